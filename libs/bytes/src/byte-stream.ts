@@ -1,0 +1,55 @@
+/**
+ * Bytes that arrive over time. Nothing is read until `read` is called, which is the backpressure.
+ * Whoever holds a stream must read it to its end or cancel it.
+ */
+export interface ByteStream {
+  /** The next chunk, or undefined at the end. Rejects if the bytes were cut short. One at a time. */
+  read(): Promise<Uint8Array | undefined>;
+  /** Frees what feeds the stream. Safe at any time, also twice or during a read. */
+  cancel(): void;
+}
+
+export type Body = Uint8Array | ByteStream;
+
+export const NO_BYTES: Uint8Array = new Uint8Array(0);
+
+export function isStream(body: Body): body is ByteStream {
+  return !(body instanceof Uint8Array);
+}
+
+export function toStream(body: Body): ByteStream {
+  if (isStream(body)) return body;
+  let rest = body.length > 0 ? body : undefined;
+  return {
+    read() {
+      const chunk = rest;
+      rest = undefined;
+      return Promise.resolve(chunk);
+    },
+    cancel() {
+      rest = undefined;
+    },
+  };
+}
+
+export function discard(body: Body): void {
+  if (isStream(body)) body.cancel();
+}
+
+/** Copies chunks into memory of their own, so that keeping the result pins nothing else. */
+export function joinChunks(chunks: readonly Uint8Array[]): Uint8Array {
+  const joined = Buffer.allocUnsafeSlow(chunks.reduce((sum, chunk) => sum + chunk.length, 0));
+  let offset = 0;
+  for (const chunk of chunks) {
+    joined.set(chunk, offset);
+    offset += chunk.length;
+  }
+  return joined;
+}
+
+export async function collect(body: Body): Promise<Uint8Array> {
+  if (!isStream(body)) return body;
+  const chunks: Uint8Array[] = [];
+  for (let chunk; (chunk = await body.read());) chunks.push(chunk);
+  return joinChunks(chunks);
+}

@@ -1,0 +1,3 @@
+export type * from './settings.ts';
+export * from './user-error.ts';
+export type * from './app-settings.ts';

@@ -1,0 +1,2 @@
+/** A mistake the user can mend. Its message is one line with the cause and the fix. */
+export class UserError extends Error {}

@@ -1,0 +1,44 @@
+/** Header fields in the order and case they were written: name, value, name, value. */
+export type Fields = readonly string[];
+
+/** Header fields by lower-case name, with repeated ones combined (RFC 9110, 5.3). */
+export type FieldMap = ReadonlyMap<string, string>;
+
+export function toFieldMap(fields: Fields): Map<string, string> {
+  const map = new Map<string, string>();
+  for (let i = 0; i < fields.length; i += 2) {
+    const name = fields[i]!.toLowerCase();
+    const earlier = map.get(name);
+    const separator = name === 'cookie' ? '; ' : ', ';
+    map.set(name, earlier === undefined ? fields[i + 1]! : earlier + separator + fields[i + 1]!);
+  }
+  return map;
+}
+
+/** The fields whose lower-case name passes `keep`. */
+export function filterFields(fields: Fields, keep: (name: string) => boolean): string[] {
+  const kept: string[] = [];
+  for (let i = 0; i < fields.length; i += 2) {
+    if (keep(fields[i]!.toLowerCase())) kept.push(fields[i]!, fields[i + 1]!);
+  }
+  return kept;
+}
+
+/** Fields as HTTP/1.1 writes them, each line ending in CRLF. One character stands for one byte. */
+export function toFieldLines(fields: Fields): string {
+  const lines: string[] = [];
+  for (let i = 0; i < fields.length; i += 2) lines.push(`${fields[i]!}: ${fields[i + 1]!}\r\n`);
+  return lines.join('');
+}
+
+/** The inverse of `toFieldLines`. */
+export function fromFieldLines(lines: string): string[] {
+  const fields: string[] = [];
+  for (let start = 0; start < lines.length;) {
+    const colon = lines.indexOf(':', start);
+    const end = lines.indexOf('\r\n', colon);
+    fields.push(lines.slice(start, colon), lines.slice(colon + 2, end));
+    start = end + 2;
+  }
+  return fields;
+}

@@ -1,0 +1,34 @@
+import type { Body, ByteStream } from '@covey/bytes';
+import type { FieldMap, Fields } from '@covey/http-cache';
+
+/** A request, the same from either lane. Its fields may be shared with others: never change them. */
+export interface HttpRequest {
+  readonly method: string;
+  /** Path and query as the client sent them, starting with a slash; `*` for a server-wide OPTIONS. */
+  readonly target: string;
+  /** The authority the client named, in lower case; empty if an HTTP/1.0 client named none. */
+  readonly host: string;
+  readonly fields: Fields;
+  readonly headers: FieldMap;
+  readonly remoteAddress: string;
+  readonly secure: boolean;
+  readonly body: ByteStream | undefined;
+}
+
+/** A response for either lane to write. The lane adds the framing and connection fields. */
+export interface HttpResponse {
+  readonly status: number;
+  /** Field lines that stay the same between requests, so that a cached copy prepares them once. */
+  readonly fieldLines: string;
+  /** Field lines for this response alone, written after the others. */
+  readonly extraLines: string;
+  /** Whether the lines hold a Date. If not, the lane adds one. */
+  readonly dated: boolean;
+  /** Sent as Content-Length, also for HEAD but never with 204 or 304. Undefined means chunked. */
+  readonly length: number | undefined;
+  /** The lane discards it where HTTP allows none, and aborts the connection if it is cut short. */
+  readonly body: Body;
+}
+
+/** The one core behind both lanes. A hit returns at once, without a promise. */
+export type Responder = (request: HttpRequest) => HttpResponse | Promise<HttpResponse>;

@@ -1,0 +1,38 @@
+import type { Body, ByteStream } from '@covey/bytes';
+import type { Fields } from '@covey/http-cache';
+
+export interface SourceRequest {
+  readonly method: string;
+  /** Path and query, as `Source.canonical` gave them. The site's path prefix is still on it. */
+  readonly target: string;
+  /** What the cache tells the source. Accept-Encoding is `br, gzip`, `br`, `gzip` or `identity`. */
+  readonly fields: Fields;
+  readonly body?: ByteStream | undefined;
+  /** Asks for these bytes alone; `end` is inclusive and may lie past the object's end. */
+  readonly range?: { readonly start: number; readonly end: number } | undefined;
+  /** The `version` of a copy the cache holds. If it is still current, the answer is 304. */
+  readonly heldVersion?: string | undefined;
+  /** Passed to the source's change listener when what this answer was made from changes. */
+  readonly changeKey?: string | undefined;
+}
+
+export interface SourceResponse {
+  readonly status: number;
+  /** End-to-end fields, with Content-Length when it is known and Content-Range on a 206. */
+  readonly fields: Fields;
+  /** Bytes given whole are in memory of their own, never a slice of a larger buffer. */
+  readonly body: Body;
+  /** Set by a source that knows exactly which content it read: equal versions, equal bytes. */
+  readonly version?: string;
+  /** Set by a source that decides itself how long its answer may be kept, whatever the fields say. */
+  readonly lifetimeMs?: number;
+}
+
+/** Where a site's content comes from. */
+export interface Source {
+  /** The one spelling of a target that the cache keys on, or undefined if it is malformed. */
+  canonical(target: string): string | undefined;
+  /** Rejects only when the source cannot be read. A missing object is a 404. */
+  fetch(request: SourceRequest): Promise<SourceResponse>;
+  close(): Promise<void>;
+}
