@@ -1,1 +1,3 @@
 export * from './byte-stream.ts';
+export * from './cursor.ts';
+export * from './filling.ts';

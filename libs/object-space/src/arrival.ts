@@ -1,0 +1,50 @@
+import type { Body } from '@covey/bytes';
+import type { NodeId } from '@covey/tables';
+import type { Placement } from './entry.ts';
+import type { Dated } from './loader.ts';
+
+/** One request for an object, as it goes from node to node. */
+export interface Ask<Query = unknown> {
+  readonly key: string;
+  readonly query: Query;
+  /** The node best placed to read the source, if it matters. */
+  readonly reader?: NodeId | undefined;
+}
+
+/** Where an answer came from: this node's memory, a peer's, or a load of one of the three kinds. */
+export type Origin = 'local' | 'peer' | 'loaded' | 'confirmed' | 'unshared';
+
+/** What `get` gives. */
+export interface Found<Meta = unknown> extends Dated<Meta> {
+  readonly body: Body;
+  readonly origin: Origin;
+  /** Whether the request waited on a load that another had begun. */
+  readonly collapsed: boolean;
+  /** Whether a node kept the copy, or means to once the body is whole. */
+  readonly stored: boolean;
+}
+
+/** An answer on its way through a node. */
+export interface Arrival extends Found {
+  /** Set if this node should keep the copy. */
+  readonly placement: Placement | undefined;
+  /** The key was invalidated meanwhile: only the request that caused the load may use the answer. */
+  readonly defeated: boolean;
+}
+
+/** The one place that makes an arrival, so that all have one shape, which V8 rewards. */
+export function amend(
+  from: Dated & { readonly body: Body } & Partial<Arrival>,
+  changes: Partial<Arrival>,
+): Arrival {
+  return {
+    content: from.content,
+    loadedAtMs: from.loadedAtMs,
+    body: changes.body ?? from.body,
+    origin: changes.origin ?? from.origin ?? 'local',
+    collapsed: changes.collapsed ?? from.collapsed ?? false,
+    stored: changes.stored ?? from.stored ?? true,
+    placement: changes.placement,
+    defeated: changes.defeated ?? from.defeated ?? false,
+  };
+}

@@ -1,0 +1,45 @@
+import type { Queued, Resident } from '@covey/replacement';
+import { AccessCounters, type Listed, type NodeId } from '@covey/tables';
+import type { Content, Copy } from './loader.ts';
+
+export type Role = Resident['role'];
+
+/** On what terms a node keeps a copy. */
+export interface Placement {
+  readonly role: Role;
+  /** The node that tracks the copy and is told its counts. */
+  readonly home: NodeId;
+  /** The AGAC. Left out, the node goes by the requests it has seen itself. */
+  readonly globalCount?: number;
+}
+
+/** A copy in the hot-object cache, with its row of the LOT. */
+export class Entry<Meta = unknown>
+  extends AccessCounters
+  implements Copy<Meta>, Queued, Listed<Entry<Meta>>
+{
+  next: Entry<Meta> | undefined = undefined;
+  priority = 0;
+  usedAt = 0;
+  sortedPriority = 0;
+  sortedUsedAt = 0;
+  slot = -1;
+  /** Where the copy stands in this interval's report to its home. */
+  report: 'none' | 'due' | 'burst' = 'none';
+
+  constructor(
+    readonly key: string,
+    readonly content: Content<Meta>,
+    readonly loadedAtMs: number,
+    readonly body: Uint8Array,
+    readonly sizeBytes: number,
+    public role: Role,
+    public home: NodeId,
+  ) {
+    super();
+  }
+
+  get held(): boolean {
+    return this.slot >= 0;
+  }
+}

@@ -1,0 +1,35 @@
+import type { Body } from '@covey/bytes';
+import type { PolicyName } from '@covey/replacement';
+import type { NodeId } from '@covey/tables';
+
+/** Plain JSON, but for the body. */
+export interface Message {
+  readonly type: string;
+  readonly body?: Body | undefined;
+}
+
+export interface Transport {
+  /** Gives the peer's answer. Rejects with `PeerFailure` once the peer is found dead or frozen. */
+  call(peer: NodeId, message: Message): Promise<Message>;
+}
+
+export class PeerFailure extends Error {}
+
+/** The world outside an object space: real in a node, made up in the simulator and in tests. */
+export interface Environment {
+  readonly transport: Transport;
+  /** Never goes back. */
+  nowMs(): number;
+  /** From 0 up to, but not including, 1. */
+  random(): number;
+  overloaded(): boolean;
+}
+
+/** What may change while a node runs. */
+export interface Tuning {
+  readonly policy: PolicyName;
+  readonly reportIntervalMs: number;
+  readonly burstThreshold: number;
+  readonly agingPeriodMs: number;
+  readonly nChance: number;
+}

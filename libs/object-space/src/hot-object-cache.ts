@@ -1,0 +1,164 @@
+import { createPolicy, EvictionQueue, type PolicyName } from '@covey/replacement';
+import { CountSketch, LocalObjectTable } from '@covey/tables';
+import { Entry, type Placement } from './entry.ts';
+import type { Copy } from './loader.ts';
+
+/** What an entry, its content and its body's wrappers take on V8's heap, apart from their text. */
+export const ENTRY_OVERHEAD_BYTES = 720;
+/** Tables up to this size count as part of the process, so that a node with no memory can be a home. */
+const FREE_TABLE_BYTES = 256 * 1024;
+const MAX_VARIANTS = 32;
+
+export interface Capacity {
+  readonly memoryBytes: number;
+  /** `bodies` counts nothing else, as published models do. */
+  readonly counts: 'everything' | 'bodies';
+}
+
+/** `evicted` was chosen by the policy and is still good; `removed` is of no more use. */
+export type DropReason = 'evicted' | 'removed';
+
+/** One node's share of the cache: the copies it holds, within its memory. */
+export class HotObjectCache {
+  readonly table = new LocalObjectTable<Entry>();
+  /** The counts of objects not held: the cluster's at their home, this node's own elsewhere. */
+  readonly history: CountSketch;
+  period = 0;
+  private readonly queue: EvictionQueue<Entry>;
+  private schemeTableBytes = 0;
+
+  constructor(
+    private readonly capacity: Capacity,
+    policy: PolicyName,
+    private readonly onDropped: (entry: Entry, reason: DropReason) => void,
+  ) {
+    this.queue = new EvictionQueue(createPolicy(policy));
+    const sketchBytes = Math.min(capacity.memoryBytes / 128, 16 * 1024 * 1024);
+    this.history = new CountSketch(Math.floor(Math.max(sketchBytes, FREE_TABLE_BYTES / 2)));
+  }
+
+  get usedBytes(): number {
+    if (this.capacity.counts === 'bodies') return this.table.sizeBytes;
+    const tableBytes = this.history.sizeBytes + this.schemeTableBytes;
+    return this.table.sizeBytes + Math.max(0, tableBytes - FREE_TABLE_BYTES);
+  }
+
+  /** The most that a scheme's own tables may take. */
+  get schemeTableLimitBytes(): number {
+    if (this.capacity.counts === 'bodies') return Infinity;
+    return FREE_TABLE_BYTES / 2 + this.capacity.memoryBytes / 4;
+  }
+
+  /** Charges a scheme's tables to the same memory as the copies. */
+  chargeSchemeTables(sizeBytes: number): void {
+    this.schemeTableBytes = sizeBytes;
+    for (
+      let victim;
+      this.usedBytes > this.capacity.memoryBytes && (victim = this.queue.lowest());
+    ) {
+      this.drop(victim, 'evicted');
+    }
+  }
+
+  /** Counts a request by one of this node's own clients. */
+  hit(entry: Entry): void {
+    entry.ageTo(this.period);
+    entry.localCount++;
+    entry.ownCount++;
+    this.queue.touch(entry);
+  }
+
+  /** Counts requests that other nodes got. */
+  hitElsewhere(entry: Entry, count: number): void {
+    entry.ageTo(this.period);
+    entry.globalCount += count;
+    this.queue.touch(entry);
+  }
+
+  rerank(entry: Entry): void {
+    this.queue.rerank(entry);
+  }
+
+  /** Counts the request that brought a copy, and keeps the copy if the policy will have it. */
+  admit(key: string, copy: Copy, placement: Placement): Entry | undefined {
+    const { content, loadedAtMs, body } = copy;
+    const overheadBytes = ENTRY_OVERHEAD_BYTES + key.length + content.metaBytes;
+    const sizeBytes = body.length + (this.capacity.counts === 'bodies' ? 0 : overheadBytes);
+    const entry = new Entry(
+      key,
+      content,
+      loadedAtMs,
+      body,
+      sizeBytes,
+      placement.role,
+      placement.home,
+    );
+    const replaced = this.makeWayFor(entry);
+    entry.period = this.period;
+    entry.ownCount = (replaced?.ownCount ?? this.history.recall(key)) + 1;
+    entry.globalCount = placement.globalCount ?? (replaced ? replaced.count + 1 : entry.ownCount);
+
+    const neededBytes = this.usedBytes + sizeBytes - this.capacity.memoryBytes;
+    const victims =
+      sizeBytes > this.capacity.memoryBytes ? undefined : this.queue.displace(entry, neededBytes);
+    if (!victims) {
+      this.rememberCount(entry);
+      if (replaced) this.onDropped(replaced, 'removed');
+      return undefined;
+    }
+    for (const victim of victims) this.table.remove(victim);
+    this.table.add(entry);
+    this.queue.add(entry);
+    for (const victim of victims) this.afterDrop(victim, 'evicted');
+    return entry;
+  }
+
+  drop(entry: Entry, reason: DropReason): void {
+    if (!entry.held) return;
+    this.unlist(entry);
+    this.afterDrop(entry, reason);
+  }
+
+  /** Ends an aging period. */
+  age(): void {
+    this.period++;
+    this.history.halve();
+  }
+
+  /** Copies keep their old rank until each is reranked. */
+  usePolicy(policy: PolicyName): void {
+    this.queue.usePolicy(createPolicy(policy));
+  }
+
+  /** Takes out the copy that a newcomer replaces, or the least used of too many variants. */
+  private makeWayFor(newcomer: Entry): Entry | undefined {
+    if (!this.table.first(newcomer.key)) return undefined;
+    const variants = this.table.all(newcomer.key);
+    const replaced = variants.find((entry) => entry.content.variant === newcomer.content.variant);
+    if (replaced) {
+      this.unlist(replaced);
+      replaced.ageTo(this.period);
+    } else if (variants.length >= MAX_VARIANTS) {
+      this.drop(
+        variants.reduce((a, b) => (a.usedAt < b.usedAt ? a : b)),
+        'removed',
+      );
+    }
+    return replaced;
+  }
+
+  private unlist(entry: Entry): void {
+    this.queue.remove(entry);
+    this.table.remove(entry);
+  }
+
+  private afterDrop(entry: Entry, reason: DropReason): void {
+    entry.ageTo(this.period);
+    this.rememberCount(entry);
+    this.onDropped(entry, reason);
+  }
+
+  private rememberCount(entry: Entry): void {
+    this.history.remember(entry.key, entry.role === 'master' ? entry.count : entry.ownCount);
+  }
+}

@@ -1,0 +1,62 @@
+import type { Body } from '@covey/bytes';
+
+/** All that describes a copy but its bytes. Plain JSON, and never changed once made. */
+export interface Content<Meta = unknown> {
+  /** Tells apart the copies under one key. A copy replaces the one of the same variant. */
+  readonly variant: string;
+  /** Two copies of one variant and version have the same bytes. */
+  readonly version: string;
+  /** How long after its load the copy is of any use, if only to be revalidated. */
+  readonly keepMs: number;
+  readonly meta: Meta;
+  /** The memory that `meta` takes. */
+  readonly metaBytes: number;
+}
+
+export interface Dated<Meta = unknown> {
+  readonly content: Content<Meta>;
+  /** On this node's clock. Peers exchange ages, so their clocks need not agree. */
+  readonly loadedAtMs: number;
+}
+
+export interface Copy<Meta = unknown> extends Dated<Meta> {
+  readonly body: Uint8Array;
+}
+
+export interface Loaded<Meta = unknown> {
+  /**
+   * `loaded` was read from the source, and `confirmed` is a held copy that the source vouched for;
+   * their bodies are at most a block long. `unshared` is for this one request, and of any length.
+   */
+  readonly kind: 'loaded' | 'confirmed' | 'unshared';
+  readonly content: Content<Meta>;
+  readonly body: Body;
+  /** Whether the load showed that the copies held under the key are out of date. */
+  readonly outdates?: boolean;
+}
+
+/**
+ * What the user of an object space supplies. A query is plain JSON: it travels to whichever node
+ * reads the source.
+ */
+export interface Loader<Query = unknown, Meta = unknown> {
+  /** 0 if the copy cannot answer the query. Among those that can, the highest is used. */
+  fit(copy: Dated<Meta>, query: Query, nowMs: number): number;
+  /**
+   * Misses on one key share a load only within a lane. `known` is some copy of the key, which may
+   * tell how its variants differ. Undefined means that the load is shared with no one.
+   */
+  laneOf(query: Query, known: Content<Meta> | undefined): string | undefined;
+  /** `held` are the copies of the key that did not fit. */
+  load(key: string, query: Query, held: readonly Copy<Meta>[]): Promise<Loaded<Meta>>;
+}
+
+/** A failed load, as every waiter on any node gets it. `code` is the loader's own. */
+export class LoadError extends Error {
+  constructor(
+    message: string,
+    readonly code = 'failed',
+  ) {
+    super(message);
+  }
+}

@@ -1,0 +1,47 @@
+import type { Body } from '@covey/bytes';
+import type { Ask, Origin } from './arrival.ts';
+import type { Placement } from './entry.ts';
+import type { Content } from './loader.ts';
+
+/** A request that may be answered with a copy. */
+export interface AskMessage<Type extends string> {
+  readonly type: Type;
+  readonly ask: Ask;
+  /** The copies the asker holds, so that the same bytes need not be sent again. */
+  readonly held: readonly string[];
+}
+
+/** What every node answers, whatever its scheme. */
+export type NodeRequest =
+  /** Send your copy, if you hold one that fits. */
+  | AskMessage<'peek'>
+  /** Read the source for me, and keep nothing. */
+  | AskMessage<'read'>
+  | { readonly type: 'drop'; readonly keys: readonly string[] };
+
+export interface CopyReply {
+  readonly type: 'copy';
+  readonly content: Content;
+  readonly ageMs: number;
+  /** Left out if the asker holds these bytes. */
+  readonly body: Body | undefined;
+  readonly origin: Origin;
+  readonly collapsed: boolean;
+  readonly stored: boolean;
+  readonly defeated: boolean;
+  /** Set if the asker may keep the copy. */
+  readonly placement: Placement | undefined;
+}
+
+export interface FailedReply {
+  readonly type: 'failed';
+  readonly message: string;
+  readonly code: string;
+}
+
+export const DONE = { type: 'done' } as const;
+export const ABSENT = { type: 'absent' } as const;
+
+export function identityOf(content: Content): string {
+  return `${content.version} ${content.variant}`;
+}

@@ -1,0 +1,151 @@
+import { HomeMap, type HomeMapData, type NodeId } from '@covey/tables';
+import { amend, type Found } from './arrival.ts';
+import type { Entry } from './entry.ts';
+import type { Environment, Message, Tuning } from './environment.ts';
+import type { Capacity } from './hot-object-cache.ts';
+import { LoadError, type Copy, type Loader } from './loader.ts';
+import { ABSENT, DONE, type FailedReply, type NodeRequest } from './messages.ts';
+import { createScheme, type SchemeName } from './schemes/registry.ts';
+import { SpaceNode } from './space-node.ts';
+import { SLICE_ROWS, Sweep } from './sweep.ts';
+
+/** How often a running node should call `tick`. */
+export const TICK_MS = 25;
+const SWEEP_EVERY_MS = 30_000;
+
+export interface SpaceOptions<Query, Meta> {
+  readonly id: NodeId;
+  readonly capacity: Capacity;
+  readonly scheme: SchemeName;
+  readonly tuning: Tuning;
+  readonly loader: Loader<Query, Meta>;
+  readonly environment: Environment;
+}
+
+/** One node's door to the Global Object Space: the memory of the whole cluster as one cache. */
+export class ObjectSpace<Query, Meta> {
+  private readonly node: SpaceNode;
+  private readonly sweep: Sweep<Entry>;
+  private agedAtMs: number;
+  private sweptAtMs: number;
+  private reranking = false;
+
+  constructor({ id, capacity, scheme, tuning, loader, environment }: SpaceOptions<Query, Meta>) {
+    this.node = new SpaceNode(id, capacity, tuning, loader, environment);
+    this.node.scheme = createScheme(scheme, this.node);
+    this.sweep = new Sweep(
+      () => this.node.cache.table.entries(),
+      (entry) => this.visit(entry),
+    );
+    this.agedAtMs = this.sweptAtMs = environment.nowMs();
+  }
+
+  get usedBytes(): number {
+    return this.node.cache.usedBytes;
+  }
+
+  get map(): HomeMap {
+    return this.node.map;
+  }
+
+  /** A copy from this node's own memory, counted as a hit. */
+  hit(key: string, query: Query): Copy<Meta> | undefined {
+    const { node } = this;
+    const entry = node.lookUp(key, query);
+    if (!entry) return undefined;
+    node.cache.hit(entry);
+    node.scheme.onHit?.(entry);
+    return entry as Copy<Meta>;
+  }
+
+  /** The copies of the key that this node holds, fit for use or not. */
+  held(key: string): readonly Copy<Meta>[] {
+    return this.node.cache.table.all(key) as Copy<Meta>[];
+  }
+
+  /** A copy from this node's memory, a peer's, or the source. `reader` should be the one to read it. */
+  get(key: string, query: Query, reader?: NodeId): Promise<Found<Meta>> {
+    const copy = this.hit(key, query);
+    const found = copy
+      ? Promise.resolve(amend(copy, {}))
+      : this.node.scheme.find({ key, query, reader });
+    return found as Promise<Found> as Promise<Found<Meta>>;
+  }
+
+  /** Drops the keys' copies on every node that can be reached, and defeats loads under way. */
+  invalidate(keys: readonly string[]): Promise<void> {
+    return this.node.scheme.invalidate(keys);
+  }
+
+  /** Answers a peer. Never rejects. */
+  serve(from: NodeId, message: Message): Message | Promise<Message> {
+    const answer =
+      this.node.scheme.serve?.(from, message) ?? this.serveNode(message as NodeRequest);
+    return answer instanceof Promise ? answer.catch(toFailedReply) : answer;
+  }
+
+  useMap(map: HomeMapData): void {
+    this.node.map = new HomeMap(map);
+    this.node.scheme.onMapChanged?.();
+    this.sweep.restart();
+  }
+
+  tune(tuning: Tuning): void {
+    if (tuning.policy !== this.node.tuning.policy) {
+      this.node.cache.usePolicy(tuning.policy);
+      this.reranking = true;
+      this.sweep.restart();
+    }
+    this.node.tuning = tuning;
+  }
+
+  /** Does a bounded slice of background work: reports, aging and expiry. */
+  tick(): void {
+    const { node } = this;
+    const nowMs = node.nowMs();
+    if (nowMs - this.agedAtMs >= node.tuning.agingPeriodMs) {
+      this.agedAtMs = nowMs;
+      node.cache.age();
+    }
+    if (this.sweep.running) {
+      this.sweptAtMs = nowMs;
+      this.sweep.advance(SLICE_ROWS);
+    } else {
+      this.reranking = false;
+      if (nowMs - this.sweptAtMs >= SWEEP_EVERY_MS) this.sweep.restart();
+    }
+    node.scheme.onTick?.(nowMs);
+  }
+
+  private visit(entry: Entry): void {
+    const { node } = this;
+    if (node.nowMs() - entry.loadedAtMs >= entry.content.keepMs) node.cache.drop(entry, 'removed');
+    if (!entry.held) return;
+    if (this.reranking) node.cache.rerank(entry);
+    node.scheme.onVisit?.(entry);
+  }
+
+  private serveNode(message: NodeRequest): Message | Promise<Message> {
+    const { node } = this;
+    switch (message.type) {
+      case 'peek': {
+        const entry = node.lookUp(message.ask.key, message.ask.query);
+        if (!entry) return ABSENT;
+        node.cache.hitElsewhere(entry, 1);
+        return node.reply(message, amend(entry, {}));
+      }
+      case 'read':
+        return node.readHere(message.ask).then((arrival) => node.reply(message, arrival));
+      case 'drop':
+        for (const key of message.keys) node.drop(key);
+        return DONE;
+      default:
+        return ABSENT;
+    }
+  }
+}
+
+function toFailedReply(error: unknown): FailedReply {
+  const message = error instanceof Error ? error.message : String(error);
+  return { type: 'failed', message, code: error instanceof LoadError ? error.code : 'failed' };
+}

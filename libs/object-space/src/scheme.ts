@@ -1,0 +1,25 @@
+import type { NodeId } from '@covey/tables';
+import type { Arrival, Ask } from './arrival.ts';
+import type { Entry } from './entry.ts';
+import type { Message } from './environment.ts';
+import type { DropReason } from './hot-object-cache.ts';
+
+/** How a node finds a copy that it does not hold, and who keeps one. */
+export interface Scheme {
+  find(ask: Ask): Promise<Arrival>;
+  /** Drops the keys' copies wherever they are, and defeats their loads. */
+  invalidate(keys: readonly string[]): Promise<void>;
+  /** Answers a message of the scheme's own; undefined if it is not one. */
+  serve?(from: NodeId, message: Message): Message | Promise<Message> | undefined;
+  /** One of this node's own clients was served from the copy. */
+  onHit?(entry: Entry): void;
+  onDropped?(entry: Entry, reason: DropReason): void;
+  /** The policy would not have a copy that `home` let this node keep. */
+  onRefused?(key: string, home: NodeId): void;
+  /** A load on this node showed that the other nodes' copies of the key are out of date. */
+  onOutdated?(key: string): void;
+  /** Called for every copy in turn, in the background: at once after the map changes, else now and then. */
+  onVisit?(entry: Entry): void;
+  onMapChanged?(): void;
+  onTick?(nowMs: number): void;
+}

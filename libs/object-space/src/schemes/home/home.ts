@@ -1,0 +1,198 @@
+import type { NodeId } from '@covey/tables';
+import { amend, type Arrival, type Ask } from '../../arrival.ts';
+import type { Entry, Placement } from '../../entry.ts';
+import type { Message } from '../../environment.ts';
+import type { DropReason } from '../../hot-object-cache.ts';
+import { DONE, type AskMessage } from '../../messages.ts';
+import type { Scheme } from '../../scheme.ts';
+import type { SpaceNode } from '../../space-node.ts';
+import { invalidateAtHomes } from '../by-home.ts';
+import type { HomeRequest, Referral } from './messages.ts';
+import { NChance } from './n-chance.ts';
+import { Register } from './register.ts';
+import { Reporter } from './reporter.ts';
+
+const MAX_REFERRED_HOLDERS = 3;
+/** Below this, sending a copy costs an overloaded home no more than sending a referral. */
+const MIN_REFERRED_BYTES = 16 * 1024;
+
+/** The Global Object Space: a miss asks the object's home, which knows every copy and the count. */
+export class HomeScheme implements Scheme {
+  private readonly register: Register;
+  private readonly reporter: Reporter;
+  private readonly nChance: NChance;
+
+  constructor(private readonly node: SpaceNode) {
+    this.register = new Register(node);
+    this.reporter = new Reporter(node);
+    this.nChance = new NChance(node);
+  }
+
+  find(ask: Ask): Promise<Arrival> {
+    const { node } = this;
+    return node.withHome(ask.key, (home) =>
+      home === node.id ? this.findAsHome(ask) : node.askOnce(ask, () => this.askHome(home, ask)),
+    );
+  }
+
+  serve(from: NodeId, received: Message): Message | Promise<Message> | undefined {
+    const message = received as HomeRequest;
+    switch (message.type) {
+      case 'home-get':
+      case 'home-load':
+        return this.answer(from, message);
+      case 'report':
+        return this.register.takeReport(from, message);
+      case 'invalidate':
+        return this.register.invalidate(message.keys).then(() => DONE);
+      case 'offer': {
+        const entry = this.nChance.take(message);
+        if (entry && entry.home !== this.node.id) this.reporter.sendNow(entry);
+        return DONE;
+      }
+      default:
+        return undefined;
+    }
+  }
+
+  invalidate(keys: readonly string[]): Promise<void> {
+    return invalidateAtHomes(this.node, keys, 'invalidate', (own) => this.register.invalidate(own));
+  }
+
+  onHit(entry: Entry): void {
+    if (entry.home !== this.node.id) this.reporter.onHit(entry);
+  }
+
+  onDropped(entry: Entry, reason: DropReason): void {
+    if (entry.home === this.node.id) this.register.onOwnCopyDropped(entry);
+    else this.reporter.release(entry.key, entry.home);
+    if (reason === 'evicted') this.nChance.onEvicted(entry);
+  }
+
+  onRefused(key: string, home: NodeId): void {
+    if (home !== this.node.id) this.reporter.release(key, home);
+  }
+
+  onOutdated(key: string): void {
+    void this.register.recall([key]);
+  }
+
+  /** A new home learns who holds its objects from the holders' reports. */
+  onVisit(entry: Entry): void {
+    const { node } = this;
+    const home = node.homeOf(entry.key);
+    if (home === entry.home) return;
+    if (entry.home === node.id) {
+      // The count was kept here, so the new home has heard none of it.
+      entry.localCount = entry.count;
+      entry.globalCount = 0;
+    } else this.reporter.release(entry.key, entry.home);
+    entry.home = home;
+    if (home !== node.id) return this.reporter.include(entry);
+    entry.role = 'master';
+    node.cache.rerank(entry);
+  }
+
+  onMapChanged(): void {
+    this.register.onMapChanged();
+  }
+
+  onTick(nowMs: number): void {
+    this.register.onTick();
+    this.reporter.onTick(nowMs);
+  }
+
+  /** The asker's side: the home's copy, a holder's that the home names, or the home's load. */
+  private async askHome(home: NodeId, ask: Ask): Promise<Arrival> {
+    const answer = await this.node.request<Referral | { type: 'absent' }>(home, 'home-get', ask);
+    if ('content' in answer) return answer;
+    if (answer.type === 'referral') {
+      const copy = await this.peekInTurn(answer.holders, ask);
+      if (copy) return amend(copy, { placement: answer.placement });
+    }
+    return this.node.requestCopy(home, 'home-load', ask);
+  }
+
+  /** The home's side of `askHome`. It never asks another home, whatever its own map says. */
+  private answer(
+    asker: NodeId,
+    message: AskMessage<'home-get' | 'home-load'>,
+  ): Message | Promise<Message> {
+    const { node, register } = this;
+    const { key, query } = message.ask;
+    const entry = node.lookUp(key, query);
+    const busy = entry && entry.body.length >= MIN_REFERRED_BYTES && node.environment.overloaded();
+    if (message.type === 'home-get' && (!entry || busy)) {
+      const holders = entry ? this.someHolder(key, asker) : this.holdersToTry(key, asker);
+      if (holders.length > 0) {
+        const placement = register.enrol(
+          key,
+          asker,
+          register.count(key, entry?.content.variant, 1),
+        );
+        const referral: Referral = { type: 'referral', holders, placement };
+        return referral;
+      }
+    }
+    if (entry) {
+      const arrival = amend(entry, {});
+      return node.reply(
+        message,
+        arrival,
+        register.enrol(key, asker, register.count(key, entry.content.variant, 1)),
+      );
+    }
+    return this.load(message.ask).then((arrival) => {
+      if (arrival.origin === 'unshared' || arrival.defeated) return node.reply(message, arrival);
+      const globalCount = register.count(key, arrival.content.variant, 0);
+      return node.reply(message, arrival, register.enrol(key, asker, globalCount));
+    });
+  }
+
+  private findAsHome(ask: Ask): Promise<Arrival> {
+    const { node } = this;
+    const holders = this.holdersToTry(ask.key, node.id);
+    if (holders.length === 0) return this.load(ask);
+    return node.askOnce(ask, async () => {
+      const copy = await this.peekInTurn(holders, ask);
+      return copy
+        ? amend(copy, { placement: this.asMaster(ask.key, copy.content.variant) })
+        : this.load(ask);
+    });
+  }
+
+  private async load(ask: Ask): Promise<Arrival> {
+    const arrival = await this.node.load(ask, (content) => this.asMaster(ask.key, content.variant));
+    if (arrival.collapsed) this.register.count(ask.key, arrival.content.variant, 1);
+    return arrival;
+  }
+
+  private asMaster(key: string, variant: string): Placement {
+    return {
+      role: 'master',
+      home: this.node.id,
+      globalCount: this.register.count(key, variant, 1),
+    };
+  }
+
+  /** If the home holds a copy that does not fit, the holders' are most likely as stale. */
+  private holdersToTry(key: string, asker: NodeId): readonly NodeId[] {
+    const holders = this.register.holdersOf(key);
+    if (holders.length === 0 || this.node.isLoading(key)) return [];
+    if (this.node.known(key)?.variant === '') return [];
+    return holders.filter((holder) => holder !== asker).slice(0, MAX_REFERRED_HOLDERS);
+  }
+
+  private someHolder(key: string, asker: NodeId): readonly NodeId[] {
+    const holders = this.register.holdersOf(key).filter((holder) => holder !== asker);
+    return holders.splice(Math.floor(this.node.environment.random() * holders.length), 1);
+  }
+
+  private async peekInTurn(holders: readonly NodeId[], ask: Ask): Promise<Arrival | undefined> {
+    for (const holder of holders) {
+      const copy = await this.node.peek(holder, ask);
+      if (copy) return copy;
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,48 @@
+import type { NodeId } from '@covey/tables';
+import type { Placement, Role } from '../../entry.ts';
+import type { Content } from '../../loader.ts';
+import type { AskMessage } from '../../messages.ts';
+
+/** A holder's word on one copy: its key, variant, LAC and age. */
+export type CountRow = readonly [key: string, variant: string, localCount: number, ageMs: number];
+/** The home's answer to a row: the AGAC and the copy's role, or null if the copy must go. */
+export type FeedbackRow = readonly [globalCount: number, role: Role] | null;
+
+export interface Report {
+  readonly type: 'report';
+  readonly counts: readonly CountRow[];
+  /** Keys of which the holder has no copy any more. */
+  readonly released: readonly string[];
+}
+
+export interface Feedback {
+  readonly type: 'feedback';
+  readonly rows: readonly FeedbackRow[];
+}
+
+/** The home's answer when holders should send the copy, straight to the asker. */
+export interface Referral {
+  readonly type: 'referral';
+  readonly holders: readonly NodeId[];
+  readonly placement: Placement | undefined;
+}
+
+/** An evicted copy that gets another chance on a peer. */
+export interface Offer {
+  readonly type: 'offer';
+  readonly key: string;
+  readonly content: Content;
+  readonly ageMs: number;
+  readonly body: Uint8Array;
+  readonly role: Role;
+  readonly globalCount: number;
+  readonly chances: number;
+}
+
+export type HomeRequest =
+  | AskMessage<'home-get'>
+  /** As `home-get`, after a referral came to nothing: it is never referred again. */
+  | AskMessage<'home-load'>
+  | Report
+  | Offer
+  | { readonly type: 'invalidate'; readonly keys: readonly string[] };

@@ -1,0 +1,145 @@
+import {
+  agedCount,
+  GlobalObjectTable,
+  RecentKeys,
+  type GlobalRecord,
+  type NodeId,
+} from '@covey/tables';
+import type { Entry, Placement, Role } from '../../entry.ts';
+import type { SpaceNode } from '../../space-node.ts';
+import { SLICE_ROWS, Sweep } from '../../sweep.ts';
+import { listUnder } from '../by-home.ts';
+import type { CountRow, Feedback, FeedbackRow, Report } from './messages.ts';
+
+const INVALIDATED_KEYS = 8192;
+const INVALIDATED_MS = 600_000;
+
+/**
+ * A home's books: who holds each of its objects, and the AGAC. The AGAC lives in the home's own copy
+ * if it has one, else in the GOT if another node has one, else in the sketch.
+ */
+export class Register {
+  private readonly table: GlobalObjectTable;
+  /** A holder that missed an invalidation is told when it next reports. */
+  private readonly invalidated = new RecentKeys(INVALIDATED_KEYS, INVALIDATED_MS);
+  private readonly sweep = new Sweep(
+    () => this.table.records(),
+    (record) => this.forgetDeparted(record),
+  );
+
+  constructor(private readonly node: SpaceNode) {
+    this.table = new GlobalObjectTable(node.cache.schemeTableLimitBytes);
+  }
+
+  holdersOf(key: string): readonly NodeId[] {
+    return this.table.get(key)?.holders ?? [];
+  }
+
+  /** Adds requests to an object's AGAC, and gives the sum. */
+  count(key: string, variant: string | undefined, requests: number): number {
+    const { cache } = this.node;
+    let own = cache.table.first(key);
+    while (own && own.content.variant !== variant) own = own.next;
+    if (own) {
+      if (requests > 0) cache.hitElsewhere(own, requests);
+      return own.count;
+    }
+    const record = this.table.get(key);
+    if (record) {
+      const earlier = agedCount(record.globalCount, record.period, cache.period);
+      return this.setCount(record, earlier + requests);
+    }
+    const count = cache.history.recall(key) + requests;
+    cache.history.remember(key, count);
+    return count;
+  }
+
+  /** Lists a node as a holder, and gives the terms on which it may keep its copy, if it may. */
+  enrol(key: string, holder: NodeId, globalCount: number): Placement | undefined {
+    const record = this.table.addHolder(key, holder);
+    if (!record) return undefined;
+    this.setCount(record, globalCount);
+    this.node.cache.chargeSchemeTables(this.table.sizeBytes);
+    return { role: this.roleOf(record, holder), home: this.node.id, globalCount };
+  }
+
+  takeReport(holder: NodeId, { counts, released }: Report): Feedback {
+    for (const key of released) this.release(this.table.get(key), holder);
+    return { type: 'feedback', rows: counts.map((row) => this.takeRow(holder, row)) };
+  }
+
+  /** The home's own copy is gone, and with it the place where the AGAC was kept. */
+  onOwnCopyDropped(entry: Entry): void {
+    const record = this.table.get(entry.key);
+    if (record) this.setCount(record, entry.count);
+  }
+
+  /** Has every holder drop its copies of the keys. */
+  async recall(keys: readonly string[]): Promise<void> {
+    const byHolder = new Map<NodeId, string[]>();
+    for (const key of keys) {
+      const record = this.table.get(key);
+      for (const holder of record?.holders.slice() ?? []) {
+        listUnder(byHolder, holder, key);
+        this.release(record, holder);
+      }
+    }
+    await Promise.all(
+      [...byHolder].map(([holder, held]) => this.node.tell(holder, { type: 'drop', keys: held })),
+    );
+  }
+
+  invalidate(keys: readonly string[]): Promise<void> {
+    for (const key of keys) {
+      this.invalidated.note(key, this.node.nowMs());
+      this.node.drop(key);
+    }
+    return this.recall(keys);
+  }
+
+  onMapChanged(): void {
+    this.sweep.restart();
+  }
+
+  onTick(): void {
+    this.sweep.advance(SLICE_ROWS);
+  }
+
+  private takeRow(holder: NodeId, [key, variant, localCount, ageMs]: CountRow): FeedbackRow {
+    const nowMs = this.node.nowMs();
+    if (nowMs - ageMs < (this.invalidated.notedAtMs(key, nowMs) ?? -Infinity)) return null;
+    const globalCount = this.count(key, variant, localCount);
+    const placement = this.enrol(key, holder, globalCount);
+    return placement ? [globalCount, placement.role] : null;
+  }
+
+  /** With no copy at the home, the longest-standing holder has the master copy. */
+  private roleOf(record: GlobalRecord, holder: NodeId): Role {
+    const atHome = this.node.known(record.key) !== undefined || this.node.isLoading(record.key);
+    return !atHome && record.holders[0] === holder ? 'master' : 'replica';
+  }
+
+  private setCount(record: GlobalRecord, count: number): number {
+    record.period = this.node.cache.period;
+    return (record.globalCount = count);
+  }
+
+  private release(record: GlobalRecord | undefined, holder: NodeId): void {
+    if (!record) return;
+    const { cache } = this.node;
+    this.table.removeHolder(record, holder);
+    if (record.holders.length === 0) {
+      cache.history.remember(
+        record.key,
+        agedCount(record.globalCount, record.period, cache.period),
+      );
+    }
+    cache.chargeSchemeTables(this.table.sizeBytes);
+  }
+
+  private forgetDeparted(record: GlobalRecord): void {
+    for (const holder of record.holders.slice()) {
+      if (!this.node.map.nodeIds.includes(holder)) this.release(record, holder);
+    }
+  }
+}

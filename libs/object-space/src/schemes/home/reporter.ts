@@ -1,0 +1,108 @@
+import type { NodeId } from '@covey/tables';
+import type { Entry } from '../../entry.ts';
+import type { SpaceNode } from '../../space-node.ts';
+import { SLICE_ROWS } from '../../sweep.ts';
+import { listUnder } from '../by-home.ts';
+import type { CountRow, Feedback, Report } from './messages.ts';
+
+/** A holder's side of the counts: sends LACs to the homes, and takes the AGACs they answer with. */
+export class Reporter {
+  private readonly due = new Map<NodeId, Entry[]>();
+  private readonly released = new Map<NodeId, string[]>();
+  /** Reports of the interval that has ended, sent a slice to a tick. */
+  private readonly backlog: { home: NodeId; entries: Entry[]; keys: string[] }[] = [];
+  private reportedAtMs: number;
+
+  constructor(private readonly node: SpaceNode) {
+    this.reportedAtMs = node.nowMs();
+  }
+
+  /** A burst is reported at once, but once an interval: after that the home knows the object is hot. */
+  onHit(entry: Entry): void {
+    if (entry.report === 'burst') return;
+    this.include(entry);
+    if (entry.localCount < this.node.tuning.burstThreshold) return;
+    entry.report = 'burst';
+    this.sendNow(entry);
+  }
+
+  /** Puts a copy in the next report. */
+  include(entry: Entry): void {
+    if (entry.report !== 'none') return;
+    entry.report = 'due';
+    listUnder(this.due, entry.home, entry);
+  }
+
+  sendNow(entry: Entry): void {
+    void this.send(entry.home, [entry], []);
+  }
+
+  /** Tells the home, in the next report, that this node has no copy of the key. */
+  release(key: string, home: NodeId): void {
+    listUnder(this.released, home, key);
+  }
+
+  onTick(nowMs: number): void {
+    if (
+      this.backlog.length === 0 &&
+      nowMs - this.reportedAtMs >= this.node.tuning.reportIntervalMs
+    ) {
+      this.reportedAtMs = nowMs;
+      this.closeInterval();
+    }
+    for (let rows = 0; rows < SLICE_ROWS && this.backlog.length > 0;) {
+      const next = this.backlog.at(-1)!;
+      const entries = next.entries.splice(-SLICE_ROWS);
+      const keys = next.keys.splice(-SLICE_ROWS);
+      if (next.entries.length + next.keys.length === 0) this.backlog.pop();
+      for (const entry of entries) entry.report = 'none';
+      rows += entries.length + keys.length;
+      void this.send(next.home, entries, keys);
+    }
+  }
+
+  private closeInterval(): void {
+    for (const home of new Set([...this.due.keys(), ...this.released.keys()])) {
+      this.backlog.push({
+        home,
+        entries: this.due.get(home) ?? [],
+        keys: this.released.get(home) ?? [],
+      });
+    }
+    this.due.clear();
+    this.released.clear();
+  }
+
+  private async send(home: NodeId, candidates: Entry[], keys: string[]): Promise<void> {
+    const { node } = this;
+    const entries = candidates.filter((entry) => entry.held && entry.home === home);
+    const released = keys.filter((key) => !node.holdsOrAwaits(key));
+    for (const entry of candidates)
+      if (entry.held && entry.home !== home && entry.home !== node.id) this.include(entry);
+    if (entries.length + released.length === 0) return;
+    const counts = entries.map((entry) => this.takeRow(entry));
+    const answer = await node.tell<Report>(home, { type: 'report', counts, released });
+    if (answer?.type !== 'feedback') return;
+    (answer as Feedback).rows.forEach((row, index) => {
+      const entry = entries[index]!;
+      if (!row) node.cache.drop(entry, 'removed');
+      if (!row || !entry.held) return;
+      entry.ageTo(node.cache.period);
+      [entry.globalCount, entry.role] = row;
+      node.cache.rerank(entry);
+    });
+  }
+
+  /** The LAC moves into the known AGAC, so the copy's rank holds while the report travels. */
+  private takeRow(entry: Entry): CountRow {
+    const { localCount } = entry;
+    entry.globalCount += localCount;
+    entry.localCount = 0;
+    return [
+      entry.key,
+      entry.content.variant,
+      localCount,
+      Math.floor(this.node.nowMs() - entry.loadedAtMs),
+    ];
+  }
+}

@@ -1,0 +1,29 @@
+/** A walk over a large table in slices, so that it never holds up requests. */
+export class Sweep<Item> {
+  private walk: Iterator<Item> | undefined;
+
+  constructor(
+    private readonly items: () => Iterator<Item>,
+    private readonly visit: (item: Item) => void,
+  ) {}
+
+  get running(): boolean {
+    return this.walk !== undefined;
+  }
+
+  /** Begins again from the first item. */
+  restart(): void {
+    this.walk = this.items();
+  }
+
+  advance(maxItems: number): void {
+    for (let i = 0; i < maxItems && this.walk; i++) {
+      const step = this.walk.next();
+      if (step.done) this.walk = undefined;
+      else this.visit(step.value);
+    }
+  }
+}
+
+/** How many rows one tick may visit or report. */
+export const SLICE_ROWS = 2000;
