@@ -1,37 +1,98 @@
-import type { LogLevel } from '@covey/telemetry';
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import { isLoopback, isWildcard } from './addresses.ts';
+import { checkFolder } from './check-folder.ts';
+import { readClusterSettings } from './cluster-settings.ts';
+import { directoryGroup, everyAppGroup, handlerGroup } from './declared/process.ts';
+import { memberGroup, startGroup } from './declared/process.ts';
+import type { Inputs } from './inputs.ts';
+import { readGroup } from './layers.ts';
+import type { AppName, ValuesOf } from './setting.ts';
 import type { ClusterSettings } from './settings.ts';
+import { UserError } from './user-error.ts';
 
-interface AppSettings {
-  /** The address the app's HTTP port listens on. */
-  readonly host: string;
+interface AppSettings extends ValuesOf<typeof everyAppGroup> {
   /** 0 lets the system pick. */
   readonly port: number;
-  readonly clusterSecret: string | undefined;
-  readonly logLevel: LogLevel;
 }
 
-interface MemberSettings extends AppSettings {
+interface MemberSettings extends AppSettings, ValuesOf<typeof memberGroup> {
   readonly id: string;
-  /** Base URLs of the directory's replicas. */
-  readonly directories: readonly string[];
   /** The name or address at which other members reach this one. */
   readonly advertiseHost: string;
-  readonly fastLane: boolean;
 }
 
-export interface DirectorySettings extends AppSettings {
+export interface DirectorySettings extends AppSettings, ValuesOf<typeof directoryGroup> {
   readonly adminToken: string;
-  /** Where the embedded store keeps its state; undefined keeps it in memory. */
-  readonly dataDir: string | undefined;
   readonly cluster: ClusterSettings;
 }
 
-export interface HandlerSettings extends MemberSettings {
+export interface HandlerSettings extends MemberSettings, ValuesOf<typeof handlerGroup> {
   readonly memoryBytes: number;
   readonly peerHost: string;
-  readonly peerPort: number;
-  /** Stands in for the root of folder sites, where this node's files lie somewhere else. */
-  readonly root: string | undefined;
 }
 
 export type DispatcherSettings = MemberSettings;
+
+export interface SettingsByApp {
+  readonly directory: DirectorySettings;
+  readonly handler: HandlerSettings;
+  readonly dispatcher: DispatcherSettings;
+}
+
+export const makeSecret = () => randomBytes(24).toString('hex');
+
+function requireSecret({ clusterSecret }: AppSettings, what: string, host: string): void {
+  if (clusterSecret !== undefined || isLoopback(host)) return;
+  throw new UserError(
+    `${what} on ${host} is open to other machines; set COVEY_CLUSTER_SECRET to the same value on every member`,
+  );
+}
+
+function readMember({ layers }: Inputs, port: number, prefix: string): MemberSettings {
+  const { id, advertiseHost } = readGroup(startGroup, layers);
+  const app = readGroup(everyAppGroup, layers);
+  const machine = hostname().replace(/\..*/, '').slice(0, 48);
+  return {
+    ...app,
+    ...readGroup(memberGroup, layers),
+    port,
+    id: id ?? `${prefix}-${machine}-${port || process.pid}`,
+    advertiseHost: advertiseHost ?? (isWildcard(app.host) ? hostname() : app.host),
+  };
+}
+
+function readHandler(inputs: Inputs): HandlerSettings {
+  const start = readGroup(startGroup, inputs.layers);
+  const member = readMember(inputs, start.nodePort, 'n');
+  const own = readGroup(handlerGroup, inputs.layers);
+  const peerHost = start.peerHost ?? member.host;
+  const [memoryBytes, ...others] = start.memory;
+  if (memoryBytes === undefined || others.length > 0) {
+    throw new UserError('a handler is one node; give --memory one size');
+  }
+  requireSecret(member, 'a peer port', peerHost);
+  if (own.root !== undefined) checkFolder(own.root);
+  return { ...member, ...own, memoryBytes, peerHost };
+}
+
+export function readDirectory(inputs: Inputs): DirectorySettings {
+  const { adminPort, adminToken } = readGroup(startGroup, inputs.layers);
+  return {
+    ...readGroup(everyAppGroup, inputs.layers),
+    ...readGroup(directoryGroup, inputs.layers),
+    port: adminPort,
+    adminToken: adminToken ?? makeSecret(),
+    cluster: readClusterSettings(inputs),
+  };
+}
+
+export const appReaders: { [A in AppName]: (inputs: Inputs) => SettingsByApp[A] } = {
+  handler: readHandler,
+  dispatcher: (inputs) => readMember(inputs, readGroup(startGroup, inputs.layers).port, 'd'),
+  directory(inputs) {
+    const settings = readDirectory(inputs);
+    requireSecret(settings, 'a directory', settings.host);
+    return settings;
+  },
+};

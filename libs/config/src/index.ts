@@ -1,3 +1,17 @@
-export type * from './settings.ts';
+export { urlOf } from './addresses.ts';
+export type {
+  DirectorySettings,
+  DispatcherSettings,
+  HandlerSettings,
+  SettingsByApp,
+} from './app-settings.ts';
+export { defaultClusterSettings } from './cluster-settings.ts';
+export { commandSummaries, withUserErrors } from './command-line.ts';
+export { exitWith, explain } from './failure.ts';
+export { formatSize, parseSize } from './quantities.ts';
+export { runApp, type RunningApp } from './run-app.ts';
+export { readServeSettings, type ServeSettings } from './serve-settings.ts';
+export { appNames, type AppName } from './setting.ts';
+export * from './settings.ts';
+export * from './supervision.ts';
 export * from './user-error.ts';
-export type * from './app-settings.ts';

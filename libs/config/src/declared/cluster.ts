@@ -1,0 +1,67 @@
+import { dispatchNames } from '@covey/dispatch';
+import { schemeNames } from '@covey/object-space';
+import { policyNames } from '@covey/replacement';
+import type { Group } from '../setting.ts';
+import { duration, identifier, integer, oneOf, rules, size, urlPrefix } from '../value-types.ts';
+
+/** Each of these becomes a property of `ClusterSettings`, and so reaches every member. */
+export const clusterGroup = {
+  title: 'Cache',
+  commands: ['serve', 'directory'],
+  settings: {
+    scheme: {
+      name: 'scheme',
+      type: oneOf(schemeNames),
+      default: 'home',
+      meaning: 'How the nodes cooperate.',
+    },
+    policy: {
+      name: 'policy',
+      type: oneOf(policyNames),
+      default: 'weighted-lfu',
+      meaning: 'Which copy a full node gives up.',
+    },
+    dispatch: {
+      name: 'dispatch',
+      type: oneOf(dispatchNames),
+      default: 'round-robin',
+      meaning: 'How a dispatcher picks the node for a request.',
+    },
+    blockBytes: {
+      name: 'block-size',
+      type: size(1024, 16 * 1024 ** 2),
+      default: '1MiB',
+      meaning: 'An object above this size is cached as blocks.',
+    },
+    reportIntervalMs: {
+      name: 'report-interval',
+      type: duration(10),
+      default: '1s',
+      meaning: "How often a node reports its access counts to each object's home.",
+    },
+    burstThreshold: {
+      name: 'burst-threshold',
+      type: integer(1, 1_000_000),
+      default: '32',
+      meaning: 'A local count that reaches this is reported at once.',
+    },
+    agingPeriodMs: {
+      name: 'aging-period',
+      type: duration(10),
+      default: '5m',
+      meaning: 'How often access counts are aged, so that old popularity fades.',
+    },
+    nChance: {
+      name: 'n-chance',
+      type: integer(0, 16),
+      default: '0',
+      meaning: 'How many peers an evicted copy is offered to in turn; 0 turns that off.',
+    },
+    partitions: {
+      name: 'partition',
+      fileKey: 'partitions',
+      type: rules(['prefix', urlPrefix], ['node', identifier], '/videos/=n2'),
+      meaning: 'Makes one node home to every URL under a prefix. The longest prefix wins.',
+    },
+  },
+} as const satisfies Group;

@@ -1,0 +1,164 @@
+import { logLevels } from '@covey/telemetry';
+import { z } from 'zod';
+import type { Group } from '../setting.ts';
+import { UserError } from '../user-error.ts';
+import { host, httpUrl, identifier, integer, listOf, onOff, oneOf } from '../value-types.ts';
+import { path, port, size, text, type ValueType } from '../value-types.ts';
+
+/** Unlike other types, it keeps a bad value out of its error message. */
+const secret: ValueType<string> = {
+  placeholder: 'SECRET',
+  schema: z.string(),
+  parse([value = '']) {
+    if (/^[!-~]+$/.test(value)) return value;
+    throw new UserError('use printable ASCII without spaces or line breaks');
+  },
+};
+
+/** Settings that `app-settings.ts` works into others, where the later groups pass unchanged. */
+export const startGroup = {
+  title: 'Ports and nodes',
+  commands: ['serve'],
+  settings: {
+    port: {
+      name: 'port',
+      type: port,
+      default: '8080',
+      commands: ['serve', 'dispatcher'],
+      meaning: 'The port of the site; 0 lets the system pick.',
+    },
+    adminPort: {
+      name: 'admin-port',
+      alias: { directory: 'port' },
+      type: port,
+      default: '8081',
+      commands: ['serve', 'directory'],
+      meaning: 'The port of the directory and its admin API; 0 lets the system pick.',
+    },
+    nodePort: {
+      name: 'node-port',
+      alias: { handler: 'port' },
+      type: port,
+      default: '0',
+      commands: ['handler'],
+      meaning: 'The port on which a node serves HTTP; 0 lets the system pick.',
+    },
+    nodes: {
+      name: 'nodes',
+      type: integer(1, 64),
+      meaning: 'How many nodes to run. By default one for each core, from 2 to 4.',
+    },
+    memory: {
+      name: 'memory',
+      type: listOf(size()),
+      default: '256MiB',
+      commands: ['serve', 'handler'],
+      meaning: 'The cache memory of each node, which may be 0. A list gives each node its own.',
+    },
+    id: {
+      name: 'id',
+      type: identifier,
+      commands: ['handler', 'dispatcher'],
+      meaning: "This member's unique name. By default the machine's name and a port or process id.",
+    },
+    advertiseHost: {
+      name: 'advertise-host',
+      type: host,
+      commands: ['handler', 'dispatcher'],
+      meaning: 'Where other members reach this one. By default the address it listens on.',
+    },
+    peerHost: {
+      name: 'peer-host',
+      type: host,
+      commands: ['handler'],
+      meaning: 'The address on which a node listens for its peers. By default the same as host.',
+    },
+    adminToken: {
+      name: 'admin-token',
+      type: secret,
+      secret: true,
+      commands: ['serve', 'directory'],
+      meaning: 'The bearer token of the admin API. By default one is made and printed.',
+    },
+    defaultSource: {
+      name: 'default-source',
+      type: text('SOURCE'),
+      meaning: 'What to serve when neither SOURCE nor the file names a site.',
+    },
+  },
+} as const satisfies Group;
+
+export const everyAppGroup = {
+  title: 'Every process',
+  commands: ['serve', 'dispatcher', 'handler', 'directory'],
+  settings: {
+    host: {
+      name: 'host',
+      type: host,
+      default: '127.0.0.1',
+      meaning: 'The address to listen on. Under serve, nodes stay on loopback whatever it is.',
+    },
+    clusterSecret: {
+      name: 'cluster-secret',
+      type: secret,
+      secret: true,
+      meaning: 'What members prove to each other. Needed beyond loopback; serve makes its own.',
+    },
+    logLevel: {
+      name: 'log-level',
+      type: oneOf(logLevels),
+      default: 'warn',
+      meaning: 'The least serious messages to log.',
+    },
+  },
+} as const satisfies Group;
+
+export const memberGroup = {
+  title: 'Nodes and dispatchers',
+  commands: ['serve', 'dispatcher', 'handler'],
+  settings: {
+    directories: {
+      name: 'directory',
+      type: listOf(httpUrl),
+      default: 'http://127.0.0.1:8081',
+      commands: ['dispatcher', 'handler'],
+      meaning: "The URLs of the directory's replicas.",
+    },
+    fastLane: {
+      name: 'fast-lane',
+      type: onOff,
+      default: 'true',
+      meaning: 'Reads plain GET and HEAD requests straight from the socket, without node:http.',
+    },
+  },
+} as const satisfies Group;
+
+export const handlerGroup = {
+  title: 'Nodes',
+  commands: ['handler'],
+  settings: {
+    peerPort: {
+      name: 'peer-port',
+      type: port,
+      default: '0',
+      meaning: 'The port on which a node listens for its peers; 0 lets the system pick.',
+    },
+    root: {
+      name: 'root',
+      type: path('FOLDER'),
+      meaning: "Stands in for the root of folder sites, where this node's files lie elsewhere.",
+    },
+  },
+} as const satisfies Group;
+
+export const directoryGroup = {
+  title: 'Directory',
+  commands: ['serve', 'directory'],
+  settings: {
+    dataDir: {
+      name: 'data-dir',
+      type: path('FOLDER'),
+      meaning: 'Where the directory keeps its state. By default it is kept in memory.',
+    },
+  },
+} as const satisfies Group;

@@ -1,0 +1,103 @@
+import { z } from 'zod';
+import type { Group } from '../setting.ts';
+import { duration, identifier, listOf, matching, onOff, rules } from '../value-types.ts';
+import { scalar, text } from '../value-types.ts';
+
+const hostPattern = scalar(
+  'HOST',
+  'a name without a port, like example.com or *.example.com',
+  z.string().regex(/^((\*\.)?[a-z\d_.-]+|\[[\da-f:.]+\])$/),
+  (name) => name.toLowerCase(),
+);
+const sitePrefix = scalar(
+  'PREFIX',
+  'a path like /docs/',
+  z.string().regex(/^\/([^\s?#/]+\/)*$/),
+  (prefix) => prefix.replace(/\/?$/, '/'),
+);
+const fileInFolder = scalar(
+  'FILE',
+  'a path inside the folder, like pages/404.html',
+  z.string().refine((name) => name.split(/[/\\]/).every((part) => part !== '' && part !== '..')),
+  (name) => name.replace(/^\.?\//, ''),
+);
+const headerValue = matching('VALUE', /^[ -~]+$/, 'a header value in ASCII, like max-age=60');
+
+/** Keys that only an entry of `sites` has. */
+export const siteGroup = {
+  title: 'Sites',
+  commands: [],
+  settings: {
+    name: {
+      name: 'name',
+      type: identifier,
+      default: 'default',
+      meaning: 'Unique, and part of every cache key of the site.',
+    },
+    hosts: {
+      name: 'hosts',
+      type: listOf(hostPattern),
+      meaning: 'The host names it answers, such as `*.example.com`. None means any.',
+    },
+    prefix: {
+      name: 'prefix',
+      type: sitePrefix,
+      default: '/',
+      meaning: 'The path under which it is served.',
+    },
+  },
+} as const satisfies Group;
+
+/** Each of these becomes a property of `FolderSettings`. */
+export const folderGroup = {
+  title: 'Folders',
+  commands: ['serve', 'directory'],
+  perSite: true,
+  settings: {
+    index: {
+      name: 'index',
+      type: listOf(fileInFolder),
+      default: 'index.html',
+      meaning: 'The files that answer for a folder, in order.',
+    },
+    notFound: {
+      name: 'not-found',
+      type: fileInFolder,
+      default: '404.html',
+      meaning: 'The page sent with a 404, if it exists.',
+    },
+    fallback: {
+      name: 'fallback',
+      type: fileInFolder,
+      meaning: 'The file that answers for a page that does not exist.',
+    },
+    spa: {
+      name: 'spa',
+      type: onOff,
+      meaning: 'Serves a single-page application: the first index file is the fallback.',
+    },
+    precompressed: {
+      name: 'precompressed',
+      type: onOff,
+      default: 'true',
+      meaning: 'Sends FILE.br or FILE.gz, where it exists, to a client that accepts it.',
+    },
+    watch: {
+      name: 'watch',
+      type: onOff,
+      default: 'true',
+      meaning: 'Listens for file system events, so that an edit shows at once.',
+    },
+    revalidateMs: {
+      name: 'revalidate',
+      type: duration(),
+      default: '10s',
+      meaning: 'How long a copy is served before its file is checked again.',
+    },
+    cacheControl: {
+      name: 'cache-control',
+      type: rules(['glob', text('GLOB')], ['value', headerValue], 'assets/**=max-age=3600'),
+      meaning: 'The Cache-Control of the files that match a glob. The first match decides.',
+    },
+  },
+} as const satisfies Group;

@@ -1,0 +1,69 @@
+import { appReaders, type SettingsByApp } from './app-settings.ts';
+import { startGroup } from './declared/process.ts';
+import { exitWith, explain } from './failure.ts';
+import { gatherInputs } from './inputs.ts';
+import { readGroup } from './layers.ts';
+import type { AppName } from './setting.ts';
+import { supervisedVariable, type FromApp, type ToApp } from './supervision.ts';
+
+export interface RunningApp {
+  readonly url: string;
+  close(): Promise<void>;
+}
+
+const closeTimeoutMs = 10_000;
+
+/**
+ * The life of an app's process: settings, start, a stop on request, and exit.
+ * Every failure ends the process, so there is nothing for the caller to wait for.
+ */
+export function runApp<A extends AppName>(
+  name: A,
+  start: (settings: SettingsByApp[A]) => Promise<RunningApp>,
+): void {
+  const supervised = process.send !== undefined && process.env[supervisedVariable] !== undefined;
+  let app: RunningApp | undefined;
+  let stopping = false;
+
+  // A terminal and a parent may both pass on one Ctrl-C, so a second request changes nothing.
+  function stop(): void {
+    if (stopping) return;
+    stopping = true;
+    if (!app) process.exit(0);
+    setTimeout(() => process.exit(1), closeTimeoutMs);
+    app.close().then(() => process.exit(0), exitWith);
+  }
+
+  async function launch(settings: SettingsByApp[A], note = ''): Promise<void> {
+    app = await start(settings);
+    if (process.send) process.send({ ready: app.url } satisfies FromApp, () => {});
+    if (!supervised) console.log(`covey ${name} is listening on ${app.url}${note}`);
+  }
+
+  async function launchAlone(): Promise<void> {
+    const invocation = { args: process.argv.slice(2), env: process.env, cwd: process.cwd() };
+    const inputs = gatherInputs(name, invocation);
+    const settings = appReaders[name](inputs);
+    const madeToken = 'adminToken' in settings && !readGroup(startGroup, inputs.layers).adminToken;
+    await launch(settings, madeToken ? `\nAdmin token: ${settings.adminToken}` : '');
+  }
+
+  function fail(error: unknown): void {
+    const portFlag = name === 'handler' ? '--port or --peer-port' : '--port';
+    const failed = explain(error, name === 'directory' ? '--admin-port' : portFlag);
+    if (!supervised || failed === undefined) exitWith(error, portFlag);
+    process.send?.({ failed } satisfies FromApp, () => process.exit(1));
+  }
+
+  process.on('SIGINT', stop).on('SIGTERM', stop);
+  if (process.send) {
+    // Without its parent, nothing would ever stop this process.
+    if (!process.connected) process.exit(1);
+    process.on('disconnect', () => process.exit(1));
+    process.on('message', (message: ToApp<SettingsByApp[A]>) => {
+      if ('stop' in message) stop();
+      else if (supervised) launch(message.settings).catch(fail);
+    });
+  }
+  if (!supervised) launchAlone().catch(fail);
+}

@@ -1,0 +1,70 @@
+import { availableParallelism } from 'node:os';
+import { isWildcard } from './addresses.ts';
+import { appReaders, makeSecret, readDirectory } from './app-settings.ts';
+import type { DirectorySettings, DispatcherSettings, HandlerSettings } from './app-settings.ts';
+import { checkFolder } from './check-folder.ts';
+import { handlerGroup, startGroup } from './declared/process.ts';
+import { gatherInputs, siteOf, type Invocation } from './inputs.ts';
+import { readGroup } from './layers.ts';
+import { UserError } from './user-error.ts';
+
+/** A cluster on one machine. The members' `directories` are known only once the directory listens. */
+export interface ServeSettings {
+  readonly directory: DirectorySettings;
+  readonly handlers: readonly HandlerSettings[];
+  readonly dispatcher: DispatcherSettings;
+  readonly adminTokenWasGiven: boolean;
+}
+
+const loopback = '127.0.0.1';
+
+function memoryOfEachNode(sizes: readonly number[], nodes: number | undefined): readonly number[] {
+  if (sizes.length === 1) {
+    const length = nodes ?? Math.max(2, Math.min(4, availableParallelism()));
+    return Array.from({ length }, () => sizes[0]!);
+  }
+  if (sizes.length > 1 && sizes.length === (nodes ?? sizes.length)) return sizes;
+  throw new UserError(
+    `--memory lists ${sizes.length} sizes for ${nodes ?? 'the'} nodes; give one size, or one for each node`,
+  );
+}
+
+export function readServeSettings(invocation: Invocation): ServeSettings {
+  let inputs = gatherInputs('serve', invocation);
+  const start = readGroup(startGroup, inputs.layers);
+  if (inputs.sites.length === 0 && start.defaultSource !== undefined) {
+    inputs = { ...inputs, sites: [siteOf(start.defaultSource, invocation.cwd)] };
+  }
+  if (start.port !== 0 && start.port === start.adminPort) {
+    throw new UserError(`--port and --admin-port are both ${start.port}; change one of them`);
+  }
+
+  const directory = readDirectory(inputs);
+  const clusterSecret = directory.clusterSecret ?? makeSecret();
+  const member = { ...appReaders.dispatcher(inputs), clusterSecret };
+  const handlers = memoryOfEachNode(start.memory, start.nodes).map((memoryBytes, index) => ({
+    ...member,
+    ...readGroup(handlerGroup, inputs.layers),
+    id: `n${index + 1}`,
+    host: loopback,
+    peerHost: loopback,
+    advertiseHost: loopback,
+    port: 0,
+    memoryBytes,
+  }));
+
+  for (const { source } of directory.cluster.sites) checkFolder(source.root);
+  for (const { prefix, node } of directory.cluster.partitions) {
+    if (handlers.some(({ id }) => id === node)) continue;
+    throw new UserError(
+      `the partition ${prefix} names the node ${node}; use one of n1 to n${handlers.length}`,
+    );
+  }
+  const advertiseHost = isWildcard(member.host) ? loopback : member.host;
+  return {
+    directory: { ...directory, clusterSecret },
+    handlers,
+    dispatcher: { ...member, id: 'd1', advertiseHost },
+    adminTokenWasGiven: start.adminToken !== undefined,
+  };
+}

@@ -1,0 +1,139 @@
+import { readFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import type { Document } from 'yaml';
+import { groups } from './declared/groups.ts';
+import { siteGroup } from './declared/site.ts';
+import { at, type Layer, type Written } from './layers.ts';
+import { fileKeyOf, type Group, type Setting } from './setting.ts';
+import { nearest } from './suggest.ts';
+import { UserError } from './user-error.ts';
+
+export interface WrittenSite {
+  readonly source: Written;
+  readonly layer: Layer;
+}
+
+export interface SettingsFile {
+  readonly layer: Layer;
+  readonly sites: readonly WrittenSite[];
+}
+
+const settingsIn = (list: readonly Group[]) => list.flatMap((each) => Object.values(each.settings));
+const topSettings = settingsIn(groups);
+const siteSettings = settingsIn([siteGroup, ...groups.filter((group) => group.perSite)]);
+
+/** Reads and checks the whole file, including the keys that are meant for other commands. */
+export function readSettingsFile(name: string, cwd: string): SettingsFile {
+  const path = resolve(cwd, name);
+  let text: string;
+  try {
+    text = readFileSync(path, 'utf8');
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    const cause = code === 'ENOENT' ? 'does not exist' : `cannot be read (${code})`;
+    throw new UserError(`the settings file ${path} ${cause}; give --config a YAML file`);
+  }
+  return new FileReader(name, dirname(path), text).read();
+}
+
+class FileReader {
+  private readonly lines = new LineCounter();
+  private readonly document: Document;
+
+  constructor(
+    private readonly name: string,
+    private readonly baseDir: string,
+    text: string,
+  ) {
+    // The failsafe schema leaves every scalar as text, for the same parsers that read flags.
+    const options = { schema: 'failsafe', lineCounter: this.lines, prettyErrors: false };
+    this.document = parseDocument(text, options);
+  }
+
+  read(): SettingsFile {
+    const { errors, contents } = this.document;
+    if (errors[0]) {
+      const { line } = this.lines.linePos(errors[0].pos[0]);
+      throw new UserError(`${this.name}:${line}: ${errors[0].message}; correct the YAML there`);
+    }
+    if (contents === null) return { layer: new Map(), sites: [] };
+    const entries = this.entries(contents, [...topSettings.map(fileKeyOf), 'sites']);
+    const sites = entries.has('sites') ? this.sites(entries.get('sites')) : [];
+    return { layer: this.layer(entries, topSettings), sites };
+  }
+
+  private sites(node: unknown): WrittenSite[] {
+    if (!isSeq(node)) this.fail(node, 'sites must be a list; start each site with "- source:"');
+    return node.items.map((item) => {
+      const entries = this.entries(this.follow(item), [...siteSettings.map(fileKeyOf), 'source']);
+      if (!entries.has('source')) this.fail(item, 'this site has no source; add "source: FOLDER"');
+      const items = [this.text(entries.get('source'))];
+      const source = { items, where: this.where(item), baseDir: this.baseDir };
+      return { source, layer: this.layer(entries, siteSettings) };
+    });
+  }
+
+  private layer(entries: ReadonlyMap<string, unknown>, settings: readonly Setting[]): Layer {
+    const layer = new Map<Setting, Written>();
+    for (const setting of settings.filter((each) => entries.has(fileKeyOf(each)))) {
+      const node = entries.get(fileKeyOf(setting));
+      const where = `${this.where(node)}: ${fileKeyOf(setting)}`;
+      const items = this.items(node, setting);
+      at(where, () => setting.type.parse(items, this.baseDir));
+      layer.set(setting, { items, where, baseDir: this.baseDir });
+    }
+    return layer;
+  }
+
+  private items(node: unknown, { type: { separator, fields } }: Setting): string[] {
+    if (fields && isMap(node)) {
+      return node.items.map(
+        ({ key, value }) => `${this.text(key)}=${value ? this.text(value) : ''}`,
+      );
+    }
+    if (!separator || !isSeq(node)) return [this.text(node)];
+    return node.items.map((item) => {
+      if (!fields || !isMap(item)) return this.text(item);
+      const entries = this.entries(item, fields);
+      if (entries.size < fields.length) this.fail(item, `give both ${fields.join(' and ')}`);
+      return fields.map((field) => this.text(entries.get(field))).join('=');
+    });
+  }
+
+  private entries(node: unknown, known: readonly string[]): Map<string, unknown> {
+    if (!isMap(node)) this.fail(node, 'expected settings here; write them as "key: value"');
+    const entries = new Map<string, unknown>();
+    for (const { key, value } of node.items) {
+      const name = this.text(key);
+      if (!known.includes(name)) {
+        const guess = nearest(name, known);
+        const fix = guess ? `did you mean "${guess}"?` : 'docs/settings.md lists the keys';
+        this.fail(key, `unknown key ${JSON.stringify(name)}; ${fix}`);
+      }
+      if (value === null) this.fail(key, `${name} has no value; give it one or remove it`);
+      entries.set(name, this.follow(value));
+    }
+    return entries;
+  }
+
+  private text(node: unknown): string {
+    const target = this.follow(node);
+    if (!isScalar(target)) this.fail(node, 'expected one value here, not a list or a mapping');
+    return String(target.value);
+  }
+
+  private follow(node: unknown): unknown {
+    if (!isAlias(node)) return node;
+    const problem = `*${node.source} reads as a YAML alias; put it in quotes`;
+    return node.resolve(this.document) ?? this.fail(node, problem);
+  }
+
+  private where(node: unknown): string {
+    return `${this.name}:${this.lines.linePos((isNode(node) && node.range?.[0]) || 0).line}`;
+  }
+
+  private fail(node: unknown, problem: string): never {
+    throw new UserError(`${this.where(node)}: ${problem}`);
+  }
+}

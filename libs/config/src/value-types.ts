@@ -1,0 +1,141 @@
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import { formatSize, parseDuration, parseSize } from './quantities.ts';
+import { UserError } from './user-error.ts';
+
+/** How a setting is written, and what its value must be once it is read. */
+export interface ValueType<T> {
+  /** What `--help` shows after the flag. A switch has none. */
+  readonly placeholder: string | undefined;
+  /** Set where the setting takes several items: what parts them in a variable. */
+  readonly separator?: string;
+  /** Set where an item is `KEY=VALUE`: what the two halves are called in the file. */
+  readonly fields?: readonly [string, string];
+  readonly schema: z.ZodType<T>;
+  /** Throws a UserError. Paths are relative to `baseDir`. */
+  parse(items: readonly string[], baseDir: string): T;
+}
+
+/** A single value: `convert` reads it, `schema` judges it and `expected` describes a good one. */
+export function scalar<T>(
+  placeholder: string | undefined,
+  expected: string,
+  schema: z.ZodType<T>,
+  convert: (text: string, baseDir: string) => unknown = (text) => text,
+): ValueType<T> {
+  return {
+    placeholder,
+    schema,
+    parse(items, baseDir) {
+      const text = items.at(-1) ?? '';
+      const result = schema.safeParse(text === '' ? undefined : convert(text, baseDir));
+      if (result.success) return result.data;
+      throw new UserError(`${JSON.stringify(text)} is not valid; use ${expected}`);
+    },
+  };
+}
+
+export const matching = (placeholder: string, pattern: RegExp, expected: string) =>
+  scalar(placeholder, expected, z.string().regex(pattern));
+
+export const oneOf = <const T extends readonly string[]>(names: T): ValueType<T[number]> =>
+  scalar(names.join('|'), `one of ${names.join(', ')}`, z.enum(names));
+
+export const integer = (min: number, max: number, placeholder = 'N') =>
+  scalar(placeholder, `a whole number from ${min} to ${max}`, z.int().min(min).max(max), (text) =>
+    /^\d+$/.test(text) ? Number(text) : undefined,
+  );
+
+export const size = (minBytes = 0, maxBytes = 1024 ** 4) =>
+  scalar(
+    'SIZE',
+    `a size from ${formatSize(minBytes)} to ${formatSize(maxBytes)}`,
+    z.int().min(minBytes).max(maxBytes),
+    parseSize,
+  );
+
+/** Node's timers overflow a little after 24 days. */
+const longestDays = 24;
+export const duration = (minMs = 0) =>
+  scalar(
+    'DURATION',
+    `a duration from ${minMs}ms to ${longestDays}d`,
+    z
+      .int()
+      .min(minMs)
+      .max(longestDays * 86_400_000),
+    parseDuration,
+  );
+
+const truths = new Map([
+  ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
+  ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
+]);
+export const onOff = scalar(undefined, 'true or false', z.boolean(), (text) =>
+  truths.get(text.toLowerCase()),
+);
+
+export const port = integer(0, 65_535, 'PORT');
+export const text = (placeholder: string) => scalar(placeholder, 'some text', z.string().min(1));
+export const identifier = matching(
+  'NAME',
+  /^\w[\w.-]{0,62}$/,
+  'up to 63 letters, digits, dots, dashes and underscores',
+);
+export const urlPrefix = matching('PREFIX', /^\/[^\s?#]*$/, 'a path like /videos/');
+
+export const host = scalar(
+  'HOST',
+  'a host name or an IP address without a port, like 127.0.0.1',
+  z.union([z.ipv6(), z.string().regex(/^[\w.-]+$/)]),
+  (name) => name.replace(/^\[(.*)\]$/, '$1'),
+);
+
+export const httpUrl = scalar(
+  'URL',
+  'a URL like http://10.0.0.1:8081',
+  z.url({ protocol: /^https?$/ }),
+  (url) => url.replace(/\/+$/, ''),
+);
+
+export const path = (placeholder: string) =>
+  scalar(placeholder, 'a path', z.string().min(1), (name, baseDir) => resolve(baseDir, name));
+
+/** Comma-separated, repeated, or a list in the file. */
+export function listOf<T>(item: ValueType<T>): ValueType<readonly T[]> {
+  return {
+    placeholder: `${item.placeholder},...`,
+    separator: ',',
+    schema: z.array(item.schema),
+    parse: (items, baseDir) =>
+      items.flatMap((each) => each.split(',')).map((each) => item.parse([each.trim()], baseDir)),
+  };
+}
+
+/** Ordered `KEY=VALUE` rules. Either half may hold commas, so a variable parts them with `;`. */
+export function rules<const K extends string, const V extends string>(
+  [keyName, keyType]: readonly [K, ValueType<string>],
+  [valueName, valueType]: readonly [V, ValueType<string>],
+  example: string,
+): ValueType<readonly Readonly<Record<K | V, string>>[]> {
+  type Rule = Record<K | V, string>;
+  const placeholder = `${keyName}=${valueName}`.toUpperCase();
+  const rule = z.object({ [keyName]: keyType.schema, [valueName]: valueType.schema });
+  return {
+    placeholder,
+    separator: ';',
+    fields: [keyName, valueName],
+    schema: z.array(rule as z.ZodType as z.ZodType<Rule>),
+    parse: (items, baseDir) =>
+      items.map((item) => {
+        const at = item.indexOf('=');
+        if (at < 0) {
+          throw new UserError(`${JSON.stringify(item)} is not ${placeholder}; try '${example}'`);
+        }
+        return {
+          [keyName]: keyType.parse([item.slice(0, at).trim()], baseDir),
+          [valueName]: valueType.parse([item.slice(at + 1).trim()], baseDir),
+        } as Rule;
+      }),
+  };
+}
