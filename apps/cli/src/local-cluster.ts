@@ -1,0 +1,48 @@
+import { urlOf, type ServeSettings } from '@covey/config';
+import { untilMembers } from './readiness.ts';
+import { SupervisedApp } from './supervised-app.ts';
+
+export interface ClusterUrls {
+  readonly siteUrl: string;
+  readonly adminUrl: string;
+}
+
+/** A directory, its nodes and a dispatcher, each a child of this process. */
+export class LocalCluster {
+  private readonly directory = new SupervisedApp('directory', 'the directory');
+  private readonly handlers;
+  private readonly dispatcher;
+
+  constructor(private readonly settings: ServeSettings) {
+    this.handlers = settings.handlers.map((node) => ({
+      node,
+      app: new SupervisedApp('handler', `node ${node.id}`),
+    }));
+    this.dispatcher = new SupervisedApp('dispatcher', 'the dispatcher');
+  }
+
+  async start(): Promise<ClusterUrls> {
+    const { directory, dispatcher, handlers } = this.settings;
+    const adminUrl = urlOf(dispatcher.advertiseHost, await this.directory.start(directory));
+    const directories = [adminUrl];
+
+    await Promise.all(this.handlers.map(({ app, node }) => app.start({ ...node, directories })));
+    await untilMembers(adminUrl, directory.adminToken, ({ nodes }) =>
+      handlers.every(({ id }) => nodes.some((node) => node.id === id && node.state === 'up')),
+    );
+
+    // The site's port opens last, so a client that can connect finds a whole cluster.
+    const port = await this.dispatcher.start({ ...dispatcher, directories });
+    await untilMembers(adminUrl, directory.adminToken, ({ dispatchers }) =>
+      dispatchers.some(({ id }) => id === dispatcher.id),
+    );
+    return { siteUrl: urlOf(dispatcher.advertiseHost, port), adminUrl };
+  }
+
+  /** From the front to the back, so that requests under way can finish. */
+  async stop(): Promise<void> {
+    await this.dispatcher.stop();
+    await Promise.all(this.handlers.map(({ app }) => app.stop()));
+    await this.directory.stop();
+  }
+}

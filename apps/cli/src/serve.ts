@@ -1,0 +1,54 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { formatSize, readServeSettings, UserError, type ServeSettings } from '@covey/config';
+import { checkPort } from './check-port.ts';
+import { LocalCluster, type ClusterUrls } from './local-cluster.ts';
+
+const startTimeoutMs = 60_000;
+
+function banner(settings: ServeSettings, { siteUrl, adminUrl }: ClusterUrls): string {
+  const { host, cluster, adminToken } = settings.directory;
+  const sizes = settings.handlers.map(({ memoryBytes }) => formatSize(memoryBytes));
+  const nodes = `${sizes.length} ${sizes.length === 1 ? 'node' : 'nodes'}`;
+  const memory = new Set(sizes).size === 1 ? sizes[0] : sizes.join(', ');
+  const reach = host === settings.dispatcher.advertiseHost ? '' : ' (and on every other address)';
+  return [
+    `Covey is serving ${cluster.sites.map(({ source }) => source.root).join(', ')}`,
+    `from ${nodes} of ${memory} (${cluster.scheme}, ${cluster.policy}, ${cluster.dispatch}).`,
+    '',
+    `  Site   ${siteUrl}${reach}`,
+    `  Admin  ${adminUrl}${reach}`,
+    // A token that the operator chose outlives this run, so it stays out of the logs.
+    `  Token  ${settings.adminTokenWasGiven ? '(the one you set)' : adminToken}`,
+    '',
+    'Press Ctrl-C to stop.',
+  ].join('\n');
+}
+
+async function giveUp(): Promise<never> {
+  await sleep(startTimeoutMs, undefined, { ref: false });
+  throw new UserError(
+    `the cluster was not up after ${startTimeoutMs / 1000} s; run with --log-level debug to see why`,
+  );
+}
+
+export async function serve(args: readonly string[]): Promise<void> {
+  const settings = readServeSettings({ args, env: process.env, cwd: process.cwd() });
+  await checkPort(settings.dispatcher.host, settings.dispatcher.port, '--port');
+  await checkPort(settings.directory.host, settings.directory.port, '--admin-port');
+
+  const askedToStop = new Promise<undefined>((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
+      process.on(signal, () => resolve(undefined));
+    }
+  });
+  const cluster = new LocalCluster(settings);
+  try {
+    const urls = await Promise.race([cluster.start(), askedToStop, giveUp()]);
+    if (urls) console.log(banner(settings, urls));
+    await askedToStop;
+  } finally {
+    await cluster.stop();
+  }
+  // A start that was interrupted may still be polling the directory.
+  process.exit(0);
+}
