@@ -53,3 +53,9 @@ export async function collect(body: Body): Promise<Uint8Array> {
   for (let chunk; (chunk = await body.read());) chunks.push(chunk);
   return joinChunks(chunks);
 }
+
+/** The same bytes in memory of their own, copied only if they are a slice of something larger. */
+export function ownBytes(bytes: Uint8Array): Uint8Array {
+  if (bytes.length === 0) return NO_BYTES;
+  return bytes.length === bytes.buffer.byteLength ? bytes : joinChunks([bytes]);
+}

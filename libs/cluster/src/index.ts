@@ -1,1 +1,4 @@
 export type * from './view.ts';
+export * from './peer/peer-client.ts';
+export * from './peer/peer-server.ts';
+export * from './live-environment.ts';

@@ -24,6 +24,8 @@ export interface Found<Meta = unknown> extends Dated<Meta> {
   readonly stored: boolean;
 }
 
+export type LocalHit<Meta> = Found<Meta> & { readonly body: Uint8Array };
+
 /** An answer on its way through a node. */
 export interface Arrival extends Found {
   /** Set if this node should keep the copy. */
@@ -31,6 +33,8 @@ export interface Arrival extends Found {
   /** The key was invalidated meanwhile: only the request that caused the load may use the answer. */
   readonly defeated: boolean;
 }
+
+export const UNCHANGED: Partial<Arrival> = {};
 
 /** The one place that makes an arrival, so that all have one shape, which V8 rewards. */
 export function amend(

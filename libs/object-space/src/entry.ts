@@ -31,7 +31,7 @@ export class Entry<Meta = unknown>
     readonly key: string,
     readonly content: Content<Meta>,
     readonly loadedAtMs: number,
-    readonly body: Uint8Array,
+    public body: Uint8Array,
     readonly sizeBytes: number,
     public role: Role,
     public home: NodeId,

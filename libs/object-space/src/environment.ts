@@ -23,6 +23,8 @@ export interface Environment {
   /** From 0 up to, but not including, 1. */
   random(): number;
   overloaded(): boolean;
+  /** Bytes fit for keeping: a slice of a larger buffer would pin all of that. */
+  retain(bytes: Uint8Array): Uint8Array;
 }
 
 /** What may change while a node runs. */

@@ -30,6 +30,7 @@ export class HotObjectCache {
   constructor(
     private readonly capacity: Capacity,
     policy: PolicyName,
+    private readonly retain: (bytes: Uint8Array) => Uint8Array,
     private readonly onDropped: (entry: Entry, reason: DropReason) => void,
   ) {
     this.queue = new EvictionQueue(createPolicy(policy));
@@ -107,6 +108,7 @@ export class HotObjectCache {
       return undefined;
     }
     for (const victim of victims) this.table.remove(victim);
+    entry.body = this.retain(body);
     this.table.add(entry);
     this.queue.add(entry);
     for (const victim of victims) this.afterDrop(victim, 'evicted');

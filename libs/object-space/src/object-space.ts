@@ -1,5 +1,5 @@
 import { HomeMap, type HomeMapData, type NodeId } from '@covey/tables';
-import { amend, type Found } from './arrival.ts';
+import { amend, UNCHANGED, type Found, type LocalHit } from './arrival.ts';
 import type { Entry } from './entry.ts';
 import type { Environment, Message, Tuning } from './environment.ts';
 import type { Capacity } from './hot-object-cache.ts';
@@ -26,6 +26,7 @@ export interface SpaceOptions<Query, Meta> {
 export class ObjectSpace<Query, Meta> {
   private readonly node: SpaceNode;
   private readonly sweep: Sweep<Entry>;
+  private schemeName: SchemeName;
   private agedAtMs: number;
   private sweptAtMs: number;
   private reranking = false;
@@ -33,6 +34,7 @@ export class ObjectSpace<Query, Meta> {
   constructor({ id, capacity, scheme, tuning, loader, environment }: SpaceOptions<Query, Meta>) {
     this.node = new SpaceNode(id, capacity, tuning, loader, environment);
     this.node.scheme = createScheme(scheme, this.node);
+    this.schemeName = scheme;
     this.sweep = new Sweep(
       () => this.node.cache.table.entries(),
       (entry) => this.visit(entry),
@@ -48,28 +50,23 @@ export class ObjectSpace<Query, Meta> {
     return this.node.map;
   }
 
-  /** A copy from this node's own memory, counted as a hit. */
-  hit(key: string, query: Query): Copy<Meta> | undefined {
-    const { node } = this;
-    const entry = node.lookUp(key, query);
-    if (!entry) return undefined;
-    node.cache.hit(entry);
-    node.scheme.onHit?.(entry);
-    return entry as Copy<Meta>;
-  }
-
   /** The copies of the key that this node holds, fit for use or not. */
   held(key: string): readonly Copy<Meta>[] {
     return this.node.cache.table.all(key) as Copy<Meta>[];
   }
 
-  /** A copy from this node's memory, a peer's, or the source. `reader` should be the one to read it. */
-  get(key: string, query: Query, reader?: NodeId): Promise<Found<Meta>> {
-    const copy = this.hit(key, query);
-    const found = copy
-      ? Promise.resolve(amend(copy, {}))
-      : this.node.scheme.find({ key, query, reader });
-    return found as Promise<Found> as Promise<Found<Meta>>;
+  /**
+   * A copy from this node's memory, at once, or else from a peer's memory or the source. `reader`
+   * names the node that should read the source, if it comes to that.
+   */
+  get(key: string, query: Query, reader?: NodeId): LocalHit<Meta> | Promise<Found<Meta>> {
+    const { node } = this;
+    const entry = node.lookUp(key, query);
+    if (!entry)
+      return node.scheme.find({ key, query, reader }) as Promise<Found> as Promise<Found<Meta>>;
+    node.cache.hit(entry);
+    node.scheme.onHit?.(entry);
+    return amend(entry, UNCHANGED) as Found as LocalHit<Meta>;
   }
 
   /** Drops the keys' copies on every node that can be reached, and defeats loads under way. */
@@ -88,6 +85,16 @@ export class ObjectSpace<Query, Meta> {
     this.node.map = new HomeMap(map);
     this.node.scheme.onMapChanged?.();
     this.sweep.restart();
+  }
+
+  /** Empties this node's cache if the scheme is another, since that one would not know the copies. */
+  useScheme(name: SchemeName): void {
+    if (name === this.schemeName) return;
+    const { node } = this;
+    this.schemeName = name;
+    for (const entry of node.cache.table.entries()) node.cache.drop(entry, 'removed');
+    node.cache.chargeSchemeTables(0);
+    node.scheme = createScheme(name, node);
   }
 
   tune(tuning: Tuning): void {
@@ -132,7 +139,7 @@ export class ObjectSpace<Query, Meta> {
         const entry = node.lookUp(message.ask.key, message.ask.query);
         if (!entry) return ABSENT;
         node.cache.hitElsewhere(entry, 1);
-        return node.reply(message, amend(entry, {}));
+        return node.reply(message, amend(entry, UNCHANGED));
       }
       case 'read':
         return node.readHere(message.ask).then((arrival) => node.reply(message, arrival));

@@ -33,8 +33,11 @@ export class SpaceNode implements FlightOwner {
     readonly environment: Environment,
   ) {
     this.map = new HomeMap({ epoch: 0, nodes: [{ id, weight: 1 }], partitions: [] });
-    this.cache = new HotObjectCache(capacity, tuning.policy, (entry, reason) =>
-      this.scheme.onDropped?.(entry, reason),
+    this.cache = new HotObjectCache(
+      capacity,
+      tuning.policy,
+      (bytes) => environment.retain(bytes),
+      (entry, reason) => this.scheme.onDropped?.(entry, reason),
     );
   }
 
@@ -140,7 +143,8 @@ export class SpaceNode implements FlightOwner {
     ask: Ask,
   ): Promise<Arrival | Other> {
     const copies = this.copiesOf(ask.key);
-    const held = copies.length > 0 ? copies.map((copy) => identityOf(copy.content)) : NONE;
+    const held: readonly string[] =
+      copies.length > 0 ? copies.map((copy) => identityOf(copy.content)) : NONE;
     const message: AskMessage<string> = { type, ask, held };
     const answer = await this.environment.transport.call(peer, message);
     if (answer.type === 'failed') {

@@ -1,6 +1,6 @@
 /** A count taken in one aging period, as it stands in a later one: each period halves it. */
 export function agedCount(count: number, takenIn: number, period: number): number {
-  return takenIn === period ? count : Math.floor(count / 2 ** (period - takenIn));
+  return takenIn === period ? count : count / 2 ** (period - takenIn);
 }
 
 /** A copy's counts. They are halved when next used, so that aging walks no table. */

@@ -1,5 +1,5 @@
 import type { NodeId } from '@covey/tables';
-import { amend, type Arrival, type Ask } from '../../arrival.ts';
+import { amend, UNCHANGED, type Arrival, type Ask } from '../../arrival.ts';
 import type { Entry, Placement } from '../../entry.ts';
 import type { Message } from '../../environment.ts';
 import type { DropReason } from '../../hot-object-cache.ts';
@@ -135,7 +135,7 @@ export class HomeScheme implements Scheme {
       }
     }
     if (entry) {
-      const arrival = amend(entry, {});
+      const arrival = amend(entry, UNCHANGED);
       return node.reply(
         message,
         arrival,

@@ -1,5 +1,5 @@
 import type { NodeId } from '@covey/tables';
-import { amend, type Arrival, type Ask } from '../../arrival.ts';
+import { amend, UNCHANGED, type Arrival, type Ask } from '../../arrival.ts';
 import type { Entry } from '../../entry.ts';
 import type { Message } from '../../environment.ts';
 import type { AskMessage } from '../../messages.ts';
@@ -25,7 +25,7 @@ export class ShardedScheme implements Scheme {
     const entry = node.lookUp(request.ask.key, request.ask.query);
     if (!entry) return this.load(request.ask).then((arrival) => node.reply(request, arrival));
     node.cache.hitElsewhere(entry, 1);
-    return node.reply(request, amend(entry, {}));
+    return node.reply(request, amend(entry, UNCHANGED));
   }
 
   invalidate(keys: readonly string[]): Promise<void> {

@@ -1,0 +1,140 @@
+import type { Socket } from 'node:net';
+import { PeerFailure, type Message } from '@covey/object-space';
+import { Kind, type Frame } from './frames.ts';
+import { Handshake, readHello, type Identity } from './handshake.ts';
+import { IncomingStream } from './streams.ts';
+import { messageOf, Wire } from './wire.ts';
+
+export const WATCH_EVERY_MS = 250;
+/** Counted in checks, not in time, so that a pause of this process is not held against the peer. */
+const MAX_SILENT_CHECKS = 6;
+/** The last resort for a peer that lives but never answers; a source's own deadlines come first. */
+const MAX_CALL_CHECKS = 600_000 / WATCH_EVERY_MS;
+const MAX_CALLS = 32_768;
+
+interface Call {
+  readonly resolve: (answer: Message) => void;
+  readonly reject: (error: Error) => void;
+  readonly madeAtCheck: number;
+  /** Kept until the peer has proved itself. */
+  unsent: Message | undefined;
+}
+
+export class Silence extends Error {}
+
+/** One connection to a peer, carrying any number of calls at once. */
+export class Link {
+  state: 'greeting' | 'proving' | 'open' | 'closed' = 'greeting';
+  private readonly wire: Wire;
+  private readonly handshake: Handshake;
+  private readonly calls = new Map<number, Call>();
+  private readonly streams = new Map<number, IncomingStream>();
+  private lastCallId = 0;
+  private checks = 0;
+  private silentChecks = 0;
+
+  constructor(
+    socket: Socket,
+    self: Identity,
+    private readonly peer: string,
+    private readonly onChange: (failure: Error | undefined) => void,
+  ) {
+    this.handshake = new Handshake(self, 'caller');
+    this.wire = new Wire(socket, {
+      onFrame: (frame) => (this.state === 'open' ? this.onFrame(frame) : this.onHello(frame)),
+      onClose: (cause) => this.onClose(cause),
+    });
+  }
+
+  get busy(): boolean {
+    return this.state !== 'open' || this.calls.size + this.streams.size > 0;
+  }
+
+  call(message: Message): Promise<Message> {
+    return new Promise((resolve, reject) => {
+      if (this.calls.size >= MAX_CALLS)
+        throw new PeerFailure(`${this.peer} has too many calls waiting`);
+      const callId = (this.lastCallId = (this.lastCallId + 1) & 0x3fffffff);
+      const open = this.state === 'open';
+      this.calls.set(callId, {
+        resolve,
+        reject,
+        madeAtCheck: this.checks,
+        unsent: open ? undefined : message,
+      });
+      if (open) this.wire.sendMessage(Kind.call, callId, message);
+    });
+  }
+
+  /** A call may wait long on a slow source, so it is the peer's silence that is timed. */
+  watch(): void {
+    this.checks++;
+    this.silentChecks = this.wire.heard || !this.busy ? 0 : this.silentChecks + 1;
+    this.wire.heard = false;
+    if (this.silentChecks >= MAX_SILENT_CHECKS) {
+      return this.close(new Silence(`no answer for ${MAX_SILENT_CHECKS * WATCH_EVERY_MS} ms`));
+    }
+    if (this.silentChecks > 0 && this.state === 'open') this.wire.send(Kind.ping, 0);
+    for (const [callId, call] of this.calls) {
+      if (this.checks - call.madeAtCheck < MAX_CALL_CHECKS) break;
+      this.calls.delete(callId);
+      call.reject(new PeerFailure(`${this.peer} left a call unanswered`));
+    }
+  }
+
+  close(cause: Error): void {
+    this.wire.close(cause);
+  }
+
+  private onHello(frame: Frame): void {
+    const hello = readHello(frame);
+    if (hello.id !== this.peer) throw new Error(`its address is answered by ${hello.id}`);
+    if (this.state === 'greeting') {
+      this.state = 'proving';
+      return this.wire.send(Kind.hello, 0, this.handshake.hello(hello));
+    }
+    this.handshake.verify(hello);
+    this.wire.trust();
+    this.state = 'open';
+    for (const [callId, call] of this.calls) {
+      this.wire.sendMessage(Kind.call, callId, call.unsent!);
+      call.unsent = undefined;
+    }
+    this.onChange(undefined);
+  }
+
+  private onFrame(frame: Frame): void {
+    const { callId } = frame;
+    switch (frame.kind & ~Kind.withBody) {
+      case Kind.reply:
+        return this.answer(callId, messageOf(frame));
+      case Kind.open: {
+        const body = new IncomingStream(this.wire, callId, () => this.streams.delete(callId));
+        this.streams.set(callId, body);
+        if (!this.calls.has(callId)) return body.cancel();
+        return this.answer(callId, { ...messageOf(frame), body });
+      }
+      case Kind.chunk:
+        return this.streams.get(callId)?.push(frame.bytes);
+      case Kind.end:
+        return this.streams.get(callId)?.end();
+      case Kind.abort:
+        return this.streams.get(callId)?.end(new Error(frame.text));
+    }
+  }
+
+  private answer(callId: number, message: Message): void {
+    this.calls.get(callId)?.resolve(message);
+    this.calls.delete(callId);
+  }
+
+  private onClose(cause: Error): void {
+    const inUse = this.busy;
+    this.state = 'closed';
+    const failure = new PeerFailure(`peer ${this.peer}: ${cause.message}`);
+    for (const call of this.calls.values()) call.reject(failure);
+    for (const stream of this.streams.values()) stream.end(failure);
+    this.calls.clear();
+    if (inUse) this.onChange(cause);
+  }
+}

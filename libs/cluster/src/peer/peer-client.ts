@@ -1,0 +1,82 @@
+import { connect } from 'node:net';
+import { PeerFailure, type Message, type Transport } from '@covey/object-space';
+import type { Log } from '@covey/telemetry';
+import type { Identity } from './handshake.ts';
+import { Link, Silence, WATCH_EVERY_MS } from './link.ts';
+
+const RECONNECT_AFTER_MS = 100;
+
+export interface PeerAddress {
+  readonly id: string;
+  readonly peerHost: string;
+  readonly peerPort: number;
+  readonly incarnation: string;
+}
+
+interface Peer {
+  readonly address: PeerAddress;
+  link?: Link;
+  failure?: { readonly cause: Error; readonly atMs: number } | undefined;
+}
+
+/** Calls peers by name, over one lasting connection to each. */
+export class PeerClient implements Transport {
+  private readonly peers = new Map<string, Peer>();
+  private readonly watcher = setInterval(() => this.watch(), WATCH_EVERY_MS).unref();
+
+  constructor(
+    private readonly self: Identity,
+    private readonly log: Log,
+  ) {}
+
+  /** A peer left out keeps its connection until the calls on it are answered. */
+  usePeers(addresses: readonly PeerAddress[]): void {
+    for (const address of addresses) {
+      const known = this.peers.get(address.id);
+      if (known?.address.incarnation === address.incarnation) continue;
+      this.peers.set(address.id, { address });
+      known?.link?.close(new Error('it restarted'));
+    }
+    const listed = new Set(addresses.map((address) => address.id));
+    for (const [id, { link }] of this.peers) {
+      if (listed.has(id) || (link?.state === 'open' && link.busy)) continue;
+      this.peers.delete(id);
+      link?.close(new Error('it left the cluster'));
+    }
+  }
+
+  call(id: string, message: Message): Promise<Message> {
+    const peer = this.peers.get(id);
+    if (!peer) return Promise.reject(new PeerFailure(`peer ${id} is not known`));
+    if (peer.link?.state === 'open') return peer.link.call(message);
+    const { failure } = peer;
+    const resting = failure !== undefined && performance.now() - failure.atMs < RECONNECT_AFTER_MS;
+    if (!resting && (!peer.link || peer.link.state === 'closed')) this.connect(peer);
+    // A frozen peer accepts connections too, so no call waits for it until it has spoken again.
+    if (resting || failure?.cause instanceof Silence) {
+      return Promise.reject(new PeerFailure(`peer ${id}: ${failure.cause.message}`));
+    }
+    return peer.link!.call(message);
+  }
+
+  close(): void {
+    clearInterval(this.watcher);
+    const peers = [...this.peers.values()];
+    this.peers.clear();
+    for (const { link } of peers) link?.close(new Error('this node is stopping'));
+  }
+
+  private connect(peer: Peer): void {
+    const { id, peerHost, peerPort } = peer.address;
+    peer.link = new Link(connect(peerPort, peerHost), this.self, id, (cause) => {
+      if (cause && !peer.failure && this.peers.get(id) === peer) {
+        this.log.warn({ peer: id, cause: cause.message }, 'a peer cannot be reached');
+      }
+      peer.failure = cause && { cause, atMs: performance.now() };
+    });
+  }
+
+  private watch(): void {
+    for (const { link } of this.peers.values()) if (link && link.state !== 'closed') link.watch();
+  }
+}

@@ -1,0 +1,70 @@
+import type { SiteSettings } from '@covey/config';
+import type { Source } from '@covey/sources';
+
+export interface Site {
+  readonly settings: SiteSettings;
+  readonly source: Source;
+}
+
+/** The sites a node serves, and which of them a request is for. */
+export class Sites {
+  private sites: readonly Site[] = [];
+  private byName = new Map<string, Site>();
+
+  constructor(private readonly open: (settings: SiteSettings) => Source) {}
+
+  /** A site whose settings have not changed keeps its source. */
+  use(all: readonly SiteSettings[]): void {
+    const before = this.sites;
+    this.sites = all
+      .map((settings) => {
+        const known = this.byName.get(settings.name);
+        const same = known && JSON.stringify(known.settings) === JSON.stringify(settings);
+        return same ? known : { settings, source: this.open(settings) };
+      })
+      .sort((a, b) => b.settings.prefix.length - a.settings.prefix.length);
+    this.byName = new Map(this.sites.map((site) => [site.settings.name, site]));
+    for (const site of before) if (!this.sites.includes(site)) void site.source.close();
+  }
+
+  named(name: string): Site | undefined {
+    return this.byName.get(name);
+  }
+
+  /** An exact host goes before a wildcard and that before any host; then the longest prefix wins. */
+  find(authority: string, target: string): Site | undefined {
+    let best: Site | undefined;
+    let bestMatch = 0;
+    for (const site of this.sites) {
+      const match = hostMatch(site.settings.hosts, authority);
+      if (match > bestMatch && coversTarget(site.settings.prefix, target)) {
+        best = site;
+        bestMatch = match;
+      }
+    }
+    return best;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.sites.map((site) => site.source.close()));
+  }
+}
+
+/** 0 for no match, and the higher the closer. */
+function hostMatch(hosts: readonly string[], authority: string): number {
+  if (hosts.length === 0) return 1;
+  const name = authority.replace(/\.?(:\d*)?$/, '');
+  let best = 0;
+  for (const host of hosts) {
+    if (host === name) return Infinity;
+    if (host.startsWith('*.') && name.endsWith(host.slice(1))) best = Math.max(best, host.length);
+  }
+  return best;
+}
+
+/** `/docs/` also covers `/docs`, so that its source can redirect. */
+function coversTarget(prefix: string, target: string): boolean {
+  if (prefix.length === 1 || target.startsWith(prefix)) return true;
+  const bare = prefix.slice(0, -1);
+  return target === bare || target.startsWith(`${bare}?`);
+}
