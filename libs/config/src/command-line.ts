@@ -34,7 +34,10 @@ function optionsOf(setting: Setting, name: string): Option[] {
   const { placeholder, fields } = setting.type;
   if (placeholder === undefined) {
     const on = new Option(`--${name}`, setting.meaning);
-    const off = new Option(`--no-${name}`, `Turns off: ${setting.meaning}`);
+    const off = new Option(
+      `--no-${name}`,
+      setting.meaning.replace(/^./, (first) => `Do not ${first.toLowerCase()}`),
+    );
     return [on.hideHelp(setting.default === 'true'), off.hideHelp(setting.default !== 'true')];
   }
   const [shown, choices] = placeholder.includes('|')

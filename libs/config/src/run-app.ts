@@ -15,12 +15,12 @@ const closeTimeoutMs = 10_000;
 
 /**
  * The life of an app's process: settings, start, a stop on request, and exit.
- * Every failure ends the process, so there is nothing for the caller to wait for.
+ * Every failure ends the process, so the promise never rejects.
  */
-export function runApp<A extends AppName>(
+export async function runApp<A extends AppName>(
   name: A,
   start: (settings: SettingsByApp[A]) => Promise<RunningApp>,
-): void {
+): Promise<void> {
   const supervised = process.send !== undefined && process.env[supervisedVariable] !== undefined;
   let app: RunningApp | undefined;
   let stopping = false;
@@ -65,5 +65,5 @@ export function runApp<A extends AppName>(
       else if (supervised) launch(message.settings).catch(fail);
     });
   }
-  if (!supervised) launchAlone().catch(fail);
+  if (!supervised) await launchAlone().catch(fail);
 }

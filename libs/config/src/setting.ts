@@ -12,6 +12,7 @@ export interface Setting<T = unknown> {
   readonly type: ValueType<T>;
   /** As a user would write it. */
   readonly default?: string;
+  /** A switch's is an order, as in "Send …", which help turns into "Do not send …". */
   readonly meaning: string;
   /** Narrows the commands of its group. */
   readonly commands?: readonly CommandName[];

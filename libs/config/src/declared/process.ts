@@ -128,7 +128,7 @@ export const memberGroup = {
       name: 'fast-lane',
       type: onOff,
       default: 'true',
-      meaning: 'Reads plain GET and HEAD requests straight from the socket, without node:http.',
+      meaning: 'Read plain GET and HEAD requests straight from the socket, without node:http.',
     },
   },
 } as const satisfies Group;

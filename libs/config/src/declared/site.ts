@@ -74,19 +74,19 @@ export const folderGroup = {
     spa: {
       name: 'spa',
       type: onOff,
-      meaning: 'Serves a single-page application: the first index file is the fallback.',
+      meaning: 'Serve a single-page application: the first index file is the fallback.',
     },
     precompressed: {
       name: 'precompressed',
       type: onOff,
       default: 'true',
-      meaning: 'Sends FILE.br or FILE.gz, where it exists, to a client that accepts it.',
+      meaning: 'Send FILE.br or FILE.gz, where it exists, to a client that accepts it.',
     },
     watch: {
       name: 'watch',
       type: onOff,
       default: 'true',
-      meaning: 'Listens for file system events, so that an edit shows at once.',
+      meaning: 'Listen for the file system events that make an edit show at once.',
     },
     revalidateMs: {
       name: 'revalidate',

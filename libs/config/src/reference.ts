@@ -1,0 +1,78 @@
+import { groups } from './declared/groups.ts';
+import { siteGroup } from './declared/site.ts';
+import { commandsOf, fileKeyOf, type Group, type Setting } from './setting.ts';
+
+const introduction = `# Settings
+
+<!-- Generated from libs/config/src/declared. To update: npx vitest run libs/config/ -u -->
+
+A setting comes from its flag, else its variable, else the file, else its default. \`block-size\` is
+the flag \`--block-size\`, the variable \`COVEY_BLOCK_SIZE\` and the key \`block-size\` in the file.
+
+| Kind | How to write it |
+| --- | --- |
+| SIZE | \`256MiB\`, \`1.5GB\`, \`512m\` or \`0\`. \`MB\` is decimal; \`MiB\` and \`m\` are binary. |
+| DURATION | \`500ms\`, \`10s\`, \`5m\`, \`1h\` or \`1d\`. |
+| switch | \`--watch\` or \`--no-watch\`; \`true\` or \`false\` in a variable or the file. |
+| list | Commas, a repeated flag, or a list in the file. |
+| KEY=VALUE | A repeated flag, \`;\` between rules in a variable, or a mapping in the file. |
+
+## The file
+
+\`--config\` or \`COVEY_CONFIG\` names it; otherwise \`covey.yaml\` is read if it exists. Paths in it are
+relative to it. Each command ignores the keys of the others, so one file serves a whole cluster.
+\`SOURCE\` on the command line, or \`COVEY_SOURCE\`, replaces \`sites\` with one site named \`default\`.
+
+\`\`\`yaml
+memory: 1GiB
+sites:
+  - name: www
+    source: ./public
+    cache-control:
+      'assets/**': public, max-age=31536000, immutable
+  - name: app
+    hosts: [app.example.com]
+    source: ./app/dist
+    spa: true
+partitions:
+  /videos/: n2
+\`\`\`
+`;
+
+const code = (text: string) => `\`${text}\``;
+const row = (cells: readonly string[]) => `| ${cells.join(' | ')} |\n`;
+
+function cellsOf(group: Group, setting: Setting): string[] {
+  const notes = [
+    setting.meaning,
+    ...(setting.secret ? ['It has no flag.'] : []),
+    ...(setting.fileKey ? [`In the file: ${code(fileKeyOf(setting))}.`] : []),
+    ...Object.entries(setting.alias ?? {}).map(
+      ([command, alias]) => `${code(`covey ${command}`)} also takes it as ${code(`--${alias}`)}.`,
+    ),
+  ];
+  return [
+    code(setting.name),
+    setting.type.placeholder?.split('|').map(code).join(', ') ?? 'switch',
+    setting.default === undefined ? '' : code(setting.default),
+    commandsOf(group, setting).join(', ') || 'file only',
+    notes.join(' '),
+  ];
+}
+
+function section(group: Group, note: string): string {
+  const head = ['Setting', 'Value', 'Default', 'Commands', 'Meaning'];
+  const body = Object.values(group.settings).map((setting) => cellsOf(group, setting));
+  const table = [head, head.map(() => '---'), ...body].map(row).join('');
+  return [`## ${group.title}`, note, table].filter(Boolean).join('\n\n');
+}
+
+/** The text of docs/settings.md. */
+export function settingsReference(): string {
+  const perSite = "A site's own key outranks the top of the file, but not a flag or a variable.";
+  return [
+    introduction,
+    section(siteGroup, 'Each entry of `sites` has a `source`, and may have these keys.'),
+    ...groups.map((group) => section(group, group.perSite ? perSite : '')),
+  ].join('\n');
+}
