@@ -71,7 +71,7 @@ export class HttpLoader implements Loader<Query, Meta> {
       throw new LoadError(`${owner}, which holds ${query.target}, is down`, 'unavailable');
     }
     const forwarded = stale ? 'stale' : held.length > 0 ? 'vary-miss' : 'uri-miss';
-    return { ...this.toLoaded(query, response, forwarded), outdates: stale !== undefined };
+    return { ...this.toLoaded(query, response, forwarded), outdates: stale?.content.version };
   }
 
   private toLoaded(

@@ -31,8 +31,8 @@ export interface Loaded<Meta = unknown> {
   readonly kind: 'loaded' | 'confirmed' | 'unshared';
   readonly content: Content<Meta>;
   readonly body: Body;
-  /** Whether the load showed that the copies held under the key are out of date. */
-  readonly outdates?: boolean;
+  /** A version that the load showed to be out of date, so that its copies go on every node. */
+  readonly outdates?: string | undefined;
 }
 
 /**

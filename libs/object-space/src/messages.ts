@@ -17,7 +17,8 @@ export type NodeRequest =
   | AskMessage<'peek'>
   /** Read the source for me, and keep nothing. */
   | AskMessage<'read'>
-  | { readonly type: 'drop'; readonly keys: readonly string[] };
+  | { readonly type: 'drop'; readonly keys: readonly string[] }
+  | { readonly type: 'outdated'; readonly key: string; readonly version: string };
 
 export interface CopyReply {
   readonly type: 'copy';

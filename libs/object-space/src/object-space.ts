@@ -146,6 +146,9 @@ export class ObjectSpace<Query, Meta> {
       case 'drop':
         for (const key of message.keys) node.drop(key);
         return DONE;
+      case 'outdated':
+        node.dropCopies(message.key, message.version);
+        return DONE;
       default:
         return ABSENT;
     }

@@ -16,8 +16,8 @@ export interface Scheme {
   onDropped?(entry: Entry, reason: DropReason): void;
   /** The policy would not have a copy that `home` let this node keep. */
   onRefused?(key: string, home: NodeId): void;
-  /** A load on this node showed that the other nodes' copies of the key are out of date. */
-  onOutdated?(key: string): void;
+  /** The other nodes that this one knows to hold the key. */
+  holdersOf?(key: string): readonly NodeId[];
   /** Called for every copy in turn, in the background: at once after the map changes, else now and then. */
   onVisit?(entry: Entry): void;
   onMapChanged?(): void;

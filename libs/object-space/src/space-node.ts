@@ -1,4 +1,4 @@
-import { HomeMap, type NodeId } from '@covey/tables';
+import { HomeMap, RecentKeys, type NodeId } from '@covey/tables';
 import { amend, type Arrival, type Ask } from './arrival.ts';
 import type { Entry, Placement } from './entry.ts';
 import { PeerFailure, type Environment, type Message, type Tuning } from './environment.ts';
@@ -11,6 +11,8 @@ import type { Scheme } from './scheme.ts';
 
 /** After this many homes have failed, a node reads the source itself. */
 const MAX_HOMES = 2;
+const INVALIDATED_KEYS = 8192;
+const INVALIDATED_MS = 600_000;
 const NONE: readonly never[] = [];
 
 /** One node, as schemes see it: its memory, its peers and its way to the source. */
@@ -24,6 +26,7 @@ export class SpaceNode implements FlightOwner {
    */
   private readonly asking = new Flights(this);
   private readonly loading = new Flights(this);
+  private readonly invalidated = new RecentKeys(INVALIDATED_KEYS, INVALIDATED_MS);
 
   constructor(
     readonly id: NodeId,
@@ -81,16 +84,32 @@ export class SpaceNode implements FlightOwner {
   }
 
   keep(key: string, copy: Copy, placement: Placement): boolean {
-    const kept = this.cache.admit(key, copy, placement) !== undefined;
+    const kept =
+      !this.predatesInvalidation(key, copy.loadedAtMs) &&
+      this.cache.admit(key, copy, placement) !== undefined;
     if (!kept) this.scheme.onRefused?.(key, placement.home);
     return kept;
   }
 
   /** Drops this node's copies of the key, and defeats its fetches. */
   drop(key: string): void {
+    this.invalidated.note(key, this.nowMs());
     this.asking.defeat(key);
     this.loading.defeat(key);
     this.dropCopies(key);
+  }
+
+  /** Drops this node's copies of the key: all, or those of one version. */
+  dropCopies(key: string, version?: string): void {
+    for (const entry of this.copiesOf(key)) {
+      if (version === undefined || entry.content.version === version)
+        this.cache.drop(entry, 'removed');
+    }
+  }
+
+  /** Whether a copy loaded at that time comes from a node that had not heard of an invalidation. */
+  predatesInvalidation(key: string, loadedAtMs: number): boolean {
+    return loadedAtMs < (this.invalidated.notedAtMs(key, this.nowMs()) ?? -Infinity);
   }
 
   /** Merges this node's concurrent requests to its peers for one object. */
@@ -115,9 +134,10 @@ export class SpaceNode implements FlightOwner {
       query,
       this.copiesOf(key),
     );
-    if (outdates) {
-      this.dropCopies(key);
-      this.scheme.onOutdated?.(key);
+    if (outdates !== undefined) {
+      this.dropCopies(key, outdates);
+      for (const holder of this.scheme.holdersOf?.(key) ?? NONE)
+        void this.tell(holder, { type: 'outdated', key, version: outdates });
     }
     return amend({ content, loadedAtMs, body }, { origin: kind, stored: false });
   }
@@ -181,7 +201,7 @@ export class SpaceNode implements FlightOwner {
     return {
       type: 'copy',
       content,
-      ageMs: Math.ceil(this.nowMs() - arrival.loadedAtMs),
+      ageMs: Math.floor(this.nowMs() - arrival.loadedAtMs),
       body: same ? undefined : body,
       origin: origin === 'local' ? 'peer' : origin,
       collapsed,
@@ -214,10 +234,6 @@ export class SpaceNode implements FlightOwner {
 
   private copiesOf(key: string): readonly Entry[] {
     return this.cache.table.first(key) ? this.cache.table.all(key) : NONE;
-  }
-
-  private dropCopies(key: string): void {
-    for (const entry of this.copiesOf(key)) this.cache.drop(entry, 'removed');
   }
 }
 

@@ -179,3 +179,15 @@ test('N-chance stops when the chances are spent', async () => {
   await settle();
   expect(cluster.traffic.filter((line) => line.endsWith('offer'))).toHaveLength(2);
 });
+
+test('a load that finds a new version has the holders drop the old one', async () => {
+  const cluster = new TestCluster();
+  const key = cluster.keyAt('n1');
+  for (const id of cluster.ids) await cluster.get(id, key);
+  cluster.change(key);
+  cluster.nowMs += cluster.lifetimeMs;
+  cluster.onLoad = (loaded) => ({ ...loaded, outdates: '0' });
+  await cluster.get('n2', key);
+  await settle();
+  expect(cluster.holders(key)).toEqual(['n1', 'n2']);
+});

@@ -73,8 +73,8 @@ export class HomeScheme implements Scheme {
     if (home !== this.node.id) this.reporter.release(key, home);
   }
 
-  onOutdated(key: string): void {
-    void this.register.recall([key]);
+  holdersOf(key: string): readonly NodeId[] {
+    return this.register.holdersOf(key);
   }
 
   /** A new home learns who holds its objects from the holders' reports. */

@@ -1,18 +1,9 @@
-import {
-  agedCount,
-  GlobalObjectTable,
-  RecentKeys,
-  type GlobalRecord,
-  type NodeId,
-} from '@covey/tables';
+import { agedCount, GlobalObjectTable, type GlobalRecord, type NodeId } from '@covey/tables';
 import type { Entry, Placement, Role } from '../../entry.ts';
 import type { SpaceNode } from '../../space-node.ts';
 import { SLICE_ROWS, Sweep } from '../../sweep.ts';
 import { listUnder } from '../by-home.ts';
 import type { CountRow, Feedback, FeedbackRow, Report } from './messages.ts';
-
-const INVALIDATED_KEYS = 8192;
-const INVALIDATED_MS = 600_000;
 
 /**
  * A home's books: who holds each of its objects, and the AGAC. The AGAC lives in the home's own copy
@@ -20,8 +11,6 @@ const INVALIDATED_MS = 600_000;
  */
 export class Register {
   private readonly table: GlobalObjectTable;
-  /** A holder that missed an invalidation is told when it next reports. */
-  private readonly invalidated = new RecentKeys(INVALIDATED_KEYS, INVALIDATED_MS);
   private readonly sweep = new Sweep(
     () => this.table.records(),
     (record) => this.forgetDeparted(record),
@@ -74,10 +63,11 @@ export class Register {
     if (record) this.setCount(record, entry.count);
   }
 
-  /** Has every holder drop its copies of the keys. */
-  async recall(keys: readonly string[]): Promise<void> {
+  /** Drops this node's copies of the keys, and has every holder drop its own. */
+  async invalidate(keys: readonly string[]): Promise<void> {
     const byHolder = new Map<NodeId, string[]>();
     for (const key of keys) {
+      this.node.drop(key);
       const record = this.table.get(key);
       for (const holder of record?.holders.slice() ?? []) {
         listUnder(byHolder, holder, key);
@@ -89,14 +79,6 @@ export class Register {
     );
   }
 
-  invalidate(keys: readonly string[]): Promise<void> {
-    for (const key of keys) {
-      this.invalidated.note(key, this.node.nowMs());
-      this.node.drop(key);
-    }
-    return this.recall(keys);
-  }
-
   onMapChanged(): void {
     this.sweep.restart();
   }
@@ -106,8 +88,8 @@ export class Register {
   }
 
   private takeRow(holder: NodeId, [key, variant, localCount, ageMs]: CountRow): FeedbackRow {
-    const nowMs = this.node.nowMs();
-    if (nowMs - ageMs < (this.invalidated.notedAtMs(key, nowMs) ?? -Infinity)) return null;
+    // A holder that missed an invalidation learns of it here.
+    if (this.node.predatesInvalidation(key, this.node.nowMs() - ageMs)) return null;
     const globalCount = this.count(key, variant, localCount);
     const placement = this.enrol(key, holder, globalCount);
     return placement ? [globalCount, placement.role] : null;
