@@ -42,3 +42,35 @@ export function fromFieldLines(lines: string): string[] {
   }
   return fields;
 }
+
+const HOP_BY_HOP = new Set([
+  'connection',
+  'keep-alive',
+  'proxy-authenticate',
+  'proxy-authentication-info',
+  'proxy-authorization',
+  'proxy-connection',
+  'te',
+  'transfer-encoding',
+  'upgrade',
+]);
+
+/** Without the fields that are meant for one connection or one proxy (RFC 9110, 7.6.1). */
+export function endToEndFields(fields: Fields): string[] {
+  const named: string[] = [];
+  for (let i = 0; i < fields.length; i += 2) {
+    if (fields[i]!.toLowerCase() === 'connection')
+      named.push(...listOf(fields[i + 1]!.toLowerCase()));
+  }
+  return filterFields(fields, (name) => !HOP_BY_HOP.has(name) && !named.includes(name));
+}
+
+/** The members of a list of tokens (RFC 9110, 5.6.1). */
+export function listOf(value: string | undefined): string[] {
+  return (
+    value
+      ?.split(',')
+      .map((member) => member.trim())
+      .filter(Boolean) ?? []
+  );
+}

@@ -1,1 +1,5 @@
+export * from './codings.ts';
+export * from './conditions.ts';
+export * from './dates.ts';
 export * from './fields.ts';
+export * from './ranges.ts';
