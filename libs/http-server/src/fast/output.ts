@@ -1,0 +1,53 @@
+import type { Socket } from 'node:net';
+
+const SCRATCH_BYTES = 64 * 1024;
+/** Above this, a second buffer in the write costs less than the copy. */
+const MAX_COPIED_BYTES = 32 * 1024;
+
+/** Shared by all connections, since each flushes before it gives up the thread. */
+let scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+/** Below this, the scratch buffer holds bytes that some socket has yet to send. */
+let floor = 0;
+let start = 0;
+let end = 0;
+let corked = false;
+
+export function addText(socket: Socket, text: string): void {
+  makeRoom(socket, text.length);
+  end += scratch.write(text, end, 'latin1');
+}
+
+export function addBytes(socket: Socket, bytes: Uint8Array): void {
+  if (bytes.length > MAX_COPIED_BYTES) {
+    cut(socket);
+    socket.write(bytes);
+    return;
+  }
+  makeRoom(socket, bytes.length);
+  scratch.set(bytes, end);
+  end += bytes.length;
+}
+
+/** Sends all that was added, in one system call. */
+export function flush(socket: Socket): void {
+  if (end > start) socket.write(scratch.subarray(start, end));
+  if (corked) socket.uncork();
+  corked = false;
+  // Bytes that the kernel took at once may be written over; the others are still needed.
+  if (socket.writableLength > 0) floor = end;
+  start = end = floor;
+}
+
+function cut(socket: Socket): void {
+  if (!corked) socket.cork();
+  corked = true;
+  if (end > start) socket.write(scratch.subarray(start, end));
+  start = end;
+}
+
+function makeRoom(socket: Socket, bytes: number): void {
+  if (end + bytes <= scratch.length) return;
+  cut(socket);
+  scratch = Buffer.allocUnsafeSlow(Math.max(SCRATCH_BYTES, bytes));
+  floor = start = end = 0;
+}

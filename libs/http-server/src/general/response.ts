@@ -1,0 +1,37 @@
+import type { ServerResponse } from 'node:http';
+import { discard, isStream, toStream } from '@covey/bytes';
+import { fromFieldLines } from '@covey/http-cache';
+import type { HttpResponse } from '../exchange.ts';
+import { hasNoContent, LengthCheck } from '../framing.ts';
+
+/** Rejects if the body fails; the caller must then abort the connection. */
+export async function writeResponse(response: HttpResponse, out: ServerResponse): Promise<void> {
+  const { status, length, body } = response;
+  if (out.destroyed) return discard(body);
+  const fields = fromFieldLines(response.fieldLines + response.extraLines);
+  if (length !== undefined && !hasNoContent(status)) fields.push('Content-Length', String(length));
+  out.writeHead(status, fields);
+  if (out.req.method === 'HEAD' || hasNoContent(status)) {
+    discard(body);
+    return void out.end();
+  }
+  if (!isStream(body) && body.length === length) return void out.end(body);
+
+  const stream = toStream(body);
+  const check = new LengthCheck(length);
+  let wake: (() => void) | undefined;
+  out.on('drain', () => wake?.());
+  out.on('close', () => {
+    stream.cancel();
+    wake?.();
+  });
+  // Unlike flushHeaders, this sends the head as latin1.
+  out.write(Buffer.alloc(0));
+  for (let chunk: Uint8Array | undefined; (chunk = await stream.read()) && !out.destroyed;) {
+    check.take(chunk);
+    if (!out.write(chunk)) await new Promise<void>((resolve) => (wake = resolve));
+  }
+  if (out.destroyed) return;
+  check.take(undefined);
+  out.end();
+}

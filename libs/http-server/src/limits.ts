@@ -1,0 +1,11 @@
+/** What one client may ask of a listener. All lie well above what real clients send. */
+export const limits = {
+  /** The request line and the header fields together. */
+  headBytes: 64 * 1024,
+  /** From a request's first byte to the end of its head. */
+  headTimeoutMs: 30_000,
+  /** Above the 60 s of common load balancers, so that it is they who close first. */
+  idleTimeoutMs: 75_000,
+  /** How long a client may take nothing of a response that is waiting for it. */
+  sendTimeoutMs: 60_000,
+};
