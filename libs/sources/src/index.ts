@@ -1,1 +1,2 @@
+export * from './open-source.ts';
 export type * from './source.ts';

@@ -1,5 +1,6 @@
 import type { Body, ByteStream } from '@covey/bytes';
 import type { Fields } from '@covey/http-cache';
+import type { Log } from '@covey/telemetry';
 
 export interface SourceRequest {
   readonly method: string;
@@ -35,4 +36,12 @@ export interface Source {
   /** Rejects only when the source cannot be read. A missing object is a 404. */
   fetch(request: SourceRequest): Promise<SourceResponse>;
   close(): Promise<void>;
+}
+
+export interface SourceContext {
+  /** The path under which the site is served. */
+  readonly prefix: string;
+  readonly blockBytes: number;
+  readonly log: Log;
+  readonly onChange: (changeKeys: string[]) => void;
 }

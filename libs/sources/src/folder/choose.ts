@@ -1,0 +1,85 @@
+import { extname } from 'node:path/posix';
+import type { FolderSettings } from '@covey/config';
+import { lookup as typeOf } from 'mime-types';
+import type { Located, Lookup } from './lookup.ts';
+
+/** A build writes a file and its compressed twins in any order. */
+const BUILD_JITTER_NS = 2_000_000_000n;
+const SUFFIXES = { br: '.br', gzip: '.gz' } as const;
+
+export type Choice =
+  | { readonly kind: 'redirect' | 'missing' }
+  | {
+      readonly kind: 'file';
+      readonly status: 200 | 404;
+      /** Gives the type and the caching rule. */
+      readonly original: Located;
+      readonly sent: Located;
+      readonly coding: string | undefined;
+      /** Whether other clients get another coding. */
+      readonly negotiated: boolean;
+    };
+
+/** Decides which file answers for the names in a path. */
+export async function choose(
+  settings: FolderSettings,
+  lookup: Lookup,
+  names: readonly string[],
+  codings: readonly string[],
+): Promise<Choice> {
+  const path = names.join('/');
+  let original: Located | undefined;
+  if (names.at(-1) === '') original = await findIndex(settings, lookup, path);
+  else {
+    original = await lookup.find(path);
+    if (original?.stats.isDirectory()) return { kind: 'redirect' };
+  }
+  // A missing script or image must fail as such, not turn into the application's page.
+  const mayFallBack =
+    [false, 'text/html'].includes(typeOf(extname(path))) &&
+    !names.some((name) => name.startsWith('.'));
+  if (settings.fallback !== undefined && mayFallBack)
+    original ??= await lookup.findFile(settings.fallback);
+  const status = original ? 200 : 404;
+  original ??= await lookup.findFile(settings.notFound);
+  if (!original) return { kind: 'missing' };
+
+  const twins = settings.precompressed ? await findTwins(lookup, original) : [];
+  const twin = twins.find(({ coding }) => codings.includes(coding));
+  return {
+    kind: 'file',
+    status,
+    original,
+    sent: twin?.file ?? original,
+    coding: twin?.coding,
+    negotiated: twins.length > 0,
+  };
+}
+
+async function findIndex(
+  { index }: FolderSettings,
+  lookup: Lookup,
+  folder: string,
+): Promise<Located | undefined> {
+  for (const name of index) {
+    const file = await lookup.findFile(folder + name);
+    if (file) return file;
+  }
+  return undefined;
+}
+
+/** A twin older than its original was left behind by an edit. */
+async function findTwins(
+  lookup: Lookup,
+  original: Located,
+): Promise<{ coding: string; file: Located }[]> {
+  const twins = await Promise.all(
+    Object.entries(SUFFIXES).map(async ([coding, suffix]) => {
+      const file = await lookup.findFile(original.path + suffix);
+      return file && file.stats.mtimeNs + BUILD_JITTER_NS >= original.stats.mtimeNs
+        ? [{ coding, file }]
+        : [];
+    }),
+  );
+  return twins.flat();
+}

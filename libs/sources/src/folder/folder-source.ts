@@ -1,0 +1,148 @@
+import { createHash } from 'node:crypto';
+import { extname } from 'node:path/posix';
+import { NO_BYTES } from '@covey/bytes';
+import type { FolderSettings } from '@covey/config';
+import { toFieldMap } from '@covey/http-cache';
+import { contentType } from 'mime-types';
+import picomatch from 'picomatch';
+import { canonicalPath, namesBelow } from '../paths.ts';
+import { readOnlyResponse, textResponse } from '../plain-responses.ts';
+import type { Source, SourceContext, SourceRequest, SourceResponse } from '../source.ts';
+import { choose, type Choice } from './choose.ts';
+import { Lookup } from './lookup.ts';
+import { FileChanged, OpenFile, versionOf } from './open-file.ts';
+import { WatchTree } from './watch-tree.ts';
+
+const MAX_ATTEMPTS = 5;
+
+type FileChoice = Extract<Choice, { kind: 'file' }>;
+
+/** A folder, as a static web server would present it. */
+export class FolderSource implements Source {
+  private readonly watchTree: WatchTree | undefined;
+  private readonly cacheRules: readonly { matches: (path: string) => boolean; value: string }[];
+
+  constructor(
+    private readonly settings: FolderSettings,
+    private readonly context: SourceContext,
+  ) {
+    const { root, revalidateMs } = settings;
+    if (settings.watch)
+      this.watchTree = new WatchTree(root, revalidateMs, context.log, context.onChange);
+    this.cacheRules = settings.cacheControl.map(({ glob, value }) => ({
+      matches: picomatch(glob.replace(/^\//, ''), { basename: !glob.includes('/'), dot: true }),
+      value,
+    }));
+  }
+
+  canonical(target: string): string | undefined {
+    return canonicalPath(target, this.context.prefix);
+  }
+
+  async fetch(request: SourceRequest): Promise<SourceResponse> {
+    if (request.method !== 'GET' && request.method !== 'HEAD')
+      return readOnlyResponse(request.method);
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return { ...(await this.answer(request)), lifetimeMs: this.settings.revalidateMs };
+      } catch (error) {
+        const { code } = error as NodeJS.ErrnoException;
+        if (code === 'EACCES' || code === 'EPERM') return textResponse(403);
+        if (attempt === MAX_ATTEMPTS || !(error instanceof FileChanged || code === 'ENOENT'))
+          throw error;
+      }
+    }
+  }
+
+  close(): Promise<void> {
+    this.watchTree?.close();
+    return Promise.resolve();
+  }
+
+  private async answer(request: SourceRequest): Promise<SourceResponse> {
+    const { target, changeKey, heldVersion } = request;
+    const lookup = new Lookup(this.settings.root, (path) => {
+      if (changeKey !== undefined) this.watchTree?.depend(changeKey, path);
+    });
+    const codings = toFieldMap(request.fields).get('accept-encoding')?.split(', ') ?? [];
+    const choice = await choose(
+      this.settings,
+      lookup,
+      namesBelow(target, this.context.prefix),
+      codings,
+    );
+    const version = choice.kind === 'file' ? this.versionOf(choice) : choice.kind;
+    if (version === heldVersion) return { status: 304, fields: [], body: NO_BYTES, version };
+    if (choice.kind === 'file') return { ...(await this.send(choice, request.range)), version };
+    return {
+      ...(choice.kind === 'missing'
+        ? textResponse(404)
+        : textResponse(301, ['Location', `${target}/`])),
+      version,
+    };
+  }
+
+  /** Covers all that the response is made from, so that a 304 vouches for its fields too. */
+  private versionOf({ status, original, sent, negotiated }: FileChoice): string {
+    const rule = this.cacheControlOf(original.path) ?? '';
+    return [versionOf(sent.stats), status, Number(negotiated), extname(original.path), rule].join(
+      ' ',
+    );
+  }
+
+  private cacheControlOf(path: string): string | undefined {
+    return this.cacheRules.find((rule) => rule.matches(path))?.value;
+  }
+
+  private async send(choice: FileChoice, range: SourceRequest['range']): Promise<SourceResponse> {
+    const { status, sent } = choice;
+    const file = await OpenFile.open(sent.realPath);
+    const { sizeBytes } = file;
+    let streaming = false;
+    try {
+      if (versionOf(file.stats) !== versionOf(sent.stats))
+        throw new FileChanged('the file keeps changing');
+      if (sizeBytes <= this.context.blockBytes) {
+        const body = await file.read(0, sizeBytes);
+        // The content's hash is the same on every node, even where each has its own copy of the file.
+        const tag = createHash('sha1').update(body).digest('base64url').slice(0, 22);
+        return { status, fields: this.fieldsOf(choice, tag, sizeBytes), body };
+      }
+      const start = range?.start ?? 0;
+      const end = Math.min((range?.end ?? Infinity) + 1, sizeBytes);
+      if (start >= end) return textResponse(416, ['Content-Range', `bytes */${sizeBytes}`]);
+      const tag = `${sizeBytes.toString(36)}-${(file.stats.mtimeNs / 1000n).toString(36)}${choice.coding ?? ''}`;
+      const fields = this.fieldsOf(choice, tag, end - start);
+      if (range) fields.push('Content-Range', `bytes ${start}-${end - 1}/${sizeBytes}`);
+      streaming = true;
+      return { status: range ? 206 : status, fields, body: file.stream(start, end) };
+    } finally {
+      if (!streaming) await file.close();
+    }
+  }
+
+  private fieldsOf(
+    { status, original, sent, coding, negotiated }: FileChoice,
+    tag: string,
+    length: number,
+  ): string[] {
+    const type = contentType(extname(original.path)) || 'application/octet-stream';
+    const fields = ['Content-Type', type, 'Content-Length', String(length)];
+    if (coding) fields.push('Content-Encoding', coding);
+    if (negotiated) fields.push('Vary', 'Accept-Encoding');
+    if (status !== 200) return fields;
+    // RFC 9110, 8.8.2.1: never later than the response's own date.
+    const modified = new Date(Math.min(Number(sent.stats.mtimeMs), Date.now()));
+    fields.push(
+      'ETag',
+      `"${tag}"`,
+      'Last-Modified',
+      modified.toUTCString(),
+      'Accept-Ranges',
+      'bytes',
+    );
+    const cacheControl = this.cacheControlOf(original.path);
+    if (cacheControl !== undefined) fields.push('Cache-Control', cacheControl);
+    return fields;
+  }
+}

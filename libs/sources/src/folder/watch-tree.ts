@@ -1,0 +1,119 @@
+import { watch, type FSWatcher } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import type { Log } from '@covey/telemetry';
+
+const MAX_DEPENDENCIES = 200_000;
+const MAX_WATCHERS = 8192;
+/** Long enough to gather the events of one save, and far below what a person notices. */
+const GATHER_MS = 20;
+
+class Branch {
+  children: Map<string, Branch> | undefined;
+  /** Each key, with the pruning round in which it was last asked for. */
+  keys: Map<string, number> | undefined;
+  watcher: FSWatcher | undefined;
+}
+
+/**
+ * Knows which cache keys were made from which paths, and watches just the folders on the way to
+ * those, so nothing is ever scanned. A copy expires within `revalidateMs`, so its paths need not be
+ * remembered for much longer. Past a bound, changes are left to that expiry.
+ */
+export class WatchTree {
+  /** The root's parent, whose events tell when a deploy swaps the root. */
+  private readonly top = new Branch();
+  private readonly changed = new Set<string>();
+  private readonly pruner: NodeJS.Timeout;
+  private dependencies = 0;
+  private watchers = 0;
+  private round = 0;
+  private warned = false;
+
+  constructor(
+    private readonly root: string,
+    revalidateMs: number,
+    private readonly log: Log,
+    private readonly onChange: (keys: string[]) => void,
+  ) {
+    const roundMs = Math.min(Math.max(revalidateMs, 1000), 2 ** 31 - 1);
+    this.pruner = setInterval(() => this.prune(this.top, this.round++), roundMs).unref();
+  }
+
+  depend(key: string, path: string): void {
+    if (this.dependencies >= MAX_DEPENDENCIES) return this.warn('too many files are in use');
+    let branch = this.top;
+    let folder = dirname(this.root);
+    for (const name of [basename(this.root), ...path.split('/').filter(Boolean)]) {
+      // A missing folder stands for all below it, since its parent tells when it appears.
+      if (!branch.watcher && !this.watch(branch, folder)) break;
+      branch.children ??= new Map();
+      if (!branch.children.has(name)) branch.children.set(name, new Branch());
+      branch = branch.children.get(name)!;
+      folder = join(folder, name);
+    }
+    branch.keys ??= new Map();
+    if (!branch.keys.has(key)) this.dependencies++;
+    branch.keys.set(key, this.round);
+  }
+
+  close(): void {
+    clearInterval(this.pruner);
+    this.prune(this.top, Infinity);
+  }
+
+  /** Gives whether the folder exists. */
+  private watch(branch: Branch, folder: string): boolean {
+    try {
+      if (this.watchers >= MAX_WATCHERS) throw new Error('too many folders are in use');
+      branch.watcher = watch(folder, { persistent: false }, (_, name) =>
+        this.onEvent(branch, name),
+      );
+      branch.watcher.on('error', () => this.onEvent(branch, null));
+      this.watchers++;
+    } catch (error) {
+      const { code = '', message } = error as NodeJS.ErrnoException;
+      if (['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'].includes(code)) return false;
+      if (branch !== this.top) this.warn(message);
+    }
+    return true;
+  }
+
+  /** Some systems do not say which name changed. */
+  private onEvent(branch: Branch, name: string | null): void {
+    const child = name === null ? branch : branch.children?.get(name);
+    if (!child) return;
+    if (this.changed.size === 0) setTimeout(() => this.announce(), GATHER_MS).unref();
+    this.prune(child, Infinity, this.changed);
+    if (name !== null) branch.children?.delete(name);
+  }
+
+  private announce(): void {
+    const keys = [...this.changed];
+    this.changed.clear();
+    if (keys.length > 0) this.onChange(keys);
+  }
+
+  /** Forgets the keys last asked for before `round`, and gives whether the branch is now bare. */
+  private prune(branch: Branch, round: number, forgotten?: Set<string>): boolean {
+    for (const [key, askedIn] of branch.keys ?? []) {
+      if (askedIn >= round) continue;
+      branch.keys!.delete(key);
+      this.dependencies--;
+      forgotten?.add(key);
+    }
+    for (const [name, child] of branch.children ?? []) {
+      if (this.prune(child, round, forgotten)) branch.children!.delete(name);
+    }
+    if (branch.children?.size) return false;
+    if (branch.watcher) this.watchers--;
+    branch.watcher?.close();
+    branch.watcher = undefined;
+    return !branch.keys?.size;
+  }
+
+  private warn(cause: string): void {
+    if (!this.warned)
+      this.log.warn({ folder: this.root, cause }, 'some changes will show only after revalidation');
+    this.warned = true;
+  }
+}
