@@ -1,7 +1,7 @@
 import {
-  joinCluster,
   listenForPeers,
   LiveEnvironment,
+  Membership,
   PeerClient,
   type ClusterView,
 } from '@covey/cluster';
@@ -44,7 +44,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
   });
   const url = urlOf(advertiseHost, site.port);
   const ticker = setInterval(() => space.tick(), TICK_MS);
-  const membership = joinCluster({
+  const membership = new Membership({
     directories: settings.directories,
     secret,
     log,
@@ -56,7 +56,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
       peerPort: peerServer.port,
       memoryBytes,
     },
-    status: () => ({ usedBytes: space.usedBytes }),
+    usedBytes: () => space.usedBytes,
     onView(view: ClusterView) {
       peers.usePeers(view.nodes.filter((node) => node.id !== id && node.state !== 'down'));
       gateway.use(withRoot(view.settings, settings.root), view.homeMap);

@@ -1,1 +1,2 @@
 export * from './gateway.ts';
+export { CacheStatus, uncached } from './outcome.ts';

@@ -1,0 +1,46 @@
+import { Membership } from '@covey/cluster';
+import { urlOf, type DispatcherSettings, type RunningApp } from '@covey/config';
+import { CacheStatus, uncached } from '@covey/gateway';
+import { listenHttp } from '@covey/http-server';
+import { causeOf, createLog } from '@covey/telemetry';
+import { FrontDoor } from './front-door.ts';
+import { NodePool } from './node-pool.ts';
+import { Proxy } from './proxy.ts';
+
+const CLOSE_GRACE_MS = 5000;
+
+/** The front door: one port, relayed to the nodes that the directory lists. */
+export async function startDispatcher(settings: DispatcherSettings): Promise<RunningApp> {
+  const { id } = settings;
+  const log = createLog(id, settings.logLevel);
+  const refusalLines = new CacheStatus(id).lineFor(uncached('bypass'));
+  const pool = new NodePool();
+  const proxy = new Proxy();
+  const frontDoor = new FrontDoor(pool, proxy, refusalLines, log);
+
+  const site = await listenHttp({
+    host: settings.host,
+    port: settings.port,
+    general: (message, out, request) => frontDoor.handle(message, out, request),
+    refusalLines,
+    onError: (error) => log.error({ cause: causeOf(error) }, 'a response failed'),
+  });
+  const url = urlOf(settings.advertiseHost, site.port);
+  const membership = new Membership({
+    directories: settings.directories,
+    secret: settings.clusterSecret,
+    log,
+    member: { role: 'dispatcher', id, url },
+    usedBytes: () => 0,
+    onView: (view) => pool.use(view),
+  });
+
+  return {
+    url,
+    async close() {
+      await site.close(CLOSE_GRACE_MS);
+      await membership.close();
+      proxy.close();
+    },
+  };
+}

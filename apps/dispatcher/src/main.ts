@@ -1,0 +1,4 @@
+import { runApp } from '@covey/config';
+import { startDispatcher } from './dispatcher.ts';
+
+await runApp('dispatcher', startDispatcher);

@@ -1,0 +1,19 @@
+import { createHmac, timingSafeEqual } from 'node:crypto';
+
+export const SIGNATURE_HEADER = 'covey-signature';
+
+/** An answer is signed together with its request's signature, so it fits no other request. */
+export function sign(secret: string | undefined, ...parts: (string | Uint8Array)[]): string {
+  const hmac = createHmac('sha256', secret ?? '');
+  for (const part of parts) hmac.update(part).update('\n');
+  return hmac.digest('base64url');
+}
+
+/** Takes the same time wherever the two differ. */
+export function sameSecret(given: unknown, expected: string): boolean {
+  if (typeof given !== 'string') return false;
+  return timingSafeEqual(
+    Buffer.from(sign('compare', given)),
+    Buffer.from(sign('compare', expected)),
+  );
+}
