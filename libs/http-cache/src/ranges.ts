@@ -16,8 +16,8 @@ const MAX_RANGES = 32;
 const WHOLE = { kind: 'whole' } as const;
 
 /**
- * RFC 9110, 14.1.2 and 14.2. A Range that is malformed, or that asks for more bytes than the object
- * has, is ignored. The range-parser package refuses an over-long suffix, which the RFC allows.
+ * RFC 9110, 14.1.2 and 14.2. A Range that is malformed, or that asks for any byte
+ * twice, is ignored. The range-parser package refuses an over-long suffix, which the RFC allows.
  */
 export function selectRanges(
   headers: FieldMap,
@@ -44,8 +44,13 @@ export function selectRanges(
     if (start <= end) ranges.push({ start, end });
   }
   if (ranges.length === 0) return sizeBytes === 0 ? WHOLE : { kind: 'unsatisfiable' };
-  const askedBytes = ranges.reduce((sum, { start, end }) => sum + end - start + 1, 0);
-  return askedBytes > sizeBytes ? WHOLE : { kind: 'ranges', ranges };
+  return overlap(ranges) ? WHOLE : { kind: 'ranges', ranges };
+}
+
+function overlap(ranges: readonly ByteRange[]): boolean {
+  return ranges.some((a, i) =>
+    ranges.some((b, j) => j < i && a.start <= b.end && b.start <= a.end),
+  );
 }
 
 /** RFC 9110, 13.1.5. */

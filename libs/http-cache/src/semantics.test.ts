@@ -15,6 +15,7 @@ test.each([then, 'Sunday, 06-Nov-94 08:49:37 GMT', 'Sun Nov  6 08:49:37 1994', t
 test.each([
   '0',
   '1994-11-06',
+  'Sunnyday, 06-Nov-94 08:49:37 GMT',
   'Sun, 31 Nov 1994 08:49:37 GMT',
   'Sun, 06 Nov 1994 08:49:37 UTC',
   `${then}, ${then}`,
@@ -51,6 +52,7 @@ test.each([
   [{ range: 'bytes=-0' }, 'unsatisfiable'],
   [{ range: 'bytes=5-2' }, 'whole'],
   [{ range: 'bytes=0-,0-' }, 'whole'],
+  [{ range: 'bytes=2-3,0-2' }, 'whole'],
   [{ range: 'lines=1-2' }, 'whole'],
   [{ range: 'bytes=0-1', 'if-range': '"a,b"' }, [[0, 1]]],
   [{ range: 'bytes=0-1', 'if-range': 'W/"a,b"' }, 'whole'],
