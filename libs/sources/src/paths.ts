@@ -9,7 +9,7 @@ const NEEDLESS_ESCAPES = /%(?:24|26|2B|2C|3A|3B|3D|40)/g;
 export function canonicalPath(target: string, prefix: string): string | undefined {
   const queryStart = target.indexOf('?');
   const path = queryStart < 0 ? target : target.slice(0, queryStart);
-  if (CANONICAL.test(path)) return path;
+  if (CANONICAL.test(path)) return path !== '' && isWithin(path, prefix) ? path : undefined;
   const names = decodePath(path);
   if (!names || names.some((name) => /[\0/\\]/.test(name))) return undefined;
   const kept: string[] = [];
@@ -20,7 +20,11 @@ export function canonicalPath(target: string, prefix: string): string | undefine
   }
   if (['', '.', '..'].includes(names.at(-1)!)) kept.push('');
   const canonical = `/${kept.map(encodeName).join('/')}`;
-  return `${canonical}/`.startsWith(prefix) ? canonical : undefined;
+  return isWithin(canonical, prefix) ? canonical : undefined;
+}
+
+function isWithin(path: string, prefix: string): boolean {
+  return path.startsWith(prefix) || `${path}/` === prefix;
 }
 
 /** The names in a canonical path, below the site's prefix. The last is empty after a final slash. */

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { extname } from 'node:path/posix';
-import { NO_BYTES } from '@covey/bytes';
+import { NO_BYTES, toStream } from '@covey/bytes';
 import type { FolderSettings } from '@covey/config';
 import { toFieldMap } from '@covey/http-cache';
 import { contentType } from 'mime-types';
@@ -44,7 +44,9 @@ export class FolderSource implements Source {
       return readOnlyResponse(request.method);
     for (let attempt = 1; ; attempt++) {
       try {
-        return { ...(await this.answer(request)), lifetimeMs: this.settings.revalidateMs };
+        const response = await this.answer(request);
+        if (response.status === 416) return response;
+        return { ...response, lifetimeMs: this.settings.revalidateMs };
       } catch (error) {
         const { code } = error as NodeJS.ErrnoException;
         if (code === 'EACCES' || code === 'EPERM') return textResponse(403);
@@ -61,9 +63,10 @@ export class FolderSource implements Source {
 
   private async answer(request: SourceRequest): Promise<SourceResponse> {
     const { target, changeKey, heldVersion } = request;
-    const lookup = new Lookup(this.settings.root, (path) => {
-      if (changeKey !== undefined) this.watchTree?.depend(changeKey, path);
-    });
+    const { watchTree } = this;
+    const depend =
+      changeKey === undefined ? undefined : watchTree?.depend.bind(watchTree, changeKey);
+    const lookup = new Lookup(this.settings.root, depend);
     const codings = toFieldMap(request.fields).get('accept-encoding')?.split(', ') ?? [];
     const choice = await choose(
       this.settings,
@@ -83,11 +86,16 @@ export class FolderSource implements Source {
   }
 
   /** Covers all that the response is made from, so that a 304 vouches for its fields too. */
-  private versionOf({ status, original, sent, negotiated }: FileChoice): string {
+  private versionOf({ status, original, sent, coding, negotiated }: FileChoice): string {
     const rule = this.cacheControlOf(original.path) ?? '';
-    return [versionOf(sent.stats), status, Number(negotiated), extname(original.path), rule].join(
-      ' ',
-    );
+    return [
+      versionOf(sent.stats),
+      status,
+      coding,
+      Number(negotiated),
+      extname(original.path),
+      rule,
+    ].join(' ');
   }
 
   private cacheControlOf(path: string): string | undefined {
@@ -102,20 +110,22 @@ export class FolderSource implements Source {
     try {
       if (versionOf(file.stats) !== versionOf(sent.stats))
         throw new FileChanged('the file keeps changing');
-      if (sizeBytes <= this.context.blockBytes) {
-        const body = await file.read(0, sizeBytes);
-        // The content's hash is the same on every node, even where each has its own copy of the file.
-        const tag = createHash('sha1').update(body).digest('base64url').slice(0, 22);
-        return { status, fields: this.fieldsOf(choice, tag, sizeBytes), body };
-      }
       const start = range?.start ?? 0;
       const end = Math.min((range?.end ?? Infinity) + 1, sizeBytes);
-      if (start >= end) return textResponse(416, ['Content-Range', `bytes */${sizeBytes}`]);
-      const tag = `${sizeBytes.toString(36)}-${(file.stats.mtimeNs / 1000n).toString(36)}${choice.coding ?? ''}`;
-      const fields = this.fieldsOf(choice, tag, end - start);
+      if (range && start >= end)
+        return textResponse(416, ['Content-Range', `bytes */${sizeBytes}`]);
+      const whole =
+        sizeBytes <= this.context.blockBytes ? await file.read(0, sizeBytes) : undefined;
+      // The content's hash is the same on every node, even where each has its own copy of the file.
+      const tag = whole
+        ? createHash('sha1').update(whole).digest('base64url').slice(0, 22)
+        : `${sizeBytes.toString(36)}-${(file.stats.mtimeNs / 1000n).toString(36)}`;
+      const fields = this.fieldsOf(choice, tag + (choice.coding ?? ''), end - start);
       if (range) fields.push('Content-Range', `bytes ${start}-${end - 1}/${sizeBytes}`);
-      streaming = true;
-      return { status: range ? 206 : status, fields, body: file.stream(start, end) };
+      if (whole && !range) return { status, fields, body: whole };
+      streaming = !whole;
+      const body = whole ? toStream(whole.subarray(start, end)) : file.stream(start, end);
+      return { status: range ? 206 : status, fields, body };
     } finally {
       if (!streaming) await file.close();
     }

@@ -1,6 +1,7 @@
 import type { BigIntStats } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { isAbsolute, join, relative, sep } from 'node:path';
+import { traceLinks } from './trace-links.ts';
 
 export interface Located {
   /** Below the root, as the client named it. */
@@ -8,6 +9,9 @@ export interface Located {
   readonly realPath: string;
   readonly stats: BigIntStats;
 }
+
+/** Told of a path below `anchor`, whose own entry in its parent matters too. */
+export type Depend = (anchor: string, path: string) => void;
 
 const MISSING = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EINVAL']);
 
@@ -20,14 +24,14 @@ export class Lookup {
 
   constructor(
     private readonly root: string,
-    private readonly depend: (path: string) => void,
+    private readonly depend: Depend | undefined,
   ) {}
 
   /** A file or folder that may be served: inside the root, also by way of links, and not hidden. */
   async find(path: string): Promise<Located | undefined> {
     if (isHidden(path.split('/'))) return undefined;
-    this.depend(path);
     const realRoot = (this.realRoot ??= await this.resolveRoot());
+    await this.dependOn(realRoot, path);
     try {
       const realPath = await realpath(join(realRoot, path));
       const inside = relative(realRoot, realPath).split(sep);
@@ -37,7 +41,6 @@ export class Lookup {
         isHidden(inside.filter((name) => !MOUNTED.test(name)))
       )
         return undefined;
-      if (inside.join('/') !== path) this.depend(inside.join('/'));
       const stats = await stat(realPath, { bigint: true });
       return stats.isFile() || stats.isDirectory() ? { path, realPath, stats } : undefined;
     } catch (error) {
@@ -51,7 +54,22 @@ export class Lookup {
     return found?.stats.isFile() ? found : undefined;
   }
 
-  private resolveRoot(): Promise<string> {
+  private async dependOn(realRoot: string, path: string): Promise<void> {
+    const { depend } = this;
+    if (!depend) return;
+    const dependIfInside = (absolute: string): void => {
+      const inside = relative(realRoot, absolute);
+      const names = inside.split(sep);
+      if (names[0] !== '..' && !isAbsolute(inside)) depend(realRoot, names.join('/'));
+    };
+    depend(realRoot, path);
+    dependIfInside(await traceLinks(realRoot, path, dependIfInside));
+  }
+
+  /** A deploy may swap any link on the way to the root. */
+  private async resolveRoot(): Promise<string> {
+    const { depend } = this;
+    if (depend) await traceLinks(sep, this.root, (link) => depend(link, ''));
     return realpath(this.root).catch((error: NodeJS.ErrnoException) => {
       throw new Error(`the folder ${this.root} cannot be read (${error.code})`);
     });

@@ -1,5 +1,5 @@
 import { constants, type BigIntStats } from 'node:fs';
-import { open, type FileHandle } from 'node:fs/promises';
+import { open, stat, type FileHandle } from 'node:fs/promises';
 import type { ByteStream } from '@covey/bytes';
 
 const CHUNK_BYTES = 256 * 1024;
@@ -10,6 +10,7 @@ export class FileChanged extends Error {}
 export class OpenFile {
   private constructor(
     private readonly handle: FileHandle,
+    private readonly realPath: string,
     readonly stats: BigIntStats,
   ) {}
 
@@ -22,7 +23,7 @@ export class OpenFile {
     try {
       const stats = await handle.stat({ bigint: true });
       if (!stats.isFile()) throw new FileChanged('the file was replaced by something else');
-      return new OpenFile(handle, stats);
+      return new OpenFile(handle, realPath, stats);
     } catch (error) {
       await handle.close();
       throw error;
@@ -45,28 +46,42 @@ export class OpenFile {
       if (bytesRead === 0) throw new FileChanged('the file shrank while it was being read');
       filled += bytesRead;
     }
-    // Not ctime: that also moves when another file is renamed over this one, which changes no byte.
-    const { size, mtimeNs } = await this.handle.stat({ bigint: true });
-    if (size !== this.stats.size || mtimeNs !== this.stats.mtimeNs) {
-      throw new FileChanged('the file changed while it was being read');
-    }
+    if (await this.wasWritten()) throw new FileChanged('the file changed while it was being read');
     return bytes;
+  }
+
+  /**
+   * A copy that preserves times shows only in ctime. That also moves with a rename, a link or a new
+   * mode or owner, which change no byte, so it counts only when none of those explains it.
+   */
+  private async wasWritten(): Promise<boolean> {
+    const before = this.stats;
+    const now = await this.handle.stat({ bigint: true });
+    if (now.size !== before.size || now.mtimeNs !== before.mtimeNs) return true;
+    if (now.ctimeNs === before.ctimeNs) return false;
+    const named = await stat(this.realPath, { bigint: true }).catch(() => undefined);
+    return (['ino', 'nlink', 'mode', 'uid', 'gid'] as const).every(
+      (part) => named?.[part] === before[part],
+    );
   }
 
   /** Closes the file when it ends, fails or is cancelled. */
   stream(start: number, end: number): ByteStream {
     let position = start;
+    let failure: Error | undefined;
     const cancel = (): void => {
       position = end;
       void this.close();
     };
     return {
       read: async () => {
+        if (failure) throw failure;
         if (position >= end) return undefined;
         try {
           return await this.read(position, (position = Math.min(position + CHUNK_BYTES, end)));
         } catch (error) {
           position = end;
+          failure = error as Error;
           throw error;
         } finally {
           if (position >= end) cancel();

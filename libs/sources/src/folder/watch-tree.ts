@@ -6,12 +6,19 @@ const MAX_DEPENDENCIES = 200_000;
 const MAX_WATCHERS = 8192;
 /** Long enough to gather the events of one save, and far below what a person notices. */
 const GATHER_MS = 20;
+const MIN_ROUND_MS = 100;
 
 class Branch {
   children: Map<string, Branch> | undefined;
   /** Each key, with the pruning round in which it was last asked for. */
   keys: Map<string, number> | undefined;
   watcher: FSWatcher | undefined;
+
+  child(name: string): Branch {
+    this.children ??= new Map();
+    if (!this.children.has(name)) this.children.set(name, new Branch());
+    return this.children.get(name)!;
+  }
 }
 
 /**
@@ -20,7 +27,7 @@ class Branch {
  * remembered for much longer. Past a bound, changes are left to that expiry.
  */
 export class WatchTree {
-  /** The root's parent, whose events tell when a deploy swaps the root. */
+  /** Its children are the anchors' parents, by full path. Their events tell of a deploy. */
   private readonly top = new Branch();
   private readonly changed = new Set<string>();
   private readonly pruner: NodeJS.Timeout;
@@ -28,6 +35,7 @@ export class WatchTree {
   private watchers = 0;
   private round = 0;
   private warned = false;
+  private closed = false;
 
   constructor(
     private readonly root: string,
@@ -35,20 +43,20 @@ export class WatchTree {
     private readonly log: Log,
     private readonly onChange: (keys: string[]) => void,
   ) {
-    const roundMs = Math.min(Math.max(revalidateMs, 1000), 2 ** 31 - 1);
+    const roundMs = Math.min(Math.max(revalidateMs, MIN_ROUND_MS), 2 ** 31 - 1);
     this.pruner = setInterval(() => this.prune(this.top, this.round++), roundMs).unref();
   }
 
-  depend(key: string, path: string): void {
+  depend(key: string, anchor: string, path: string): void {
+    if (this.closed) return;
     if (this.dependencies >= MAX_DEPENDENCIES) return this.warn('too many files are in use');
-    let branch = this.top;
-    let folder = dirname(this.root);
-    for (const name of [basename(this.root), ...path.split('/').filter(Boolean)]) {
+    let folder = dirname(anchor);
+    const parent = this.top.child(folder);
+    let branch = parent;
+    for (const name of [basename(anchor), ...path.split('/')].filter(Boolean)) {
       // A missing folder stands for all below it, since its parent tells when it appears.
-      if (!branch.watcher && !this.watch(branch, folder)) break;
-      branch.children ??= new Map();
-      if (!branch.children.has(name)) branch.children.set(name, new Branch());
-      branch = branch.children.get(name)!;
+      if (!branch.watcher && !this.watch(branch, folder, branch === parent)) break;
+      branch = branch.child(name);
       folder = join(folder, name);
     }
     branch.keys ??= new Map();
@@ -57,12 +65,14 @@ export class WatchTree {
   }
 
   close(): void {
+    this.closed = true;
+    this.changed.clear();
     clearInterval(this.pruner);
     this.prune(this.top, Infinity);
   }
 
   /** Gives whether the folder exists. */
-  private watch(branch: Branch, folder: string): boolean {
+  private watch(branch: Branch, folder: string, isAboveRoot: boolean): boolean {
     try {
       if (this.watchers >= MAX_WATCHERS) throw new Error('too many folders are in use');
       branch.watcher = watch(folder, { persistent: false }, (_, name) =>
@@ -72,8 +82,9 @@ export class WatchTree {
       this.watchers++;
     } catch (error) {
       const { code = '', message } = error as NodeJS.ErrnoException;
-      if (['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'].includes(code)) return false;
-      if (branch !== this.top) this.warn(message);
+      if (['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP'].includes(code)) return false;
+      // A server often may pass through the root's parent but not read it.
+      if (!isAboveRoot || code !== 'EACCES') this.warn(message);
     }
     return true;
   }
