@@ -19,7 +19,7 @@ export class FrontDoor {
   async handle(message: IncomingMessage, out: ServerResponse, request: HttpRequest): Promise<void> {
     const fields = filterFields(
       endToEndFields(request.fields),
-      (name) => !name.startsWith('x-forwarded-'),
+      (name) => name !== 'forwarded' && !name.startsWith('x-forwarded-'),
     );
     fields.push(
       'X-Forwarded-For',
@@ -27,10 +27,11 @@ export class FrontDoor {
       'X-Forwarded-Proto',
       request.secure ? 'https' : 'http',
     );
+    const path = request.target.split('?', 1)[0]!;
     const failed: PooledNode[] = [];
     while (failed.length < MAX_ATTEMPTS) {
-      const node = this.pool.pick(failed) ?? (await this.pool.pickSoon(failed));
-      if (out.destroyed) return;
+      const node = this.pool.pick(path, failed) ?? (await this.pool.pickSoon(path, failed));
+      if (out.destroyed || message.socket.destroyed) return;
       if (!node) break;
       node.inFlight++;
       const relayed = await this.proxy

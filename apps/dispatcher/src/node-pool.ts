@@ -29,16 +29,14 @@ export class NodePool {
     this.events.emit('change');
   }
 
-  pick(failed: readonly PooledNode[]): PooledNode | undefined {
-    const candidates =
-      failed.length === 0 ? this.nodes : this.nodes.filter((node) => !failed.includes(node));
-    return candidates.length > 0 ? this.strategy!.chooser.pick(candidates) : undefined;
+  pick(path: string, failed: readonly PooledNode[]): PooledNode | undefined {
+    return this.strategy?.chooser.pick(path, this.nodes, failed);
   }
 
-  async pickSoon(failed: readonly PooledNode[]): Promise<PooledNode | undefined> {
+  async pickSoon(path: string, failed: readonly PooledNode[]): Promise<PooledNode | undefined> {
     const signal = AbortSignal.timeout(WAIT_FOR_NODE_MS);
     let node: PooledNode | undefined;
-    while (!(node = this.pick(failed)) && !signal.aborted) {
+    while (!(node = this.pick(path, failed)) && !signal.aborted) {
       await once(this.events, 'change', { signal }).catch(() => undefined);
     }
     return node;

@@ -3,6 +3,7 @@ import type { Stream } from 'node:stream';
 import { endToEndFields, filterFields, type Fields } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import httpProxy from 'http-proxy';
+import { onExchangeEnd } from './exchange-end.ts';
 
 /** Below the nodes' own idle timeout, so that a connection is never reused as it closes. */
 const IDLE_MS = 60_000;
@@ -37,10 +38,10 @@ export class Proxy {
     return new Promise((resolve) => {
       let connected = false;
       let upstream: ClientRequest;
-      const onClientClose = (): void => {
+      const stopWatching = onExchangeEnd(out, () => {
         if (!out.writableFinished || !upstream.writableEnded) upstream.destroy();
         resolve({ kind: 'done' });
-      };
+      });
       // http-proxy hands the outgoing request to `buffer.pipe` before its head is written.
       const pipe = (outgoing: ClientRequest): void => {
         upstream = outgoing;
@@ -54,7 +55,6 @@ export class Proxy {
           socket.connecting ? socket.once('connect', send) : send(),
         );
         upstream.once('response', (response) => relayResponse(response, out));
-        out.once('close', onClientClose);
       };
       message.headers = {};
       const target = {
@@ -64,7 +64,7 @@ export class Proxy {
       };
       this.proxy.web(message, out, { target, buffer: { pipe } as unknown as Stream }, (cause) => {
         if (out.headersSent) return;
-        out.off('close', onClientClose);
+        stopWatching();
         resolve({ kind: connected ? 'unanswered' : 'unreached', cause });
       });
     });
@@ -80,7 +80,10 @@ function prepare(upstream: ClientRequest, { request, fields }: Exchange): void {
   for (const name of upstream.getHeaderNames()) {
     if (name !== 'host' || request.host !== '') upstream.removeHeader(name);
   }
-  if (request.host !== '') upstream.setHeader('Host', request.host);
+  // The authority of an absolute target overrides Host (RFC 9112, 3.2.2).
+  const sent = request.headers.get('host');
+  const host = sent?.toLowerCase() === request.host ? sent : request.host;
+  if (host !== '') upstream.setHeader('Host', host);
   const others = filterFields(
     fields,
     (name) => name !== 'host' && name !== 'expect' && name !== 'content-length',

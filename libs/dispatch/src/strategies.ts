@@ -6,34 +6,46 @@ export interface Candidate {
 }
 
 export interface Strategy {
-  /** `candidates` is not empty. */
-  pick<Node extends Candidate>(candidates: readonly Node[]): Node;
+  /** Gives nothing only if every candidate is excluded. */
+  pick<Node extends Candidate>(
+    path: string,
+    candidates: readonly Node[],
+    excluded?: readonly Node[],
+  ): Node | undefined;
 }
 
-function roundRobin(): Strategy {
-  let turn = 0;
-  return { pick: (candidates) => candidates[turn++ % candidates.length]! };
-}
-
-/** The search starts one further on each time, so that equals take turns. */
-function leastLoad(): Strategy {
-  let turn = 0;
+/**
+ * Picks the cheapest node. The search starts after the last pick, so equals take turns evenly
+ * wherever they stand among the others.
+ */
+function cheapest(costOf: (node: Candidate) => number): Strategy {
+  let next = 0;
   return {
-    pick(candidates) {
-      let best = candidates[turn++ % candidates.length]!;
-      for (let i = 0; i < candidates.length - 1; i++) {
-        const candidate = candidates[(turn + i) % candidates.length]!;
-        if (candidate.inFlight < best.inFlight) best = candidate;
+    pick(_path, candidates, excluded) {
+      let best: number | undefined;
+      let bestCost = Infinity;
+      for (let step = 0; step < candidates.length && bestCost > 0; step++) {
+        const index = (next + step) % candidates.length;
+        const node = candidates[index]!;
+        const cost = costOf(node);
+        if (cost >= bestCost || excluded?.includes(node)) continue;
+        best = index;
+        bestCost = cost;
       }
-      return best;
+      if (best === undefined) return undefined;
+      next = best + 1;
+      return candidates[best];
     },
   };
 }
 
-const strategies = { 'round-robin': roundRobin, 'least-load': leastLoad };
+export const dispatchNames = ['round-robin', 'least-load'] as const;
+export type DispatchName = (typeof dispatchNames)[number];
 
-export type DispatchName = keyof typeof strategies;
-export const dispatchNames = Object.keys(strategies) as [DispatchName, ...DispatchName[]];
+const strategies: Record<DispatchName, () => Strategy> = {
+  'round-robin': () => cheapest(() => 0),
+  'least-load': () => cheapest((node) => node.inFlight),
+};
 
 export function createStrategy(name: DispatchName): Strategy {
   return strategies[name]();
