@@ -35,7 +35,10 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
   app.use(answerErrors(log));
 
   const server = createServer(app);
-  await once(server.listen(settings.port, settings.host), 'listening');
+  await once(server.listen(settings.port, settings.host), 'listening').catch((error: unknown) => {
+    leases.close();
+    throw error;
+  });
   return {
     url: urlOf(settings.host, (server.address() as AddressInfo).port),
     async close() {
@@ -51,6 +54,8 @@ function answerErrors(log: Log): ErrorRequestHandler {
     if (error instanceof z.ZodError)
       return void response.status(400).json({ error: z.prettifyError(error) });
     if (error.status === undefined) log.error({ cause: causeOf(error) }, 'a request failed');
-    response.status(error.status ?? 503).json({ error: error.message });
+    const message =
+      error.status === undefined ? 'the directory failed; see its log' : error.message;
+    response.status(error.status ?? 503).json({ error: message });
   };
 }

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import {
   DIRECTORY_PROTOCOL,
   HEARTBEAT_PATH,
@@ -15,11 +14,9 @@ import { ApiError } from './api-error.ts';
 import type { Leases } from './leases.ts';
 import type { Ledger } from './ledger.ts';
 import { checkClaim, withHeartbeat } from './members.ts';
-import type { Store } from './store/store.ts';
-
-const MAX_CLOCK_SKEW_MS = 300_000;
-/** How long the members of a cluster whose state was lost take to call again. */
-const REGROUP_MS = 1500;
+import { isRegrouping, withAwaited } from './regroup.ts';
+import type { State, Store } from './store/store.ts';
+import { isFresh, issueTicket } from './tickets.ts';
 
 interface Parts {
   readonly secret: string | undefined;
@@ -29,26 +26,29 @@ interface Parts {
 }
 
 export function heartbeatRoute({ secret, store, ledger, leases }: Parts): Router {
-  async function answer(heartbeat: Heartbeat, held: AbortSignal): Promise<HeartbeatAnswer> {
-    const { member, process, sequence, usedBytes, revision } = heartbeat;
+  async function record(heartbeat: Heartbeat): Promise<void> {
+    const { member, process, sequence, usedBytes, leaving } = heartbeat;
     checkClaim(ledger.state, heartbeat);
     if (!(await store.beat(member.id, { incarnation: process.incarnation, sequence, usedBytes }))) {
       throw new ApiError(409, 'this heartbeat is older than the last');
     }
-    if (withHeartbeat(ledger.state, heartbeat) !== ledger.state) {
-      await ledger.change((state) => withHeartbeat(state, heartbeat));
+    const edit = (state: State) => withAwaited(withHeartbeat(state, heartbeat), heartbeat);
+    if (edit(ledger.state) !== ledger.state) await ledger.change(edit);
+    if (leaving) await store.forget(member.id);
+  }
+
+  async function answer(heartbeat: Heartbeat, held: AbortSignal): Promise<HeartbeatAnswer> {
+    const era = await store.pulseEra();
+    const ticket = issueTicket(era);
+    if (!isFresh(heartbeat.ticket, era)) return { ticket, accepted: false };
+    await record(heartbeat);
+    while (!heartbeat.leaving && !held.aborted) {
+      if (heartbeat.revision !== ledger.revision && !isRegrouping(ledger.state)) {
+        return { ticket, accepted: true, news: { revision: ledger.revision, view: ledger.view } };
+      }
+      await ledger.nextChange(held);
     }
-    if (heartbeat.leaving) return {};
-    // A map of only those who called first would move every URL twice.
-    const regroupingMs = ledger.state.createdAtMs + REGROUP_MS - Date.now();
-    if (regroupingMs > 0 && revision?.startsWith(ledger.state.clusterId) === false) {
-      await sleep(Math.min(regroupingMs, HOLD_MS));
-      return {};
-    }
-    if (revision === ledger.revision) await ledger.nextChange(held);
-    return revision === ledger.revision
-      ? {}
-      : { news: { revision: ledger.revision, view: ledger.view } };
+    return { ticket, accepted: true };
   }
 
   return Router().post(
@@ -93,12 +93,5 @@ function parseHeartbeat(body: Buffer): Heartbeat {
       `directory protocols ${message.protocol} and ${DIRECTORY_PROTOCOL} do not match; run the same release on every member`,
     );
   }
-  const heartbeat = heartbeatSchema.parse(message);
-  if (Math.abs(Date.now() - heartbeat.sentAtMs) > MAX_CLOCK_SKEW_MS) {
-    throw new ApiError(
-      400,
-      "the member's clock is over five minutes from the directory's; set both right",
-    );
-  }
-  return heartbeat;
+  return heartbeatSchema.parse(message);
 }

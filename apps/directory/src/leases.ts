@@ -18,6 +18,7 @@ export class Leases {
   private hearingSinceMs = performance.now();
   private checkedAtMs = performance.now();
   private checking = false;
+  private closed = false;
 
   constructor(
     private readonly store: Store,
@@ -28,11 +29,14 @@ export class Leases {
   /** A killed process closes its connection, which tells of its death long before its lease does. */
   async onHangUp({ member, process, sequence }: Heartbeat): Promise<void> {
     await sleep(HANG_UP_MS, undefined, { ref: false });
+    // Connections that the directory closed itself say nothing about their members.
+    if (this.closed) return;
     if ((await this.store.pulses()).get(member.id)?.sequence !== sequence) return;
     await this.ledger.change((state) => withDown(state, member.id, process.incarnation));
   }
 
   close(): void {
+    this.closed = true;
     clearInterval(this.timer);
   }
 

@@ -89,5 +89,6 @@ function emptyState(): State {
     epoch: 0,
     mapDigest: '',
     members: [],
+    awaited: [],
   };
 }

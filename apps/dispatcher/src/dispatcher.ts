@@ -1,4 +1,4 @@
-import { Membership } from '@covey/cluster';
+import { joinCluster } from '@covey/cluster';
 import { urlOf, type DispatcherSettings, type RunningApp } from '@covey/config';
 import { CacheStatus, uncached } from '@covey/gateway';
 import { listenHttp } from '@covey/http-server';
@@ -26,12 +26,11 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
     onError: (error) => log.error({ cause: causeOf(error) }, 'a response failed'),
   });
   const url = urlOf(settings.advertiseHost, site.port);
-  const membership = new Membership({
+  const membership = joinCluster({
     directories: settings.directories,
     secret: settings.clusterSecret,
     log,
     member: { role: 'dispatcher', id, url },
-    usedBytes: () => 0,
     onView: (view) => pool.use(view),
   });
 

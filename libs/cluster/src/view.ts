@@ -1,5 +1,6 @@
-import type { ClusterSettings } from '@covey/config';
+import { clusterSettingsSchema, type ClusterSettings } from '@covey/config';
 import type { HomeMapData, NodeId } from '@covey/tables';
+import { z } from 'zod';
 
 export interface NodeView {
   readonly id: NodeId;
@@ -20,3 +21,23 @@ export interface ClusterView {
   readonly homeMap: HomeMapData;
   readonly nodes: readonly NodeView[];
 }
+
+export const viewSchema: z.ZodType<ClusterView> = z.object({
+  settings: clusterSettingsSchema,
+  homeMap: z.object({
+    epoch: z.int(),
+    nodes: z.array(z.object({ id: z.string(), weight: z.number() })),
+    partitions: z.array(z.object({ prefix: z.string(), node: z.string() })),
+  }),
+  nodes: z.array(
+    z.object({
+      id: z.string(),
+      url: z.string(),
+      peerHost: z.string(),
+      peerPort: z.int(),
+      incarnation: z.string(),
+      memoryBytes: z.number(),
+      state: z.enum(['joining', 'up', 'down']),
+    }),
+  ),
+});

@@ -1,11 +1,32 @@
+import { randomUUID } from 'node:crypto';
 import { mkdir, readFile, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { UserError } from '@covey/config';
-import { parseState, type AgedPulse, type Pulse, type State, type Store } from './store.ts';
+import {
+  parseState,
+  SEQUENCE_MEMORY_MS,
+  type AgedPulse,
+  type Pulse,
+  type State,
+  type Store,
+} from './store.ts';
+
+async function writeAtomically(file: string, text: string): Promise<void> {
+  try {
+    await writeFile(`${file}.new`, text, { flush: true, mode: 0o600 });
+    await rename(`${file}.new`, file);
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    throw new UserError(`${file} cannot be written (${code}); give another --data-dir`);
+  }
+}
 
 /** A store inside the directory's own process, kept in a folder if it is given one. */
 export class EmbeddedStore implements Store {
   private readonly beats = new Map<string, Pulse & { atMs: number }>();
+  /** By incarnation, the longest silent first. */
+  private readonly sequences = new Map<string, { sequence: number; atMs: number }>();
+  private readonly era = randomUUID();
   private writes: Promise<unknown> = Promise.resolve();
 
   private constructor(
@@ -33,8 +54,7 @@ export class EmbeddedStore implements Store {
     const swapped = this.writes.then(async () => {
       if (seen?.revision !== this.state?.revision) return false;
       if (this.file !== undefined) {
-        await writeFile(`${this.file}.new`, JSON.stringify(next), { flush: true, mode: 0o600 });
-        await rename(`${this.file}.new`, this.file);
+        await writeAtomically(this.file, JSON.stringify(next));
       }
       this.state = next;
       return true;
@@ -44,10 +64,22 @@ export class EmbeddedStore implements Store {
   }
 
   beat(id: string, pulse: Pulse): Promise<boolean> {
-    const last = this.beats.get(id);
-    const newer = last?.incarnation !== pulse.incarnation || last.sequence < pulse.sequence;
-    if (newer) this.beats.set(id, { ...pulse, atMs: performance.now() });
-    return Promise.resolve(newer);
+    const { incarnation, sequence } = pulse;
+    const atMs = performance.now();
+    for (const [silent, last] of this.sequences) {
+      if (atMs - last.atMs <= SEQUENCE_MEMORY_MS) break;
+      this.sequences.delete(silent);
+    }
+    const last = this.sequences.get(incarnation);
+    if (last && last.sequence >= sequence) return Promise.resolve(false);
+    this.sequences.delete(incarnation);
+    this.sequences.set(incarnation, { sequence, atMs });
+    this.beats.set(id, { ...pulse, atMs });
+    return Promise.resolve(true);
+  }
+
+  pulseEra(): Promise<string> {
+    return Promise.resolve(this.era);
   }
 
   pulses(): Promise<ReadonlyMap<string, AgedPulse>> {

@@ -5,6 +5,9 @@ import { z } from 'zod';
 /** The version of all that a store keeps. A change needs a migration in `parseState`. */
 export const FORMAT = 1;
 
+/** How long a store remembers the sequence number of a process that has fallen silent. */
+export const SEQUENCE_MEMORY_MS = 60_000;
+
 const recordSchema = z.object({
   member: memberSchema,
   process: processSchema,
@@ -22,6 +25,8 @@ const stateSchema = z.object({
   epoch: z.int(),
   mapDigest: z.string(),
   members: z.array(recordSchema),
+  /** Nodes that members knew before this state was made, and that have not called yet. */
+  awaited: z.array(z.string()).default([]),
 });
 
 export type MemberRecord = z.infer<typeof recordSchema>;
@@ -43,6 +48,8 @@ export interface Store {
   swap(seen: State | undefined, next: State): Promise<boolean>;
   /** Refuses a pulse that is not newer than the last of its incarnation. */
   beat(id: string, pulse: Pulse): Promise<boolean>;
+  /** Differs whenever the store has lost its pulses, and with them the sequence numbers. */
+  pulseEra(): Promise<string>;
   pulses(): Promise<ReadonlyMap<string, AgedPulse>>;
   forget(id: string): Promise<void>;
   close(): Promise<void>;

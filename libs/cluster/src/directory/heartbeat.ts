@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { ClusterView } from '../view.ts';
+import { viewSchema } from '../view.ts';
 
 /** Members and directories of different versions refuse each other. */
 export const DIRECTORY_PROTOCOL = 1;
@@ -8,7 +8,7 @@ export const HEARTBEAT_PATH = '/member/heartbeat';
 export const HOLD_MS = 1000;
 
 const text = z.string().min(1).max(512);
-const identity = { id: text, url: text };
+const identity = { id: text, url: z.url({ protocol: /^https?$/ }).max(512) };
 
 export const memberSchema = z.discriminatedUnion('role', [
   z.object({
@@ -36,11 +36,14 @@ export const heartbeatSchema = z.object({
   protocol: z.literal(DIRECTORY_PROTOCOL),
   member: memberSchema,
   process: processSchema,
-  /** With the time, this makes a recorded heartbeat worthless. */
+  /** The directory takes each number once, so a recorded heartbeat is worthless. */
   sequence: z.int(),
-  sentAtMs: z.number(),
+  /** From the last answer. It shows that the heartbeat is no older than the directory's memory. */
+  ticket: text.optional(),
   /** The revision of the view that the member has applied. */
   revision: text.optional(),
+  /** The nodes in that view's map, for a directory that has lost its state to wait for. */
+  knownNodes: z.array(text).max(4096),
   usedBytes: z.number().min(0),
   leaving: z.boolean(),
 });
@@ -48,6 +51,11 @@ export const heartbeatSchema = z.object({
 export type Member = z.infer<typeof memberSchema>;
 export type Heartbeat = z.infer<typeof heartbeatSchema>;
 
-export interface HeartbeatAnswer {
-  readonly news?: { readonly revision: string; readonly view: ClusterView };
-}
+export const answerSchema = z.object({
+  ticket: text,
+  /** False if the heartbeat had no effect for want of a fresh ticket. */
+  accepted: z.boolean(),
+  news: z.object({ revision: text, view: viewSchema }).optional(),
+});
+
+export type HeartbeatAnswer = z.infer<typeof answerSchema>;

@@ -1,7 +1,11 @@
-import { request as httpRequest } from 'node:http';
+import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
-import { buffer } from 'node:stream/consumers';
 import { sameSecret, sign, SIGNATURE_HEADER } from './signature.ts';
+
+const MAX_ANSWER_BYTES = 8 * 1024 ** 2;
+
+/** Something answered and said no, which unlike silence does not pass by itself. */
+export class Refusal extends Error {}
 
 /** Sends signed JSON to a directory, and gives its signed answer. */
 export function postSigned(
@@ -18,18 +22,29 @@ export function postSigned(
     const request = send(url, { method: 'POST', headers, signal }, (response) => {
       const check = (answer: Buffer): unknown => {
         if (response.statusCode !== 200)
-          throw new Error(reasonIn(answer) ?? `it answered ${response.statusCode}`);
+          throw new Refusal(reasonIn(answer) ?? `it answered ${response.statusCode}`);
         if (
           !sameSecret(response.headers[SIGNATURE_HEADER], sign(secret, 'answer', signature, answer))
         ) {
-          throw new Error('its answer does not prove the cluster secret');
+          throw new Refusal('its answer does not prove the cluster secret');
         }
         return JSON.parse(answer.toString());
       };
-      buffer(response).then(check).then(resolve, reject);
+      readAnswer(response).then(check).then(resolve, reject);
     });
     request.on('error', reject).end(body);
   });
+}
+
+async function readAnswer(response: IncomingMessage): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let sizeBytes = 0;
+  for await (const chunk of response as AsyncIterable<Buffer>) {
+    sizeBytes += chunk.length;
+    if (sizeBytes > MAX_ANSWER_BYTES) throw new Refusal('its answer is too large for a directory');
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
 }
 
 function reasonIn(answer: Buffer): string | undefined {

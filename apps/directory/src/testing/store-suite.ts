@@ -1,0 +1,47 @@
+import { expect, test } from 'vitest';
+import { FORMAT, type State, type Store } from '../store/store.ts';
+
+export const stateAt = (revision: number): State => ({
+  format: FORMAT,
+  clusterId: 'c',
+  createdAtMs: 0,
+  revision,
+  epoch: 1,
+  mapDigest: '',
+  members: [],
+  awaited: [],
+});
+
+/** What every store must do. `open` gives an empty one. */
+export function testStore(open: () => Promise<Store>): void {
+  test('lets one of two rival changes through', async () => {
+    const store = await open();
+    expect(await store.load()).toBeUndefined();
+    await store.swap(undefined, stateAt(1));
+    const won = await Promise.all([2, 3].map((next) => store.swap(stateAt(1), stateAt(next))));
+    expect(won.toSorted()).toEqual([false, true]);
+    expect(await store.load()).toEqual(stateAt(won[0] ? 2 : 3));
+  });
+
+  test('takes a sequence number once, also after its member is replaced or forgotten', async () => {
+    const store = await open();
+    const beat = (incarnation: string, sequence: number) =>
+      store.beat('n1', { incarnation, sequence, usedBytes: sequence });
+    expect([await beat('a', 5), await beat('a', 5), await beat('a', 4)]).toEqual([
+      true,
+      false,
+      false,
+    ]);
+    expect([await beat('b', 1), await beat('a', 5)]).toEqual([true, false]);
+    expect((await store.pulses()).get('n1')).toMatchObject({ incarnation: 'b', usedBytes: 1 });
+    await store.forget('n1');
+    expect(await beat('b', 1)).toBe(false);
+    expect((await store.pulses()).size).toBe(0);
+  });
+
+  test('keeps its era, which no other store has', async () => {
+    const store = await open();
+    expect(await store.pulseEra()).toBe(await store.pulseEra());
+    expect(await store.pulseEra()).not.toBe(await (await open()).pulseEra());
+  });
+}

@@ -1,0 +1,81 @@
+import { once } from 'node:events';
+import { createServer, type RequestListener } from 'node:http';
+import { connect, type AddressInfo } from 'node:net';
+import { tmpdir } from 'node:os';
+import { buffer } from 'node:stream/consumers';
+import { sign, SIGNATURE_HEADER, type HeartbeatAnswer } from '@covey/cluster';
+import { defaultClusterSettings } from '@covey/config';
+import type { DispatchName } from '@covey/dispatch';
+import { onTestFinished, vi } from 'vitest';
+import { startDispatcher } from '../dispatcher.ts';
+
+export const until = (check: () => unknown) => vi.waitFor(check, { timeout: 10_000, interval: 20 });
+
+export async function serve(listener: RequestListener) {
+  const server = createServer(listener);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const close = () => server.close().closeAllConnections();
+  onTestFinished(close);
+  return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, close };
+}
+
+/** A dispatcher, and a scripted directory that lists these nodes as up. */
+export async function dispatcher(nodes: { url: string }[], dispatch: DispatchName = 'round-robin') {
+  const view = {
+    settings: { ...defaultClusterSettings(tmpdir()), dispatch },
+    homeMap: { epoch: 1, nodes: [], partitions: [] },
+    nodes: nodes.map(({ url }, i) => ({
+      id: `n${i}`,
+      url,
+      incarnation: url,
+      peerHost: '127.0.0.1',
+      peerPort: 1,
+      memoryBytes: 1,
+      state: 'up' as const,
+    })),
+  };
+  const directory = await serve((request, response) => {
+    void buffer(request).then(
+      (body) => {
+        const { revision, leaving } = JSON.parse(body.toString()) as {
+          revision?: string;
+          leaving: boolean;
+        };
+        const answer: HeartbeatAnswer = {
+          ticket: 't',
+          accepted: true,
+          news: { revision: '1', view },
+        };
+        const text = JSON.stringify(answer);
+        response.setHeader(
+          SIGNATURE_HEADER,
+          sign(undefined, 'answer', String(request.headers[SIGNATURE_HEADER]), text),
+        );
+        setTimeout(() => response.end(text), revision && !leaving ? 500 : 0);
+      },
+      () => undefined,
+    );
+  });
+  const app = await startDispatcher({
+    id: 'd1',
+    host: '127.0.0.1',
+    advertiseHost: '127.0.0.1',
+    port: 0,
+    directories: [directory.url],
+    clusterSecret: undefined,
+    logLevel: 'silent',
+    fastLane: false,
+  });
+  onTestFinished(() => app.close());
+  function open(bytes: string) {
+    const socket = connect(Number(new URL(app.url).port), '127.0.0.1');
+    const client = { socket, text: '' };
+    socket
+      .on('data', (chunk) => (client.text += chunk.toString('latin1')))
+      .on('error', () => undefined);
+    socket.write(bytes, 'latin1');
+    onTestFinished(() => void socket.destroy());
+    return client;
+  }
+  return { url: app.url, open };
+}
