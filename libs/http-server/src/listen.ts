@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import type { AddressInfo, Socket } from 'node:net';
+import { isIPv6, type AddressInfo, type Socket } from 'node:net';
 import type { HttpResponse, Responder } from './exchange.ts';
 import { FastConnection, type FastLane } from './fast/connection.ts';
 import { refusal } from './framing.ts';
@@ -16,27 +16,28 @@ export type ListenOptions = {
   readonly refusalLines: string;
   readonly onError: (error: unknown) => void;
 } & (
-  { readonly fastLane: boolean; readonly respond: Responder } | { readonly general: GeneralHandler }
+  | { readonly fastLane: boolean; readonly respond: Responder; readonly general?: GeneralHandler }
+  | { readonly fastLane?: false; readonly respond?: undefined; readonly general: GeneralHandler }
 );
 
 export interface HttpListener {
   readonly port: number;
+  /** Names the host as it was given, which may be a wildcard address. */
+  readonly url: string;
+  /** The requests on either lane whose responses have not been written in full. */
+  openRequests(): number;
   /** Stops accepting, and gives the requests under way this long to finish. */
   close(graceMs: number): Promise<void>;
 }
 
 export async function listenHttp(options: ListenOptions): Promise<HttpListener> {
   const { refusalLines, onError } = options;
-  const respond = 'respond' in options ? neverFailing(options.respond, options) : undefined;
+  const respond = options.respond && neverFailing(options.respond, options);
   const answer: GeneralHandler = async (_, out, request) => {
     const response = respond!(request);
     return writeResponse(response instanceof Promise ? await response : response, out);
   };
-  const general = new GeneralLane(
-    'general' in options ? options.general : answer,
-    refusalLines,
-    onError,
-  );
+  const general = new GeneralLane(options.general ?? answer, refusalLines, onError);
   const fast = {
     respond: respond!,
     onError,
@@ -48,7 +49,7 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
 
   const { server } = general;
   server.on('connection', (socket: Socket) => {
-    if ('fastLane' in options && options.fastLane) new FastConnection(socket, fast);
+    if (options.fastLane) new FastConnection(socket, fast);
     else general.take(socket);
   });
   await once(
@@ -60,12 +61,17 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
     for (const connection of fast.connections) connection.sweep(SWEEP_MS);
   }, SWEEP_MS).unref();
 
+  const { port } = server.address() as AddressInfo;
   return {
-    port: (server.address() as AddressInfo).port,
+    port,
+    url: `http://${isIPv6(options.host) ? `[${options.host}]` : options.host}:${port}`,
+    openRequests: () =>
+      general.openRequests() + [...fast.connections].filter(({ busy }) => busy).length,
     async close(graceMs) {
       fast.closing = true;
       const closed = new Promise((resolve) => server.close(resolve));
       for (const connection of fast.connections) connection.close(false);
+      general.close();
       const idle = setInterval(() => server.closeIdleConnections(), 20);
       const deadline = setTimeout(() => {
         server.closeAllConnections();

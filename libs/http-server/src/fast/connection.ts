@@ -7,8 +7,7 @@ import { HeadReader, MAX_FAST_HEAD_BYTES } from './head-reader.ts';
 import { addBytes, addText, flush } from './output.ts';
 import { headOf } from './response-head.ts';
 
-/** A client that has half closed may just as well be gone, so its response must keep moving. */
-const HALF_CLOSED_TIMEOUT_MS = 2000;
+const LINGER_MS = 2000;
 const MAX_UNREAD_BYTES = 2 * MAX_FAST_HEAD_BYTES;
 
 export interface FastLane {
@@ -86,8 +85,9 @@ export class FastConnection {
 
   private patienceMs(): number {
     if (this.socket.writableLength > 0) return limits.sendTimeoutMs;
-    if (this.finished) return HALF_CLOSED_TIMEOUT_MS;
-    if (this.busy) return this.ended ? HALF_CLOSED_TIMEOUT_MS : Infinity;
+    if (this.finished) return LINGER_MS;
+    // The responder has deadlines of its own.
+    if (this.busy) return this.ended && this.stream ? limits.halfClosedTimeoutMs : Infinity;
     return this.unread === '' ? limits.idleTimeoutMs : limits.headTimeoutMs;
   }
 
@@ -108,7 +108,7 @@ export class FastConnection {
     flush(socket);
     if (position > 0) this.stalledMs = 0;
     this.unread = position === unread.length ? '' : unread.slice(position);
-    if (!pending && socket.writableNeedDrain) pending = this.drained();
+    if (!pending && socket.writableNeedDrain && socket.writableLength > 0) pending = this.drained();
     if (pending) this.resumeAfter(pending, last);
     else if (request === 'unsure') this.handOver();
     else if (last || this.ended || lane.closing) this.finish();
@@ -135,6 +135,7 @@ export class FastConnection {
     const { socket } = this;
     const { body, length } = response;
     if (socket.destroyed) return void discard(body);
+    this.stalledMs = 0;
     const sendsBody = wantsBody && !hasNoContent(response.status);
     addText(socket, headOf(response, sendsBody, last));
     if (!sendsBody) discard(body);

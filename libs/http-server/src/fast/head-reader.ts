@@ -3,7 +3,8 @@ import type { HttpRequest } from '../exchange.ts';
 import { isHost } from '../host.ts';
 
 const REQUEST_LINE = /(?:GET|HEAD) \/[!-~]* HTTP\/1\.1\r\n/y;
-const FIELD_LINE = /([!#$%&'*+.^`|~\w-]+):[ \t]*([\t -~\x80-\xff]*)\r\n/y;
+/** The lookahead keeps a run of blanks from being tried at every split, in quadratic time. */
+const FIELD_LINE = /([!#$%&'*+.^`|~\w-]+):[ \t]*(?![ \t])([\t -~\x80-\xff]*)\r\n/y;
 const VERSION_LENGTH = ' HTTP/1.1\r\n'.length;
 /** A head with more goes to Node, so that its limits are the only ones. */
 export const MAX_FAST_HEAD_BYTES = 16 * 1024;
@@ -30,7 +31,7 @@ interface Section {
 export class HeadReader {
   /** Where the head that was just read ends. */
   end = 0;
-  /** Clients mostly repeat their fields, and comparing them costs a tenth of parsing them. */
+  /** Clients mostly repeat their fields, and comparing them is cheaper than parsing them. */
   private section: Section | undefined;
 
   constructor(

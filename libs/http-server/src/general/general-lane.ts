@@ -12,7 +12,7 @@ export type GeneralHandler = (
   message: IncomingMessage,
   out: ServerResponse,
   request: HttpRequest,
-) => Promise<void>;
+) => void | Promise<void>;
 
 const REFUSALS: Record<string, readonly [number, string]> = {
   HPE_HEADER_OVERFLOW: [431, 'The request head is too large.'],
@@ -24,7 +24,10 @@ const LINGER_MS = 2000;
 export class GeneralLane {
   /** Also accepts the connections: its deadlines run only while it listens. */
   readonly server: Server;
-  readonly open = new Set<ServerResponse>();
+  /** For each connection, the responses that are still due on it, oldest first. */
+  private readonly due = new Map<Duplex, Set<ServerResponse>>();
+  private readonly refused = new WeakSet<Duplex>();
+  private closing = false;
   private readonly attach: (socket: Duplex) => void;
 
   constructor(
@@ -40,13 +43,16 @@ export class GeneralLane {
       requestTimeout: 0,
       requireHostHeader: false,
     });
+    // Node would drop the fields beyond its count unseen, a second Host among them.
+    server.maxHeadersCount = 0;
     this.server = server;
     this.attach = server.listeners('connection')[0]!.bind(server) as (socket: Duplex) => void;
     server.removeAllListeners('connection');
     server.on('request', (message, out) => this.onRequest(message, out));
-    server.on('checkExpectation', (_, out) =>
-      this.refuse(out, 417, 'Only 100-continue can be expected.'),
-    );
+    server.on('checkExpectation', (message, out) => {
+      this.track(message, out);
+      this.refuse(out, 417, 'Only 100-continue can be expected.');
+    });
     server.on('connect', (_, socket) =>
       this.refuseRaw(socket, 405, 'This is not a forward proxy.'),
     );
@@ -57,33 +63,93 @@ export class GeneralLane {
 
   /** Takes a connection, with the bytes that were read from it and not used. */
   take(socket: Socket, unread?: Buffer, ended = false): void {
-    if (ended) return this.attach(replayed(socket, unread!));
+    if (ended) return this.adopt(replayed(socket, unread!));
     if (unread) socket.pause().unshift(unread);
-    this.attach(socket);
+    this.adopt(socket);
     socket.resume();
   }
 
-  private onRequest(message: IncomingMessage, out: ServerResponse): void {
-    this.open.add(out);
-    out.on('close', () => this.open.delete(out));
-    const request = requestOf(message);
-    if (typeof request === 'string') return this.refuse(out, 400, request);
-    this.handle(message, out, request).catch((error: unknown) => {
-      if (!out.destroyed) this.onError(error);
-      out.destroy();
+  openRequests(): number {
+    return [...this.due.values()].reduce((sum, responses) => sum + responses.size, 0);
+  }
+
+  /** Makes each connection's newest response its last. */
+  close(): void {
+    this.closing = true;
+    for (const [socket, responses] of this.due) {
+      const newest = [...responses].at(-1);
+      if (newest && !newest.headersSent) newest.setHeader('Connection', 'close');
+      // Node does not count a connection as idle before its first request.
+      if ('bytesRead' in socket && socket.bytesRead === 0) socket.destroy();
+    }
+  }
+
+  private adopt(socket: Duplex): void {
+    const responses = new Set<ServerResponse>();
+    this.due.set(socket, responses);
+    this.attach(socket);
+    socket.on('close', () => {
+      this.due.delete(socket);
+      // Node tells only the response that holds the socket, not those queued behind it.
+      for (const out of responses) if (!out.socket) out.destroy().emit('close');
     });
   }
 
-  private refuse(out: ServerResponse, status: number, text: string): void {
-    void writeResponse(refusal(status, text, `${this.refusalLines}Connection: close\r\n`), out);
+  private track(message: IncomingMessage, out: ServerResponse): void {
+    const { socket } = message;
+    const responses = this.due.get(socket);
+    responses?.add(out);
+    out.on('close', () => responses?.delete(out));
+    if (this.closing) out.setHeader('Connection', 'close');
+    // Silence is the client's fault only while it owes a body or has bytes to take.
+    out.setTimeout(limits.sendTimeoutMs, () => {
+      if (!message.complete || socket.writableLength > 0) socket.destroy();
+    });
   }
 
-  /** Answers that are still due on the connection go first. */
+  private onRequest(message: IncomingMessage, out: ServerResponse): void {
+    this.track(message, out);
+    if (message.url!.length > limits.targetBytes)
+      return this.refuse(out, 414, 'The request target is too long.');
+    const request = requestOf(message);
+    if (typeof request === 'string') return this.refuse(out, 400, request);
+    void this.answer(message, out, request);
+  }
+
+  private async answer(
+    message: IncomingMessage,
+    out: ServerResponse,
+    request: HttpRequest,
+  ): Promise<void> {
+    try {
+      await this.handle(message, out, request);
+    } catch (error) {
+      if (out.destroyed) return;
+      this.onError(error);
+      if (out.headersSent) return void out.destroy();
+      for (const name of out.getHeaderNames()) out.removeHeader(name);
+      this.refuse(out, 500, 'The server failed.');
+    }
+  }
+
+  private refuse(out: ServerResponse, status: number, text: string): void {
+    out.setHeader('Connection', 'close');
+    void writeResponse(refusal(status, text, this.refusalLines), out);
+  }
+
   private refuseRaw(socket: Duplex, status: number, text: string): void {
+    // Node reports a parse error again for every later read.
+    if (this.refused.has(socket)) return;
+    this.refused.add(socket);
     socket.on('error', () => socket.destroy());
-    const due = [...this.open].findLast((out) => out.req.socket === socket);
+    this.refuseInTurn(socket, status, text);
+  }
+
+  /** The answers to the whole requests before the bad one go first. */
+  private refuseInTurn(socket: Duplex, status: number, text: string): void {
+    const [due] = this.due.get(socket) ?? [];
     if (due?.req.complete)
-      return void due.once('close', () => this.refuseRaw(socket, status, text));
+      return void due.once('close', () => this.refuseInTurn(socket, status, text));
     if (socket.writableEnded) return;
     if (!socket.writable || due?.headersSent) return void socket.destroy();
     const response: HttpResponse = refusal(status, text, this.refusalLines);
@@ -107,5 +173,9 @@ function replayed(socket: Socket, unread: Buffer): Duplex {
   socket.on('error', () => duplex.destroy()).on('close', () => duplex.destroy());
   duplex.push(unread);
   duplex.push(null);
-  return Object.assign(duplex, { remoteAddress: socket.remoteAddress });
+  socket.on('timeout', () => duplex.emit('timeout'));
+  return Object.assign(duplex, {
+    remoteAddress: socket.remoteAddress,
+    setTimeout: (timeoutMs: number) => socket.setTimeout(timeoutMs),
+  });
 }

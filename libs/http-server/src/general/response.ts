@@ -10,7 +10,12 @@ export async function writeResponse(response: HttpResponse, out: ServerResponse)
   if (out.destroyed) return discard(body);
   const fields = fromFieldLines(response.fieldLines + response.extraLines);
   if (length !== undefined && !hasNoContent(status)) fields.push('Content-Length', String(length));
-  out.writeHead(status, fields);
+  try {
+    out.writeHead(status, fields);
+  } catch (error) {
+    discard(body);
+    throw error;
+  }
   if (out.req.method === 'HEAD' || hasNoContent(status)) {
     discard(body);
     return void out.end();

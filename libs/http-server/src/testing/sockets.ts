@@ -1,0 +1,55 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { onTestFinished } from 'vitest';
+import { listenHttp } from '../index.ts';
+
+export const reply = (body, changes = {}) => ({
+  status: 200,
+  fieldLines: '',
+  extraLines: '',
+  dated: false,
+  length: body.length,
+  body: typeof body === 'string' ? Buffer.from(body, 'latin1') : body,
+  ...changes,
+});
+
+export async function listen(fastLane, respond, options = {}) {
+  const refusalLines = 'Refused-By: test\r\n';
+  const listener = await listenHttp({
+    host: '127.0.0.1',
+    port: 0,
+    fastLane,
+    respond,
+    refusalLines,
+    onError() {},
+    ...options,
+  });
+  onTestFinished(() => listener.close(0));
+  return listener;
+}
+
+export function dial({ port }) {
+  const socket = connect({ port, host: '127.0.0.1', noDelay: true }).on('error', () => undefined);
+  const client = {
+    socket,
+    text: '',
+    closed: new Promise((resolve) => socket.on('close', () => resolve(client.text))),
+  };
+  socket.setEncoding('latin1').on('data', (text) => (client.text += text));
+  return client;
+}
+
+/** Writes each piece by itself, and gives all that came back before the server closed. */
+export async function exchange(listener, ...pieces) {
+  const client = dial(listener);
+  await once(client.socket, 'connect');
+  for (const piece of pieces) {
+    client.socket.write(piece, 'latin1');
+    await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
+  }
+  return client.closed;
+}
+
+export const get = (target, more = '') =>
+  `GET ${target} HTTP/1.1\r\nHost: example.com\r\n${more}\r\n`;
+export const CLOSE = 'Connection: close\r\n';
