@@ -1,0 +1,64 @@
+import {
+  request,
+  type Agent,
+  type IncomingHttpHeaders,
+  type IncomingMessage,
+  type OutgoingHttpHeaders,
+} from 'node:http';
+import { connect } from 'node:net';
+import { buffer } from 'node:stream/consumers';
+
+export interface RequestOptions {
+  readonly method?: string;
+  readonly headers?: OutgoingHttpHeaders;
+  readonly body?: string | Uint8Array;
+  readonly agent?: Agent | false;
+}
+
+export interface Answer {
+  readonly status: number;
+  readonly headers: IncomingHttpHeaders;
+  readonly body: Buffer;
+  readonly text: string;
+  /** From Covey's Cache-Status: the `detail` of a hit, or else the `fwd` reason. */
+  readonly from: string;
+  readonly node: string;
+}
+
+/** Sends the target as it is, and resolves with the head. */
+export function open(
+  base: string,
+  target: string,
+  { body, ...options }: RequestOptions = {},
+): Promise<IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    request(base, { ...options, path: target }, resolve)
+      .on('error', reject)
+      .end(body);
+  });
+}
+
+/** Decodes nothing and follows no redirect. */
+export async function ask(base: string, target: string, options?: RequestOptions): Promise<Answer> {
+  const response = await open(base, target, options);
+  const body = await buffer(response);
+  const cacheStatus = /covey;[^,]*$/.exec(String(response.headers['cache-status']))?.[0] ?? '';
+  return {
+    status: response.statusCode!,
+    headers: response.headers,
+    body,
+    get text() {
+      return body.toString();
+    },
+    from: /(?:detail|fwd)=([\w-]+)/.exec(cacheStatus)?.[1] ?? '',
+    node: /node=([^;]+)/.exec(cacheStatus)?.[1] ?? '',
+  };
+}
+
+/** Writes bytes, and gives all that comes back until the server closes. */
+export async function askRaw(base: string, text: string): Promise<string> {
+  const { hostname, port } = new URL(base);
+  const socket = connect(Number(port), hostname);
+  socket.write(text, 'latin1');
+  return (await buffer(socket)).toString('latin1');
+}

@@ -1,0 +1,70 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer, type AddressInfo } from 'node:net';
+import type { Scope } from './scope.ts';
+import { until } from './until.ts';
+
+const MAX_OUTPUT = 1_000_000;
+const STOP_TIMEOUT_MS = 15_000;
+
+export interface ProgramOptions {
+  readonly env?: Record<string, string>;
+  readonly cwd?: string;
+  /** Runs it, and its children, on this core alone. */
+  readonly core?: number;
+}
+
+/** A process that its scope stops. */
+export class Program {
+  readonly child: ChildProcess;
+  readonly exited: Promise<number | null>;
+  stdout = '';
+  stderr = '';
+
+  constructor(scope: Scope, words: readonly string[], { env, cwd, core }: ProgramOptions = {}) {
+    const [command, ...args] =
+      core === undefined ? words : ['taskset', '-c', String(core), ...words];
+    this.child = spawn(command!, args, { env: { ...process.env, ...env }, cwd });
+    for (const name of ['stdout', 'stderr'] as const) {
+      this.child[name]!.setEncoding('utf8').on(
+        'data',
+        (text: string) => (this[name] = (this[name] + text).slice(-MAX_OUTPUT)),
+      );
+    }
+    this.exited = once(this.child, 'close').then(([code]) => code as number | null);
+    scope.onEnd(() => this.stop());
+  }
+
+  get pid(): number {
+    return this.child.pid!;
+  }
+
+  /** The first group of `pattern`, once the program has printed it. */
+  async printed(pattern: RegExp): Promise<string> {
+    const match = () => pattern.exec(this.stdout + this.stderr);
+    await until(`${pattern} is printed`, () => match() ?? this.child.exitCode !== null).catch(
+      () => undefined,
+    );
+    const found = match();
+    if (!found) throw new Error(`${pattern} was not printed:\n${this.stdout}${this.stderr}`);
+    return found[1] ?? found[0];
+  }
+
+  async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {
+    this.child.kill(signal);
+    this.child.kill('SIGCONT');
+    const timer = setTimeout(() => this.child.kill('SIGKILL'), STOP_TIMEOUT_MS);
+    await this.exited.finally(() => clearTimeout(timer));
+  }
+}
+
+/** Below the range that systems hand out themselves, so that no connection takes it meanwhile. */
+export async function freePort(): Promise<number> {
+  for (;;) {
+    const server = createServer().listen(10_000 + Math.floor(Math.random() * 22_000), '127.0.0.1');
+    if (!(await once(server, 'listening').catch(() => false))) continue;
+    const { port } = server.address() as AddressInfo;
+    await once(server.close(), 'close');
+    return port;
+  }
+}
