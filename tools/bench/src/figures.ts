@@ -1,0 +1,26 @@
+import type { Table } from './benchmark.ts';
+
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
+}
+
+export const whole = (value: number): string => Math.round(value).toLocaleString('en');
+export const percent = (share: number): string => `${(share * 100).toFixed(1)}%`;
+
+export function toMarkdown({ title, rows }: Table): string {
+  const names = Object.keys(rows[0]!);
+  const cells = [names, ...rows.map((row) => names.map((name) => String(row[name])))];
+  const widths = names.map((_, column) =>
+    Math.max(3, ...cells.map((line) => line[column]!.length)),
+  );
+  cells.splice(
+    1,
+    0,
+    widths.map((width) => '-'.repeat(width)),
+  );
+  const lines = cells.map(
+    (line) => `| ${line.map((cell, column) => cell.padEnd(widths[column]!)).join(' | ')} |`,
+  );
+  return `${title}\n\n${lines.join('\n')}\n`;
+}

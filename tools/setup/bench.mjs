@@ -1,0 +1,12 @@
+// `npm run bench [-- NAME… FLAGS]`: installs, builds, then runs the benchmarks.
+import { join } from 'node:path';
+import { build, install, root, run } from './steps.mjs';
+import { ensureSystemPackages } from './system-packages.mjs';
+
+await install();
+await build();
+await ensureSystemPackages({ nginx: 'nginx-light', wrk: 'wrk', taskset: 'util-linux' });
+const loader = import.meta.resolve('tsx');
+const args = ['--import', loader, join(root, 'tools/bench/src/main.ts'), ...process.argv.slice(2)];
+const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
+process.exit((await run(process.execPath, args, { cwd: process.env.INIT_CWD, env })).code);
