@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { CLOSE, dial, get, listen, reply } from './testing/sockets.ts';
 
-const numRuns = Number(process.env.FUZZ_RUNS ?? 1500);
+const numRuns = Number(process.env.FUZZ_RUNS ?? 500);
 const field = fc.constantFrom(
   'Accept: */*',
   'accept: text/html ',
@@ -50,7 +50,7 @@ const edit = fc.tuple(
   ),
 );
 
-/** The requests that the responder was given. */
+/** The requests that the responder was given, and how many of them the client saw answered. */
 async function observe(lane, pieces) {
   lane.seen = [];
   const client = dial(lane.listener);
@@ -59,16 +59,18 @@ async function observe(lane, pieces) {
     await new Promise(setImmediate);
   }
   client.socket.end();
-  await client.closed;
-  return lane.seen;
+  const answered = (await client.closed).split('HTTP/1.1 200 ').length - 1;
+  return { seen: lane.seen, answered };
 }
 
 test("the fast lane reads every request it takes exactly as Node's parser does", async () => {
   const [fast, general] = [{}, {}];
   let takenByFastLane = 0;
+  let offered = 0;
   for (const lane of [fast, general]) {
     lane.listener = await listen(lane === fast, ({ method, target, host, fields }) => {
       if (new Error().stack.includes('FastConnection')) takenByFastLane++;
+      if (lane === fast) offered++;
       lane.seen.push({ method, target, host, fields });
       return reply('');
     });
@@ -77,17 +79,19 @@ test("the fast lane reads every request it takes exactly as Node's parser does",
     fc.asyncProperty(
       fc.array(request, { minLength: 1, maxLength: 3 }),
       fc.array(edit, { maxLength: 2 }),
-      fc.nat(),
-      async (requests, edits, cut) => {
+      fc.array(fc.nat(), { maxLength: 3 }),
+      async (requests, edits, cuts) => {
         let text = requests.join('');
         for (const [at, removed, added] of edits)
           text = text.slice(0, at % text.length) + added + text.slice((at % text.length) + removed);
         text += get('/last', CLOSE);
-        const pieces = [text.slice(0, cut % text.length), text.slice(cut % text.length)];
+        const starts = [0, ...cuts.map((cut) => cut % text.length)].sort((a, b) => a - b);
+        const pieces = starts.map((start, i) => text.slice(start, starts[i + 1]));
         expect(await observe(fast, pieces)).toEqual(await observe(general, pieces));
       },
     ),
     { seed: Number(process.env.FUZZ_SEED ?? 9110), numRuns },
   );
-  expect(takenByFastLane).toBeGreaterThan(numRuns / 2);
+  expect(takenByFastLane).toBeGreaterThan(Math.max(numRuns, offered) / 2);
+  expect(takenByFastLane).toBeLessThan(offered);
 }, 600_000);

@@ -1,5 +1,6 @@
 import { collect } from '@covey/bytes';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { limits } from './limits.ts';
 import { CLOSE, dial, exchange, get, listen, reply } from './testing/sockets.ts';
 
 const streamOf = (...chunks) => ({
@@ -11,6 +12,12 @@ const streamOf = (...chunks) => ({
   cancel: vi.fn(),
 });
 const bodies = (text) => [...text.matchAll(/<(.*?)>/g)].map((match) => match[1]);
+
+function shorten(changes) {
+  const before = { ...limits };
+  Object.assign(limits, changes);
+  onTestFinished(() => void Object.assign(limits, before));
+}
 
 describe.each([true, false])('with the fast lane %s', (fastLane) => {
   test('pipelined hits, misses and uploads are answered in order', async () => {
@@ -113,6 +120,8 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
     [400, get('/', 'A: b\r\n folded\r\n')],
     [400, get('/', 'Content-Length: 1\r\nTransfer-Encoding: chunked\r\n')],
     [405, 'CONNECT example.com:443 HTTP/1.1\r\nHost: example.com\r\n\r\n'],
+    [400, get('/', `${'A: b\r\n'.repeat(2500)}Host: other\r\n`)],
+    [414, get(`/${'x'.repeat(20_000)}`)],
     [417, get('/', 'Expect: miracles\r\n')],
     [431, get('/', `Big: ${'x'.repeat(70_000)}\r\n`)],
     [500, get('/throw', CLOSE)],
@@ -130,14 +139,126 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
     const listener = await listen(fastLane, ({ target }) =>
       target === '/slow' ? new Promise((resolve) => (finish = resolve)) : reply('<ok>'),
     );
-    const [busy, idle] = [dial(listener), dial(listener)];
+    const [unused, busy, idle] = [dial(listener), dial(listener), dial(listener)];
     busy.socket.write(get('/slow'));
     idle.socket.write(get('/'));
     await vi.waitFor(() => expect(finish && idle.text).toContain('<ok>'));
-    const closed = listener.close(20_000);
-    await idle.closed;
-    finish(reply('<late>'));
-    expect(await busy.closed).toContain('<late>');
+    expect(listener.openRequests()).toBe(1);
+    const closed = listener.close(60_000);
+    await Promise.all([idle.closed, unused.closed]);
+    const fieldLines = 'Set-Cookie: a\r\nSet-Cookie: b\r\n';
+    finish(reply('<late>', { fieldLines }));
+    expect(await busy.closed).toMatch(/Connection: close.*<late>/s);
+    expect(busy.text).toContain(fieldLines);
     await closed;
+    await vi.waitFor(() => expect(listener.openRequests()).toBe(0));
   });
+
+  test('closing cuts off a request that outlasts the grace', async () => {
+    const listener = await listen(fastLane, () => new Promise(() => undefined));
+    const answer = exchange(listener, get('/'));
+    await vi.waitFor(() => expect(listener.openRequests()).toBe(1), 10_000);
+    await listener.close(10);
+    expect(await answer).toBe('');
+  });
+
+  test('a malformed body harms neither the answer before it nor another connection', async () => {
+    const listener = await listen(fastLane, async ({ body }) => {
+      await (body ? collect(body) : new Promise(setImmediate));
+      return reply('<ok>');
+    });
+    const other = dial(listener);
+    other.socket.write('GET / HT');
+    const bad = `${get('/', 'Transfer-Encoding: chunked\r\n')}nonsense\r\n`;
+    expect(await exchange(listener, get('/') + bad)).toMatch(/<ok>HTTP\/1.1 400/);
+    other.socket.write(`TP/1.1\r\nHost: a\r\n${CLOSE}\r\n`);
+    expect(bodies(await other.closed)).toEqual(['ok']);
+  });
+
+  test('a client that leaves cancels the streams of all its pipelined requests', async () => {
+    const streams = [];
+    const listener = await listen(fastLane, () => {
+      streams.push(streamOf('a', new Promise(() => undefined)));
+      return reply(streams.at(-1));
+    });
+    const client = dial(listener);
+    client.socket.write(get('/1') + get('/2'));
+    await vi.waitFor(() => expect(client.text).toContain('chunked'), 10_000);
+    client.socket.resetAndDestroy();
+    await vi.waitFor(() => {
+      for (const stream of streams) expect(stream.cancel).toHaveBeenCalled();
+      expect(listener.openRequests()).toBe(0);
+    }, 10_000);
+  });
+
+  test('a slow head gets 408, and an idle connection is closed', async () => {
+    shorten({ headTimeoutMs: 1000, idleTimeoutMs: 1000 });
+    const listener = await listen(fastLane, () => reply('<ok>'));
+    const [slow, idle] = await Promise.all([
+      exchange(listener, 'GET / HTTP/1.1\r\nHo'),
+      exchange(listener, get('/')),
+    ]);
+    expect(slow).toMatch(/^HTTP\/1.1 408 .*Refused-By: test/s);
+    expect(idle).toMatch(/<ok>$/);
+  });
+
+  test('a client that takes nothing is dropped', async () => {
+    shorten({ sendTimeoutMs: 200 });
+    const body = { read: async () => Buffer.alloc(65_536), cancel: vi.fn() };
+    const { socket } = dial(await listen(fastLane, () => reply(body)));
+    socket.pause().write(get('/'));
+    await vi.waitFor(() => expect(body.cancel).toHaveBeenCalled(), 20_000);
+    socket.destroy();
+  });
+
+  test('absolute targets, HTTP/1.0 and unregistered statuses are served', async () => {
+    const listener = await listen(fastLane, ({ host, target }) =>
+      reply(`<${host} ${target}>`, { status: 999 }),
+    );
+    const text = await exchange(
+      listener,
+      `${get('/')}${get('http://B.test?q')}GET /old HTTP/1.0\r\n\r\n`,
+    );
+    expect(bodies(text)).toEqual(['example.com /', 'b.test /?q', ' /old']);
+    expect(text.match(/HTTP\/1.1 999/g)).toHaveLength(3);
+  });
+
+  test("a taken port rejects with Node's error", async () => {
+    const { port, url } = await listen(fastLane, () => reply('ok'));
+    await expect(listen(fastLane, () => reply(''), { port })).rejects.toMatchObject({
+      code: 'EADDRINUSE',
+    });
+    expect(await (await fetch(url)).text()).toBe('ok');
+  });
+});
+
+test('a general handler replaces the responder on its lane, and its failure is a 500', async () => {
+  const onError = vi.fn();
+  const general = (message, out) => {
+    if (message.method === 'PUT') throw new Error('no');
+    out.end('<general>');
+  };
+  const listener = await listen(true, () => reply('<fast>'), { general, onError });
+  const requests = ['GET', 'POST', 'PUT'].map((method) => get('/').replace('GET', method));
+  expect(await exchange(listener, requests.join(''))).toMatch(
+    /<fast>.*<general>HTTP\/1.1 500 .*Refused-By: test/s,
+  );
+  expect(onError).toHaveBeenCalledOnce();
+});
+
+test('on the fast lane, a half-closed client outwaits a miss but not a stalled body', async () => {
+  shorten({ halfClosedTimeoutMs: 1 });
+  let finish;
+  const body = streamOf('a', new Promise(() => undefined));
+  const listener = await listen(true, ({ target }) =>
+    target === '/miss' ? new Promise((resolve) => (finish = resolve)) : reply(body),
+  );
+  const [patient, stalled] = [dial(listener), dial(listener)];
+  patient.socket.end(get('/miss'));
+  await vi.waitFor(() => expect(finish).toBeDefined(), 10_000);
+  stalled.socket.end(get('/stalled'));
+  await stalled.closed;
+  finish(reply('<late>'));
+  expect(bodies(await patient.closed)).toEqual(['late']);
+  expect(body.cancel).toHaveBeenCalled();
 });

@@ -5,6 +5,7 @@ import type { HttpRequest, HttpResponse } from '../exchange.ts';
 import { headOf } from '../fast/response-head.ts';
 import { refusal } from '../framing.ts';
 import { limits } from '../limits.ts';
+import { RepeatingResponse } from './repeating-response.ts';
 import { requestOf } from './request.ts';
 import { writeResponse } from './response.ts';
 
@@ -36,6 +37,7 @@ export class GeneralLane {
     private readonly onError: (error: unknown) => void,
   ) {
     const server = createServer({
+      ServerResponse: RepeatingResponse,
       maxHeaderSize: limits.headBytes,
       headersTimeout: limits.headTimeoutMs,
       keepAliveTimeout: limits.idleTimeoutMs,
