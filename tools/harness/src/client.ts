@@ -7,6 +7,9 @@ import {
 } from 'node:http';
 import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
+import { parseCacheStatus, type CacheStatus } from './cache-status.ts';
+
+const IDLE_TIMEOUT_MS = 60_000;
 
 export interface RequestOptions {
   readonly method?: string;
@@ -20,6 +23,7 @@ export interface Answer {
   readonly headers: IncomingHttpHeaders;
   readonly body: Buffer;
   readonly text: string;
+  readonly cache: CacheStatus | undefined;
   /** From Covey's Cache-Status: the `detail` of a hit, or else the `fwd` reason. */
   readonly from: string;
   readonly node: string;
@@ -32,7 +36,9 @@ export function open(
   { body, ...options }: RequestOptions = {},
 ): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
-    request(base, { ...options, path: target }, resolve)
+    const sent = request(base, { ...options, path: target, timeout: IDLE_TIMEOUT_MS }, resolve);
+    sent
+      .on('timeout', () => sent.destroy(new Error(`${base}${target} fell silent`)))
       .on('error', reject)
       .end(body);
   });
@@ -42,7 +48,7 @@ export function open(
 export async function ask(base: string, target: string, options?: RequestOptions): Promise<Answer> {
   const response = await open(base, target, options);
   const body = await buffer(response);
-  const cacheStatus = /covey;[^,]*$/.exec(String(response.headers['cache-status']))?.[0] ?? '';
+  const cache = parseCacheStatus(response.headers['cache-status']?.toString());
   return {
     status: response.statusCode!,
     headers: response.headers,
@@ -50,8 +56,9 @@ export async function ask(base: string, target: string, options?: RequestOptions
     get text() {
       return body.toString();
     },
-    from: /(?:detail|fwd)=([\w-]+)/.exec(cacheStatus)?.[1] ?? '',
-    node: /node=([^;]+)/.exec(cacheStatus)?.[1] ?? '',
+    cache,
+    from: cache?.kind === 'hit' ? cache.detail : (cache?.reason ?? ''),
+    node: cache?.node ?? '',
   };
 }
 
@@ -59,6 +66,7 @@ export async function ask(base: string, target: string, options?: RequestOptions
 export async function askRaw(base: string, text: string): Promise<string> {
   const { hostname, port } = new URL(base);
   const socket = connect(Number(port), hostname);
+  socket.setTimeout(IDLE_TIMEOUT_MS, () => socket.destroy(new Error(`${base} did not close`)));
   socket.write(text, 'latin1');
   return (await buffer(socket)).toString('latin1');
 }

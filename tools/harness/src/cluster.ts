@@ -46,7 +46,7 @@ export class Cluster {
     readonly adminUrl: string,
   ) {}
 
-  /** `covey serve`. */
+  /** `covey serve`, once every node is up and the front door reaches one. */
   static async serve(
     scope: Scope,
     args: readonly string[],
@@ -55,7 +55,13 @@ export class Cluster {
     const program = covey(scope, ['serve', ...args, '--port', '0', '--admin-port', '0'], options);
     const cluster = new Cluster(scope, program, await program.printed(/Admin +(http:\/\/[^\s/]+)/));
     cluster.url = await program.printed(/Site +(\S+)/);
-    cluster.nodes = (await cluster.status()).nodes;
+    await until('the cluster is up', async () => {
+      const { nodes } = await cluster.status();
+      cluster.nodes = nodes;
+      // OPTIONS leaves every cache cold.
+      const { node } = await cluster.ask('/', { method: 'OPTIONS', agent: false });
+      return nodes.every(({ state }) => state === 'up') && nodes.some(({ id }) => id === node);
+    });
     return cluster;
   }
 

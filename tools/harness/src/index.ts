@@ -1,3 +1,4 @@
+export * from './cache-status.ts';
 export * from './client.ts';
 export * from './cluster.ts';
 export * from './program.ts';

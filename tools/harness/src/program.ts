@@ -20,18 +20,28 @@ export class Program {
   readonly exited: Promise<number | null>;
   stdout = '';
   stderr = '';
+  private ended = false;
 
   constructor(scope: Scope, words: readonly string[], { env, cwd, core }: ProgramOptions = {}) {
     const [command, ...args] =
       core === undefined ? words : ['taskset', '-c', String(core), ...words];
-    this.child = spawn(command!, args, { env: { ...process.env, ...env }, cwd });
+    // A developer's own COVEY_* settings would change what is tested or measured.
+    const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('COVEY_'));
+    this.child = spawn(command!, args, { env: { ...Object.fromEntries(inherited), ...env }, cwd });
     for (const name of ['stdout', 'stderr'] as const) {
       this.child[name]!.setEncoding('utf8').on(
         'data',
         (text: string) => (this[name] = (this[name] + text).slice(-MAX_OUTPUT)),
       );
     }
-    this.exited = once(this.child, 'close').then(([code]) => code as number | null);
+    this.child.on('error', (error) => (this.stderr += `${error.message}\n`));
+    this.exited = new Promise((resolve) => {
+      this.child.on('close', (code) => {
+        this.ended = true;
+        resolve(code);
+      });
+    });
+    scope.addLog(() => `$ ${words.join(' ')}\n${this.stdout}${this.stderr}`);
     scope.onEnd(() => this.stop());
   }
 
@@ -42,15 +52,14 @@ export class Program {
   /** The first group of `pattern`, once the program has printed it. */
   async printed(pattern: RegExp): Promise<string> {
     const match = () => pattern.exec(this.stdout + this.stderr);
-    await until(`${pattern} is printed`, () => match() ?? this.child.exitCode !== null).catch(
-      () => undefined,
-    );
+    await until(`${pattern} is printed`, () => match() ?? this.ended).catch(() => undefined);
     const found = match();
     if (!found) throw new Error(`${pattern} was not printed:\n${this.stdout}${this.stderr}`);
     return found[1] ?? found[0];
   }
 
   async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {
+    if (this.child.pid === undefined) return;
     this.child.kill(signal);
     this.child.kill('SIGCONT');
     const timer = setTimeout(() => this.child.kill('SIGKILL'), STOP_TIMEOUT_MS);
