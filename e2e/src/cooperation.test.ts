@@ -1,6 +1,6 @@
 import { Agent } from 'node:http';
 import { expect, test } from 'vitest';
-import { ask, Cluster, covey, flags, seededBytes, testScope, until } from './kit.ts';
+import { ask, Cluster, covey, flags, MiB, seededBytes, testScope, until } from './kit.ts';
 
 const files = Object.fromEntries(
   Array.from({ length: 60 }, (_, i) => [`${i}.bin`, seededBytes(`${i}`, 3000 * (i + 1))]),
@@ -22,38 +22,38 @@ test('an object is read once, then comes from a peer, then from own memory', asy
   const crowd = await Promise.all(
     Array.from({ length: 80 }, (_, i) => ask(cluster.nodes[i % 4].url, '/59.bin')),
   );
-  expect(
-    crowd.filter(({ headers }) => !/hit|collapsed/.test(headers['cache-status'])),
-  ).toHaveLength(1);
+  expect(crowd.every(({ body, cache }) => cache && body.equals(files['59.bin']))).toBe(true);
+  expect(crowd.filter(({ cache }) => cache?.kind === 'forward' && !cache.collapsed)).toHaveLength(
+    1,
+  );
 });
 
-test.each([
-  ['home', 'weighted-lfu', 'round-robin'],
-  ['sharded', 'lru', 'least-load'],
-  ['alone', 'lfu-aging', 'round-robin'],
-])(
-  '%s with %s and %s serves right bytes from nodes of any memory',
-  async (scheme, policy, dispatch) => {
-    const scope = testScope();
-    const args = flags(
-      `--memory 1MiB,300KiB,0 --n-chance 2 --scheme ${scheme} --policy ${policy} --dispatch ${dispatch}`,
-    );
-    const cluster = await Cluster.serve(scope, [scope.folder(files), ...args]);
-    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
-    const answers = [];
-    for (let i = 0; i < 400; i++) {
-      const name = `${i % 4 === 0 ? (i / 4) % 60 : i % 7}.bin`;
-      answers.push(await cluster.ask(`/${name}`, { agent }));
-      expect(answers.at(-1).body.equals(files[name])).toBe(true);
-    }
-    expect(new Set(answers.map(({ node }) => node))).toEqual(new Set(['n1', 'n2', 'n3']));
-    expect(answers.some(({ from }) => from === 'local')).toBe(true);
-    expect(answers.some(({ from }) => from === 'peer')).toBe(scheme !== 'alone');
-    await until('memory is reported', async () => (await cluster.status()).nodes[0].usedBytes > 0);
-    for (const node of (await cluster.status()).nodes)
-      expect(node.usedBytes).toBeLessThanOrEqual(node.memoryBytes);
-  },
-);
+const policies = ['lru', 'lfu-aging', 'weighted-lfu'];
+
+test.each(
+  ['home', 'sharded', 'alone'].flatMap((scheme) => policies.map((policy) => [scheme, policy])),
+)('%s with %s serves right bytes from nodes of any memory', async (scheme, policy) => {
+  const scope = testScope();
+  const args = flags(
+    `--memory 1MiB,300KiB,0 --n-chance 2 --scheme ${scheme} --policy ${policy} --dispatch round-robin`,
+  );
+  const cluster = await Cluster.serve(scope, [scope.folder(files), ...args]);
+  const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+  const answers = [];
+  for (let i = 0; i < 120; i++) {
+    const name = `${i % 2 === 0 ? i / 2 : i % 5}.bin`;
+    answers.push(await cluster.ask(`/${name}`, { agent }));
+    expect(answers.at(-1).body.equals(files[name])).toBe(true);
+  }
+  expect(new Set(answers.map(({ node }) => node))).toEqual(new Set(['n1', 'n2', 'n3']));
+  expect(answers.some(({ from }) => from === 'local')).toBe(true);
+  expect(answers.some(({ from }) => from === 'peer')).toBe(scheme !== 'alone');
+  expect(answers.filter(({ node, from }) => node === 'n3' && from === 'local')).toEqual([]);
+  expect(cluster.nodes.map(({ memoryBytes }) => memoryBytes)).toEqual([MiB, 300 * 1024, 0]);
+  await until('memory is reported', async () => (await cluster.status()).nodes[0].usedBytes > 0);
+  for (const node of (await cluster.status()).nodes)
+    expect(node.usedBytes).toBeLessThanOrEqual(node.memoryBytes);
+});
 
 test("content on one node's disk is served by all, and is unavailable, not missing, without it", async () => {
   const scope = testScope();

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Cluster, flags, testScope, until } from './kit.ts';
 
-const everyNodeSays = (cluster, target, text) =>
+const everyNodeSays = (cluster: Cluster, target: string, text: string) =>
   until(`${target} is "${text}" on every node`, async () =>
     (await cluster.askEach(target)).every((answer) => answer.text === text),
   );
@@ -13,7 +13,7 @@ test.each(['--revalidate 1h', '--revalidate 1h --scheme alone', '--revalidate 20
   async (args) => {
     const scope = testScope();
     const parent = scope.folder({ 'v1/a.txt': 'one', 'v1/dir/b.txt': 'b', 'v2/a.txt': 'released' });
-    const at = (path) => join(parent, path);
+    const at = (path: string) => join(parent, path);
     symlinkSync('v1', at('current'));
     const cluster = await Cluster.serve(scope, [at('current'), ...flags(`--nodes 3 ${args}`)]);
     const missing = 'Not Found\n';
@@ -39,7 +39,7 @@ test.each(['--revalidate 1h', '--revalidate 1h --scheme alone', '--revalidate 20
         'released',
       ],
       ['/a.txt', 'released', () => writeFileSync(at('v2/a.txt'), 'patched'), 'patched'],
-    ]) {
+    ] as const) {
       await everyNodeSays(cluster, target, before);
       change();
       await everyNodeSays(cluster, target, after);

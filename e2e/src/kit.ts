@@ -1,11 +1,16 @@
 import { Scope } from '@covey/harness';
-import { afterAll, onTestFinished } from 'vitest';
+import { afterAll, beforeEach, onTestFailed, onTestFinished } from 'vitest';
 
 export * from '@covey/harness';
+
+function showLogOnFailure(scope: Scope): void {
+  onTestFailed(() => console.error(scope.log()));
+}
 
 /** A scope that ends with the test. */
 export function testScope() {
   const scope = new Scope();
+  showLogOnFailure(scope);
   onTestFinished(() => scope.end());
   return scope;
 }
@@ -13,6 +18,7 @@ export function testScope() {
 /** A scope that ends with the file or the describe block. */
 export function suiteScope() {
   const scope = new Scope();
+  beforeEach(() => showLogOnFailure(scope));
   afterAll(() => scope.end());
   return scope;
 }

@@ -2,7 +2,18 @@ import { renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { ask, askRaw, Cluster, flags, MiB, open, seededBytes, suiteScope, until } from './kit.ts';
+import {
+  ask,
+  askRaw,
+  Cluster,
+  flags,
+  MiB,
+  open,
+  seededBytes,
+  suiteScope,
+  until,
+  type RequestOptions,
+} from './kit.ts';
 
 const script = 'console.log("hello");\n'.repeat(20);
 const video = seededBytes('video', 9 * MiB + 17);
@@ -19,8 +30,10 @@ const oddNames = [
 
 describe.each(['--fast-lane', '--no-fast-lane'])('a folder with %s', (lane) => {
   const scope = suiteScope();
-  let cluster, root;
-  const direct = (target, options) => ask(cluster.nodes[0].url, target, options);
+  let cluster: Cluster;
+  let root: string;
+  const direct = (target: string, options?: RequestOptions) =>
+    ask(cluster.nodes[0].url, target, options);
 
   beforeAll(async () => {
     root = scope.folder({
@@ -79,10 +92,26 @@ describe.each(['--fast-lane', '--no-fast-lane'])('a folder with %s', (lane) => {
   });
 
   test('a folder without its slash is redirected, with the query and never to another host', async () => {
-    const locations = [];
-    for (const target of ['/docs', '/docs?a=$&', '//docs'])
-      locations.push((await direct(target)).headers.location);
-    expect(locations).toEqual(['/docs/', '/docs/?a=$&', '/docs/']);
+    for (const [target, location] of [
+      ['/docs', '/docs/'],
+      ['/docs?a=$&', '/docs/?a=$&'],
+      ['//docs', '/docs/'],
+    ] as const) {
+      for (const answer of [await cluster.ask(target), await direct(target)]) {
+        expect(answer).toMatchObject({ status: 301, headers: { location } });
+        expect(answer.cache).toBeDefined();
+      }
+    }
+  });
+
+  test.each([
+    ['/', 'text/html; charset=utf-8'],
+    ['/digits.txt', 'text/plain; charset=utf-8'],
+    ['/video.mp4', 'video/mp4'],
+  ])('%s is %s, and gets no Cache-Control meant for scripts', async (target, type) => {
+    const { headers } = await cluster.ask(target, { method: 'HEAD' });
+    expect(headers['content-type']).toBe(type);
+    expect(headers['cache-control']).not.toBe('max-age=60');
   });
 
   test('HEAD has the fields of GET, and ETags are equal on every node', async () => {
@@ -112,9 +141,26 @@ describe.each(['--fast-lane', '--no-fast-lane'])('a folder with %s', (lane) => {
       [{ range: 'bytes=-2', 'if-range': etag }, 206, '89'],
       [{ range: 'bytes=-2', 'if-range': `W/${etag}` }, 200, '0123456789'],
       [{ range: 'bytes=10-' }, 416, ''],
-    ]) {
-      expect(await direct('/digits.txt', { headers })).toMatchObject({ status, text });
-      expect(await cluster.ask('/digits.txt', { headers })).toMatchObject({ status, text });
+      [{ 'if-none-match': `"other", W/${etag}` }, 304, ''],
+      [{ 'if-none-match': '*' }, 304, ''],
+      [{ 'if-none-match': '"other"', 'if-modified-since': date }, 200, '0123456789'],
+      [{ 'if-modified-since': new Date(0).toUTCString() }, 200, '0123456789'],
+      [{ 'if-match': etag, 'if-unmodified-since': new Date(0).toUTCString() }, 200, '0123456789'],
+      [{ 'if-match': `W/${etag}` }, 412, ''],
+      [{ 'if-unmodified-since': date }, 200, '0123456789'],
+      [{ range: 'bytes=8-99' }, 206, '89'],
+      [{ range: 'bytes=-2', 'if-range': '"other"' }, 200, '0123456789'],
+      [{ range: 'bytes=-2', 'if-range': new Date(0).toUTCString() }, 200, '0123456789'],
+      [{ range: 'lines=1-2' }, 200, '0123456789'],
+    ] as const) {
+      for (const ask of [direct, cluster.ask.bind(cluster)]) {
+        const answer = await ask('/digits.txt', { headers });
+        expect(answer, JSON.stringify(headers)).toMatchObject({
+          status,
+          text,
+          cache: { kind: expect.any(String) },
+        });
+      }
     }
     const parts = await direct('/digits.txt', { headers: { range: 'bytes=0-1,8-' } });
     expect(parts.headers['content-type']).toMatch(/^multipart\/byteranges/);
@@ -129,7 +175,8 @@ describe.each(['--fast-lane', '--no-fast-lane'])('a folder with %s', (lane) => {
       ['identity', undefined, Buffer.from(script)],
       ['gzip, br', 'br', brotliCompressSync(script)],
       ['gzip', 'gzip', gzipSync(script)],
-    ]) {
+      ['br;q=0, gzip', 'gzip', gzipSync(script)],
+    ] as const) {
       for (const answer of await cluster.askEach('/app.js', {
         headers: { 'accept-encoding': accepted },
       })) {
