@@ -6,9 +6,13 @@ export interface Options {
   readonly seconds: number;
 }
 
-export interface Table {
+export type Row = Readonly<Record<string, unknown>>;
+
+/** Rows hold unrounded figures, which `--json` prints; `cells` words one for a reader. */
+export interface Table<Figures = Row> {
   readonly title: string;
-  readonly rows: readonly Record<string, string | number>[];
+  readonly rows: readonly Figures[];
+  cells(row: Figures): Record<string, string>;
 }
 
 export type Benchmark = (scope: Scope, options: Options) => AsyncIterable<Table>;

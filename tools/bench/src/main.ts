@@ -1,47 +1,45 @@
-import { availableParallelism, cpus } from 'node:os';
-import { parseArgs } from 'node:util';
+import { availableParallelism, constants, cpus } from 'node:os';
 import { Scope } from '@covey/harness';
+import { readArguments } from './arguments.ts';
 import type { Benchmark } from './benchmark.ts';
 import { hits } from './benchmarks/hits.ts';
-import { shares } from './benchmarks/shares.ts';
+import { replayLog } from './benchmarks/replay.ts';
 import { toMarkdown } from './figures.ts';
 
-const benchmarks: Record<string, Benchmark> = { hits, shares };
-const usage = `npm run bench -- [${Object.keys(benchmarks).join('|')}]… [LOG] [--rounds 5] [--seconds 3]`;
+const benchmarks: Record<string, Benchmark> = { hits, replay: replayLog };
+const known = Object.keys(benchmarks);
+const usage = `npm run bench -- [${known.join('|')}]… [[--log] FILE] [--rounds 5] [--seconds 3] [--json]`;
 const scope = new Scope();
 
 async function main(): Promise<void> {
-  const { values, positionals } = parseArgs({
-    allowPositionals: true,
-    options: {
-      log: { type: 'string' },
-      rounds: { type: 'string' },
-      seconds: { type: 'string' },
-      help: { type: 'boolean' },
-    },
-  });
-  if (values.help) return console.log(usage);
-  const names = positionals.filter((word) => word in benchmarks);
-  const log = values.log ?? positionals.find((word) => !(word in benchmarks));
-  const [rounds, seconds] = [Number(values.rounds ?? 5), Number(values.seconds ?? 3)];
-  if (![rounds, seconds].every((count) => Number.isInteger(count) && count > 0 && count <= 600)) {
-    throw new Error('--rounds and --seconds take a whole number from 1 to 600');
-  }
-  if (availableParallelism() < 2) throw new Error('the benchmarks need two cores');
-  console.log(
-    `${cpus()[0]?.model}, ${availableParallelism()} cores, Node ${process.versions.node}\n`,
-  );
-  for (const name of names.length > 0 ? names : Object.keys(benchmarks)) {
-    for await (const table of benchmarks[name]!(scope, { log, rounds, seconds }))
-      console.log(toMarkdown(table));
+  const { names, json, help, ...options } = readArguments(process.argv.slice(2), known);
+  if (help) return console.log(usage);
+  const machine = { cpu: cpus()[0]?.model, cores: availableParallelism(), node: process.version };
+  if (machine.cores < 2) throw new Error('the benchmarks need two cores');
+  if (!json) console.log(`${machine.cpu}, ${machine.cores} cores, Node ${machine.node}\n`);
+  const results = [];
+  for (const name of names) {
+    for await (const table of benchmarks[name]!(scope, options)) {
+      results.push({ name, title: table.title, rows: table.rows });
+      if (!json) console.log(toMarkdown(table));
+    }
     await scope.end();
   }
+  if (json) console.log(JSON.stringify({ machine, options, results }, undefined, 2));
 }
 
-for (const signal of ['SIGINT', 'SIGTERM'])
-  process.on(signal, () => void scope.end().then(() => process.exit(130)));
-await main().catch((error: Error) => {
-  console.error(`${error.message}\nUsage: ${usage}`);
-  process.exitCode = 1;
-});
-await scope.end();
+let aborting = false;
+
+/** Only the first cause is told: stopping the servers makes the running benchmark fail too. */
+function abort(code: number, error?: Error): void {
+  if (aborting) return;
+  aborting = true;
+  if (error) console.error(error.message);
+  void scope.end().finally(() => process.exit(code));
+}
+
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+  process.on(signal, () => abort(128 + constants.signals[signal]));
+}
+process.on('uncaughtException', (error) => abort(1, error));
+await main().catch((error: Error) => abort(1, error));

@@ -1,9 +1,10 @@
 import { fileURLToPath } from 'node:url';
 import { Program, type Scope } from '@covey/harness';
 import { LOAD_CORE, type Options, type Table } from './benchmark.ts';
-import { median, whole } from './figures.ts';
+import { spreadOf, whole, type Spread } from './figures.ts';
 import type { Server } from './peers.ts';
 import { cpuMicroseconds } from './processes.ts';
+import { readWrkSummary } from './wrk-summary.ts';
 
 const SCRIPT = fileURLToPath(new URL('../load.lua', import.meta.url));
 const CONNECTIONS = 64;
@@ -20,32 +21,32 @@ interface Round {
   readonly p99Ms: number;
 }
 
+type Standing = {
+  readonly server: string;
+  readonly perSecond: Spread;
+  readonly cpuUs: Spread;
+  readonly p99Ms: Spread;
+  /** The first server's median rate over this one's. */
+  readonly ratio: number;
+};
+
+/** With `check`, wrk also reads every response, which slows it too much for a timed round. */
 async function runWrk(
   scope: Scope,
   server: Server,
   objects: Objects,
   seconds: number,
+  mode: 'check' | 'time',
 ): Promise<Round> {
   const cpuBefore = cpuMicroseconds(server.pids);
-  const args = [
-    '-t1',
-    `-c${CONNECTIONS}`,
-    `-d${seconds}s`,
-    '-s',
-    SCRIPT,
-    server.url,
-    '--',
-    String(objects.count),
-  ];
-  const wrk = new Program(scope, ['wrk', ...args], { core: LOAD_CORE });
+  const load = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '-s', SCRIPT, server.url];
+  const forScript = [`${objects.count}`, `${objects.sizeBytes}`, mode];
+  const wrk = new Program(scope, ['wrk', ...load, '--', ...forScript], { core: LOAD_CORE });
   await wrk.exited;
-  const summary = JSON.parse(await wrk.printed(/^{.*}$/m)) as Record<
-    'requests' | 'bytes' | 'durationUs' | 'errors' | 'p99Us',
-    number
-  >;
-  const { requests, bytes, durationUs, errors, p99Us } = summary;
-  if (errors > 0 || bytes < requests * objects.sizeBytes)
-    throw new Error(`${server.url} failed under load:\n${wrk.stdout}`);
+  const { requests, durationUs, p99Us } = readWrkSummary(
+    wrk.stdout + wrk.stderr,
+    objects.sizeBytes,
+  );
   return {
     perSecond: (requests / durationUs) * 1e6,
     cpuUs: (cpuMicroseconds(server.pids) - cpuBefore) / requests,
@@ -56,29 +57,41 @@ async function runWrk(
 /** Loads each server in turn, round after round, so that a machine's moods touch all alike. */
 export async function race(
   scope: Scope,
+  title: string,
   servers: Record<string, Server>,
   objects: Objects,
   options: Options,
-): Promise<Table['rows']> {
+): Promise<Table<Standing>> {
   const entrants = Object.entries(servers).map(([name, server]) => ({
     name,
     server,
     rounds: [] as Round[],
   }));
-  for (const { server } of entrants) await runWrk(scope, server, objects, WARM_UP_SECONDS);
+  for (const { server } of entrants) await runWrk(scope, server, objects, WARM_UP_SECONDS, 'check');
   for (let round = 0; round < options.rounds; round++) {
     for (const { server, rounds } of round % 2 ? entrants.toReversed() : entrants) {
-      rounds.push(await runWrk(scope, server, objects, options.seconds));
+      rounds.push(await runWrk(scope, server, objects, options.seconds, 'time'));
     }
   }
-  const ratesOf = (rounds: Round[]) => rounds.map((round) => round.perSecond);
+  const spread = (rounds: Round[], figure: keyof Round) =>
+    spreadOf(rounds.map((round) => round[figure]));
   const first = entrants[0]!;
-  return entrants.map(({ name, rounds }) => ({
-    Server: name,
-    'Requests/s': whole(median(ratesOf(rounds))),
-    Spread: `${whole(Math.min(...ratesOf(rounds)))} to ${whole(Math.max(...ratesOf(rounds)))}`,
-    'CPU µs': median(rounds.map((round) => round.cpuUs)).toFixed(1),
-    'p99 ms': median(rounds.map((round) => round.p99Ms)).toFixed(1),
-    [`${first.name} ÷ this`]: (median(ratesOf(first.rounds)) / median(ratesOf(rounds))).toFixed(2),
-  }));
+  return {
+    title,
+    rows: entrants.map(({ name, rounds }) => ({
+      server: name,
+      perSecond: spread(rounds, 'perSecond'),
+      cpuUs: spread(rounds, 'cpuUs'),
+      p99Ms: spread(rounds, 'p99Ms'),
+      ratio: spread(first.rounds, 'perSecond').median / spread(rounds, 'perSecond').median,
+    })),
+    cells: ({ server, perSecond, cpuUs, p99Ms, ratio }) => ({
+      Server: server,
+      'Requests/s': whole(perSecond.median),
+      Spread: `${whole(perSecond.min)} to ${whole(perSecond.max)}`,
+      'CPU µs': cpuUs.median.toFixed(1),
+      'p99 ms': p99Ms.median.toFixed(1),
+      [`${first.name} ÷ this`]: ratio.toFixed(2),
+    }),
+  };
 }

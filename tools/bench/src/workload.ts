@@ -1,6 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { gunzipSync } from 'node:zlib';
+import { basename } from 'node:path';
 import { ask, seededBytes, seededRandom, type Answer } from '@covey/harness';
+import { parseLog, readLog } from './access-log.ts';
+
+const MAX_DISTINCT_BYTES = 2 * 1024 ** 3;
 
 /** Requests for objects, which are numbered so that any URL of a log makes a valid file name. */
 export interface Workload {
@@ -11,33 +13,28 @@ export interface Workload {
 }
 
 function workloadOf(name: string, objects: readonly number[], sizes: readonly number[]): Workload {
+  const distinct = [...new Set(objects)];
+  const distinctBytes = distinct.reduce((sum, object) => sum + sizes[object]!, 0);
+  if (distinctBytes > MAX_DISTINCT_BYTES) {
+    throw new Error(
+      `the objects of ${name} exceed 2 GiB, and are held in memory; give fewer lines`,
+    );
+  }
   const bodies = new Map(
-    [...new Set(objects)].map((object) => [
-      `/${object}.bin`,
-      seededBytes(`${object}`, sizes[object]!),
-    ]),
+    distinct.map((object) => [`/${object}.bin`, seededBytes(`${object}`, sizes[object]!)]),
   );
-  const distinctBytes = [...bodies.values()].reduce((sum, body) => sum + body.length, 0);
   return { name, requests: objects.map((object) => `/${object}.bin`), bodies, distinctBytes };
 }
 
-/** The GETs with status 200 and a size of a Common Log Format file; an object has its largest size. */
 export function readWorkload(file: string): Workload {
-  const bytes = readFileSync(file);
-  const text = (bytes[0] === 0x1f ? gunzipSync(bytes) : bytes).toString('latin1');
-  const numbers = new Map<string, number>();
-  const sizes: number[] = [];
-  const objects = [...text.matchAll(/"GET (\S+)[^"]*" 200 ([1-9]\d*)/g)].map(([, url, size]) => {
-    if (!numbers.has(url!)) numbers.set(url!, numbers.size);
-    const object = numbers.get(url!)!;
-    sizes[object] = Math.max(sizes[object] ?? 0, Number(size));
-    return object;
-  });
-  if (objects.length === 0)
-    throw new Error(`${file} has no GET with status 200 and a size in Common Log Format`);
-  return workloadOf(file.split('/').at(-1)!, objects, sizes);
+  const { objects, sizes } = parseLog(readLog(file));
+  if (objects.length === 0) {
+    throw new Error(`${file} has no GET with status 200 and a size; give a Common Log Format file`);
+  }
+  return workloadOf(basename(file), objects, sizes);
 }
 
+/** Popularity follows Zipf's law with exponent 1; sizes run from 500 B to 200 kB. */
 export function seededWorkload(): Workload {
   const random = seededRandom(1);
   const sizes = Array.from({ length: 2000 }, () => Math.ceil(500 * 400 ** random()));
@@ -48,7 +45,7 @@ export function seededWorkload(): Workload {
 /** Makes every request in order, `clients` at a time, and checks every body. */
 export async function replay(
   url: string,
-  workload: Workload,
+  workload: Pick<Workload, 'requests' | 'bodies'>,
   clients: number,
   onAnswer?: (answer: Answer) => unknown,
 ): Promise<void> {

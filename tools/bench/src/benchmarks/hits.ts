@@ -12,7 +12,7 @@ export const hits: Benchmark = async function* (scope, options) {
   const bodies = new Map(
     requests.map((target) => [target, seededBytes(target, objects.sizeBytes)]),
   );
-  const workload = { name: '', requests, bodies, distinctBytes: 0 };
+  const workload = { requests, bodies };
   const origin = await startOrigin(scope, (target) => bodies.get(target));
   const args = [scope.folder(Object.fromEntries(bodies)), '--nodes', '1', '--revalidate', '1d'];
   const [node] = (await Cluster.serve(scope, args, { core: SERVER_CORE })).nodes;
@@ -22,12 +22,14 @@ export const hits: Benchmark = async function* (scope, options) {
   };
 
   for (const { url } of Object.values(servers)) await replay(url, workload, 8);
-  const rows = await race(scope, servers, objects, options);
+  const fetched = origin.requests;
+  const table = await race(scope, 'Local hits, 4 KiB, over 10,000 URLs', servers, objects, options);
+  if (origin.requests !== fetched) throw new Error('nginx went to its origin while it was timed');
   for (const { url } of Object.values(servers)) {
     await replay(url, workload, 8, ({ from, headers }) => {
       if (from !== 'local' && headers['x-cache'] !== 'HIT')
         throw new Error(`${url} was not serving hits`);
     });
   }
-  yield { title: 'Local hits, 4 KiB, over 10,000 URLs', rows };
+  yield table;
 };

@@ -1,17 +1,19 @@
 import { Cluster } from '@covey/harness';
-import type { Benchmark } from '../benchmark.ts';
+import type { Benchmark, Table } from '../benchmark.ts';
 import { percent, whole } from '../figures.ts';
 import { readWorkload, replay, seededWorkload } from '../workload.ts';
 
 const NODES = 4;
 const MEMORY_SHARE = 0.144;
 
+type Shares = { scheme: string; local: number; peer: number; source: number };
+
 /** A log replayed through the dispatcher, with and without cooperation. */
-export const shares: Benchmark = async function* (scope, { log }) {
+export const replayLog: Benchmark = async function* (scope, { log }) {
   const workload = log === undefined ? seededWorkload() : readWorkload(log);
   const site = scope.folder(Object.fromEntries(workload.bodies));
   const memory = String(Math.floor((workload.distinctBytes * MEMORY_SHARE) / NODES));
-  const rows = [];
+  const rows: Shares[] = [];
   for (const scheme of ['home', 'alone']) {
     const args = [
       '--nodes',
@@ -25,21 +27,25 @@ export const shares: Benchmark = async function* (scope, { log }) {
     ];
     const cluster = await Cluster.serve(scope, [site, ...args]);
     const counts = { local: 0, peer: 0, source: 0 };
-    await replay(
-      cluster.url,
-      workload,
-      4,
-      ({ from }) => counts[from === 'local' || from === 'peer' ? from : 'source']++,
-    );
-    await cluster.program.stop();
-    const share = (count: number): string => percent(count / workload.requests.length);
-    rows.push({
-      Scheme: scheme,
-      Local: share(counts.local),
-      Peer: share(counts.peer),
-      Source: share(counts.source),
+    await replay(cluster.url, workload, 4, ({ cache, from }) => {
+      if (!cache) throw new Error('a response had no Cache-Status');
+      counts[from === 'local' || from === 'peer' ? from : 'source']++;
     });
+    await cluster.program.stop();
+    const total = workload.requests.length;
+    const { local, peer, source } = counts;
+    rows.push({ scheme, local: local / total, peer: peer / total, source: source / total });
   }
   const title = `${whole(workload.requests.length)} requests of ${workload.name}, ${NODES} nodes holding ${percent(MEMORY_SHARE)} of the bytes, every body checked`;
-  yield { title, rows };
+  const table: Table<Shares> = {
+    title,
+    rows,
+    cells: ({ scheme, local, peer, source }) => ({
+      Scheme: scheme,
+      Local: percent(local),
+      Peer: percent(peer),
+      Source: percent(source),
+    }),
+  };
+  yield table;
 };
