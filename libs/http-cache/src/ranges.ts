@@ -59,3 +59,17 @@ function ifRangeHolds(ifRange: string | undefined, { etag, lastModifiedMs }: Val
   if (ifRange.includes('"')) return isStrong(etag) && ifRange === etag;
   return lastModifiedMs !== undefined && parseHttpDate(ifRange) === lastModifiedMs;
 }
+
+/** The range in a 206, if it is well formed and the whole length is known (RFC 9110, 14.4). */
+export function parseContentRange(
+  value: string | undefined,
+): (ByteRange & { readonly sizeBytes: number }) | undefined {
+  const [start, end, sizeBytes] =
+    /^bytes (\d{1,15})-(\d{1,15})\/(\d{1,15})$/i
+      .exec(value ?? '')
+      ?.slice(1)
+      .map(Number) ?? [];
+  return start! <= end! && end! < sizeBytes!
+    ? { start: start!, end: end!, sizeBytes: sizeBytes! }
+    : undefined;
+}

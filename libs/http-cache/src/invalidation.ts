@@ -1,0 +1,25 @@
+import type { FieldMap } from './fields.ts';
+
+const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE']);
+
+/** RFC 9110, 9.2.2. */
+export function isIdempotent(method: string): boolean {
+  return SAFE_METHODS.has(method) || method === 'PUT' || method === 'DELETE';
+}
+
+/** The targets that an exchange has made out of date (RFC 9111, 4.4): never another host's. */
+export function invalidatedTargets(
+  request: { readonly method: string; readonly host: string; readonly target: string },
+  status: number,
+  headers: FieldMap,
+): string[] {
+  if (SAFE_METHODS.has(request.method) || status >= 400) return [];
+  const base = `http://${request.host || 'unnamed.invalid'}${request.target}`;
+  const named = ['location', 'content-location'].flatMap((name) => {
+    const reference = headers.get(name);
+    if (reference === undefined || !URL.canParse(reference, base)) return [];
+    const url = new URL(reference, base);
+    return url.host === new URL(base).host ? [url.pathname + url.search] : [];
+  });
+  return [...new Set([request.target, ...named])];
+}

@@ -1,0 +1,144 @@
+import { parseHttpDate } from './dates.ts';
+import type { Demands } from './demands.ts';
+import { millisecondsOf, responseDirectives, type Directives } from './directives.ts';
+import { listOf, type FieldMap } from './fields.ts';
+import { admits, type Freshness } from './freshness.ts';
+
+export type NotStored =
+  | 'status'
+  | 'no-store'
+  | 'private'
+  | 'set-cookie'
+  | 'vary-star'
+  | 'event-stream'
+  | 'authorization'
+  | 'cookie'
+  | 'no-lifetime';
+
+/** What the operator adds to the origin's word. None of it makes a private response shared. */
+export interface LifetimeRules {
+  /** Replaces the origin's lifetime. */
+  readonly overrideMs?: number | undefined;
+  /** Stands in where the origin names none. */
+  readonly defaultMs?: number | undefined;
+  readonly staleWhileRevalidateMs?: number;
+  readonly staleIfErrorMs?: number;
+}
+
+export interface Received {
+  readonly status: number;
+  readonly headers: FieldMap;
+  /** On the calendar. */
+  readonly atMs: number;
+  /** How long the source took to answer. */
+  readonly delayMs: number;
+}
+
+/** RFC 9110, 15.1. */
+const HEURISTIC_STATUSES = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501]);
+const UNDERSTOOD_STATUSES = new Set([
+  ...HEURISTIC_STATUSES,
+  302,
+  303,
+  307,
+  400,
+  403,
+  500,
+  502,
+  503,
+  504,
+]);
+/** These answer one request's conditions or credentials, not its URL. RFC 6585 names the last four. */
+const NEVER_STORED = new Set([206, 304, 401, 407, 412, 416, 428, 429, 431, 511]);
+const HEURISTIC_SHARE = 0.1;
+const MAX_HEURISTIC_MS = 86_400_000;
+
+/** Whether a shared cache may store a response to a GET (RFC 9111, 3), and on what terms. */
+export function judge(
+  response: Received,
+  demands: Demands,
+  rules: LifetimeRules,
+): Freshness | NotStored {
+  const { status, headers } = response;
+  const { directives, targeted } = responseDirectives(headers);
+  const refusal = refusalOf(response, directives);
+  if (refusal) return refusal;
+
+  const dateMs = parseHttpDate(headers.get('date')) ?? response.atMs;
+  const overrideMs = status < 300 ? rules.overrideMs : undefined;
+  const explicitMs =
+    overrideMs ??
+    explicitLifetimeMs(directives, targeted ? undefined : headers.get('expires'), dateMs);
+  const marked = explicitMs !== undefined || directives.has('public');
+  if (!marked && !HEURISTIC_STATUSES.has(status)) return 'status';
+
+  const noCache = directives.has('no-cache') && overrideMs === undefined;
+  const neverStale =
+    noCache || directives.has('must-revalidate') || directives.has('proxy-revalidate');
+  // s-maxage forbids stale use too, but an origin that names a window beside it means that window.
+  const mustRevalidate = neverStale || directives.has('s-maxage');
+  const windowMs = (name: string, ruleMs = 0): number =>
+    neverStale ? 0 : (millisecondsOf(directives, name) ?? (mustRevalidate ? 0 : ruleMs));
+  const forAll = ['public', 'must-revalidate', 's-maxage'].some((name) => directives.has(name));
+  const defaultMs = status < 400 ? rules.defaultMs : undefined;
+  const freshness: Freshness = {
+    lifetimeMs: noCache ? 0 : (explicitMs ?? defaultMs ?? heuristicLifetimeMs(headers, dateMs)),
+    initialAgeMs: initialAgeMs(response, dateMs),
+    staleWhileRevalidateMs: windowMs('stale-while-revalidate', rules.staleWhileRevalidateMs),
+    staleIfErrorMs: windowMs('stale-if-error', rules.staleIfErrorMs),
+    mustRevalidate,
+    audience: marked ? (forAll ? 'all' : 'cookies') : 'anonymous',
+  };
+  if (!admits(freshness, demands)) return demands.authorized ? 'authorization' : 'cookie';
+  // A stale window is for content that may be cached, and must not make the rest so.
+  const reusable =
+    freshness.lifetimeMs > 0 ||
+    (marked && freshness.staleWhileRevalidateMs + freshness.staleIfErrorMs > 0);
+  if (reusable) return freshness;
+  const validatable = status === 200 && (headers.has('etag') || headers.has('last-modified'));
+  return validatable
+    ? { ...freshness, staleWhileRevalidateMs: 0, staleIfErrorMs: 0 }
+    : 'no-lifetime';
+}
+
+/** `private` and `no-cache` with field names are taken as if they had none, which the RFC allows. */
+function refusalOf({ status, headers }: Received, directives: Directives): NotStored | undefined {
+  if (NEVER_STORED.has(status)) return 'status';
+  if (directives.has('must-understand')) {
+    if (!UNDERSTOOD_STATUSES.has(status)) return 'status';
+  } else if (directives.has('no-store')) return 'no-store';
+  if (directives.has('private')) return 'private';
+  if (headers.has('set-cookie')) return 'set-cookie';
+  if (listOf(headers.get('vary')).includes('*')) return 'vary-star';
+  return /^text\/event-stream/i.test(headers.get('content-type') ?? '')
+    ? 'event-stream'
+    : undefined;
+}
+
+/** RFC 9111, 4.2.1. An Expires that is no date lies in the past. */
+function explicitLifetimeMs(
+  directives: Directives,
+  expires: string | undefined,
+  dateMs: number,
+): number | undefined {
+  const directedMs =
+    millisecondsOf(directives, 's-maxage') ?? millisecondsOf(directives, 'max-age');
+  if (directedMs !== undefined || expires === undefined) return directedMs;
+  return Math.max(0, (parseHttpDate(expires) ?? 0) - dateMs);
+}
+
+/** RFC 9111, 4.2.2. */
+function heuristicLifetimeMs(headers: FieldMap, dateMs: number): number {
+  const unchangedMs = dateMs - (parseHttpDate(headers.get('last-modified')) ?? dateMs);
+  return Math.floor(Math.max(0, Math.min(unchangedMs * HEURISTIC_SHARE, MAX_HEURISTIC_MS)));
+}
+
+/**
+ * RFC 9111, 4.2.3 and 5.1: of a list the first member counts, and what is no number is ignored. Digits
+ * with something after them are believed, since too low an age is the harmful error. Date is rounded
+ * down to a second, so only what exceeds a second is taken as age.
+ */
+function initialAgeMs({ headers, atMs, delayMs }: Received, dateMs: number): number {
+  const ageSeconds = Math.min(Number(/^\d+/.exec(headers.get('age') ?? '')?.[0] ?? 0), 2 ** 31);
+  return Math.round(Math.max(ageSeconds * 1000, atMs - delayMs - dateMs - 1000));
+}

@@ -1,0 +1,22 @@
+import { listOf, type FieldMap } from './fields.ts';
+
+/** The request fields that a response depends on, in one order and case. */
+export function varyNames(headers: FieldMap): string[] {
+  return [...new Set(listOf(headers.get('vary')?.toLowerCase()))].sort();
+}
+
+/** Equal for two requests exactly if they match on these fields (RFC 9111, 4.1). */
+export function selectorOf(names: readonly string[], request: FieldMap): string {
+  return JSON.stringify(names.map((name) => normalised(name, request.get(name))));
+}
+
+/** In credentials, a space after a comma may be part of a value. */
+function normalised(name: string, value: string | undefined): string | undefined {
+  if (value === undefined || name === 'cookie' || name === 'authorization' || value.includes('"'))
+    return value;
+  const members = value.split(',').map((member) => member.trim());
+  // Order is kept: many servers take the first of equally weighted languages (RFC 9110, 12.5.4).
+  return name === 'accept-language'
+    ? members.join().toLowerCase().replaceAll(' ', '')
+    : members.join();
+}
