@@ -1,5 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { formatSize, readServeSettings, UserError, type ServeSettings } from '@covey/config';
+import {
+  describeSource,
+  formatSize,
+  readServeSettings,
+  UserError,
+  type ServeSettings,
+} from '@covey/config';
 import { checkPort } from './check-port.ts';
 import { LocalCluster, type ClusterUrls } from './local-cluster.ts';
 
@@ -12,7 +18,7 @@ function banner(settings: ServeSettings, { siteUrl, adminUrl }: ClusterUrls): st
   const memory = new Set(sizes).size === 1 ? sizes[0] : sizes.join(', ');
   const reach = host === settings.dispatcher.advertiseHost ? '' : ' (and on every other address)';
   return [
-    `Covey is serving ${cluster.sites.map(({ source }) => source.root).join(', ')}`,
+    `Covey is serving ${cluster.sites.map(({ source }) => describeSource(source)).join(', ')}`,
     `from ${nodes} of ${memory} (${cluster.scheme}, ${cluster.policy}, ${cluster.dispatch}).`,
     '',
     `  Site   ${siteUrl}${reach}`,

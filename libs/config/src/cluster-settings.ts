@@ -1,22 +1,11 @@
-import { resolve } from 'node:path';
+import { cachingGroup } from './declared/caching.ts';
 import { clusterGroup } from './declared/cluster.ts';
-import { folderGroup, siteGroup } from './declared/site.ts';
+import { siteGroup } from './declared/site.ts';
 import { siteOf, type Inputs } from './inputs.ts';
-import { readGroup, type Layer, type Written } from './layers.ts';
-import type { ClusterSettings, SiteSettings, SourceSettings } from './settings.ts';
+import { readGroup } from './layers.ts';
+import type { ClusterSettings, SiteSettings } from './settings.ts';
+import { readSource } from './source-settings.ts';
 import { UserError } from './user-error.ts';
-
-function readSource({ items, where, baseDir }: Written, layers: readonly Layer[]): SourceSettings {
-  const [location = ''] = items;
-  if (location === '' || /^[a-z][a-z\d+.-]*:\/\//i.test(location)) {
-    throw new UserError(
-      `${where}: ${JSON.stringify(location)} is not a folder; name one, like ./site`,
-    );
-  }
-  const { spa, ...options } = readGroup(folderGroup, layers);
-  const fallback = options.fallback ?? (spa ? options.index[0] : undefined);
-  return { kind: 'folder', root: resolve(baseDir, location), ...options, fallback };
-}
 
 function checkDistinct(site: SiteSettings, earlier: SiteSettings, where: string): void {
   if (site.name === earlier.name) {
@@ -32,21 +21,34 @@ function checkDistinct(site: SiteSettings, earlier: SiteSettings, where: string)
   }
 }
 
-export function readClusterSettings(inputs: Inputs): ClusterSettings {
+export function readClusterSettings(inputs: Inputs, siteList?: 'optional'): ClusterSettings {
   const shared = readGroup(clusterGroup, inputs.layers);
   const sites: SiteSettings[] = [];
   for (const { source, layer } of inputs.sites) {
     const layers = [...inputs.overrides, layer, ...inputs.layers];
-    const site = { ...readGroup(siteGroup, layers), source: readSource(source, layers) };
+    const site = {
+      ...readGroup(siteGroup, layers),
+      ...readGroup(cachingGroup, layers),
+      source: readSource(source, layer, layers),
+    };
+    // An unnamed site is named after what it answers, which stays the same when the list is reordered.
+    if (!layer.has(siteGroup.settings.name) && inputs.sites.length > 1) {
+      site.name = `site.${site.hosts[0] ?? ''}${site.prefix}`
+        .replace(/[^\w.]+/g, '-')
+        .replace(/[.-]+$/, '')
+        .slice(0, 63);
+    }
     for (const earlier of sites) checkDistinct(site, earlier, source.where);
     sites.push(site);
   }
-  if (sites.length === 0) {
-    throw new UserError('there is nothing to serve; name a folder, or list sites in covey.yaml');
+  if (sites.length === 0 && !siteList) {
+    throw new UserError(
+      'there is nothing to serve; name a folder, an origin or a bucket, or list sites in covey.yaml',
+    );
   }
   return { ...shared, sites };
 }
 
-/** The settings of a cluster that serves `folder`, with nothing else set. */
-export const defaultClusterSettings = (folder: string): ClusterSettings =>
-  readClusterSettings({ overrides: [], layers: [], sites: [siteOf(folder, process.cwd())] });
+/** The settings of a cluster that serves `source`, with nothing else set. */
+export const defaultClusterSettings = (source: string): ClusterSettings =>
+  readClusterSettings({ overrides: [], layers: [], sites: [siteOf(source, process.cwd())] });

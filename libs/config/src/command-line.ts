@@ -57,7 +57,10 @@ export function parseCommandLine(
     .description(commandSummaries[name])
     .option('--config <FILE>', 'The settings file. (default: covey.yaml, if it exists)');
   if (name === 'serve' || name === 'directory') {
-    command.argument('[SOURCE]', 'The folder to serve, in place of the sites in the file.');
+    command.argument(
+      '[SOURCE]',
+      'A folder, http(s)://origin or s3://bucket/prefix, in place of the sites in the file.',
+    );
   }
 
   const flags = new Map<Setting, Written>();

@@ -15,3 +15,6 @@ export { appNames, type AppName } from './setting.ts';
 export * from './settings.ts';
 export * from './supervision.ts';
 export * from './user-error.ts';
+export { readCheckedSettings } from './check-settings.ts';
+export { describeSource } from './source-settings.ts';
+export { decodeText } from './text-file.ts';

@@ -50,6 +50,11 @@ test("the reference's example reads, with paths relative to the file", () => {
       },
     },
     { hosts: ['app.example.com'], source: { fallback: 'index.html', watch: false } },
+    {
+      lifetimes: [{ path: '/static/**', lifetime: 86_400_000 }],
+      source: { kind: 'origin', urls: { length: 2 } },
+    },
+    { source: { kind: 's3', bucket: 'example-assets', keyPrefix: 'public/' } },
   ]);
   expect(clusterSettingsSchema.parse(JSON.parse(JSON.stringify(cluster)))).toEqual(cluster);
 });
@@ -100,6 +105,9 @@ describe('a mistake is named with its place and its fix', () => {
     ['port: 1\nport: 2', /^covey.yaml:2: /],
     ['sites:\n  - name: a', /^covey.yaml:2: this site has no source/],
     ['sites:\n  - source: .\n  - source: .', /^covey.yaml:3: two sites are named/],
+    ['sites:\n  - source: http://a\n    spa: true', /^covey.yaml:3: spa: this does not apply/],
+    ['sites:\n  - source: localhost:3000', /^covey.yaml:2: .* is not a source/],
+    ['headers:\n  Content-Length: 1', /^covey.yaml:2: headers: /],
     ['hosts', /^covey.yaml:1: expected settings/],
     ['partitions:\n  - prefix: /a/', /^covey.yaml:2: give both prefix and node/],
     ['cache-control:\n  *.css : no-cache', /^covey.yaml:2: .*put it in quotes/],

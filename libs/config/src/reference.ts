@@ -22,6 +22,7 @@ the flag \`--block-size\`, the variable \`COVEY_BLOCK_SIZE\` and the key \`block
 \`--config\` or \`COVEY_CONFIG\` names it; otherwise \`covey.yaml\` is read if it exists. Paths in it are
 relative to it. Each command ignores the keys of the others, so one file serves a whole cluster.
 \`SOURCE\` on the command line, or \`COVEY_SOURCE\`, replaces \`sites\` with one site named \`default\`.
+\`covey check [FILE]\` validates it, and [covey.schema.json](covey.schema.json) describes it for editors.
 
 \`\`\`yaml
 memory: 1GiB
@@ -34,6 +35,19 @@ sites:
     hosts: [app.example.com]
     source: ./app/dist
     spa: true
+  - name: shop
+    hosts: [shop.example.com]
+    source: [http://10.0.0.1:3000, http://10.0.0.2:3000]
+    lifetimes:
+      /static/**: 1d
+    bypass-paths: [/cart/**]
+    bypass-cookies: [session*]
+    drop-query: [utm_*]
+    headers:
+      X-Frame-Options: DENY
+  - name: media
+    prefix: /media/
+    source: s3://example-assets/public
 partitions:
   /videos/: n2
 \`\`\`

@@ -53,7 +53,8 @@ export function readServeSettings(invocation: Invocation): ServeSettings {
     memoryBytes,
   }));
 
-  for (const { source } of directory.cluster.sites) checkFolder(source.root);
+  for (const { source } of directory.cluster.sites)
+    if (source.kind === 'folder') checkFolder(source.root);
   for (const { prefix, node } of directory.cluster.partitions) {
     if (handlers.some(({ id }) => id === node)) continue;
     throw new UserError(

@@ -7,6 +7,7 @@ import { siteGroup } from './declared/site.ts';
 import { at, type Layer, type Written } from './layers.ts';
 import { fileKeyOf, type Group, type Setting } from './setting.ts';
 import { nearest } from './suggest.ts';
+import { decodeText } from './text-file.ts';
 import { UserError } from './user-error.ts';
 
 export interface WrittenSite {
@@ -26,15 +27,15 @@ const siteSettings = settingsIn([siteGroup, ...groups.filter((group) => group.pe
 /** Reads and checks the whole file, including the keys that are meant for other commands. */
 export function readSettingsFile(name: string, cwd: string): SettingsFile {
   const path = resolve(cwd, name);
-  let text: string;
+  let bytes: Buffer;
   try {
-    text = readFileSync(path, 'utf8');
+    bytes = readFileSync(path);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     const cause = code === 'ENOENT' ? 'does not exist' : `cannot be read (${code})`;
     throw new UserError(`the settings file ${path} ${cause}; give --config a YAML file`);
   }
-  return new FileReader(name, dirname(path), text).read();
+  return new FileReader(name, dirname(path), decodeText(bytes, name)).read();
 }
 
 class FileReader {
@@ -47,7 +48,12 @@ class FileReader {
     text: string,
   ) {
     // The failsafe schema leaves every scalar as text, for the same parsers that read flags.
-    const options = { schema: 'failsafe', lineCounter: this.lines, prettyErrors: false };
+    const options = {
+      schema: 'failsafe',
+      lineCounter: this.lines,
+      prettyErrors: false,
+      logLevel: 'error',
+    } as const;
     this.document = parseDocument(text, options);
   }
 
@@ -68,7 +74,8 @@ class FileReader {
     return node.items.map((item) => {
       const entries = this.entries(this.follow(item), [...siteSettings.map(fileKeyOf), 'source']);
       if (!entries.has('source')) this.fail(item, 'this site has no source; add "source: FOLDER"');
-      const items = [this.text(entries.get('source'))];
+      const listed = entries.get('source');
+      const items = (isSeq(listed) ? listed.items : [listed]).map((each) => this.text(each));
       const source = { items, where: this.where(item), baseDir: this.baseDir };
       return { source, layer: this.layer(entries, siteSettings) };
     });

@@ -56,16 +56,16 @@ export const size = (minBytes = 0, maxBytes = 1024 ** 4) =>
 
 /** Node's timers overflow a little after 24 days. */
 const longestDays = 24;
-export const duration = (minMs = 0) =>
+const DAY_MS = 86_400_000;
+export const duration = (minMs = 0, maxMs = longestDays * DAY_MS) =>
   scalar(
     'DURATION',
-    `a duration from ${minMs}ms to ${longestDays}d`,
-    z
-      .int()
-      .min(minMs)
-      .max(longestDays * 86_400_000),
+    `a duration from ${minMs}ms to ${maxMs >= DAY_MS ? `${maxMs / DAY_MS}d` : `${maxMs / 1000}s`}`,
+    z.int().min(minMs).max(maxMs),
     parseDuration,
   );
+/** A lifetime is no timer, so it may be longer. */
+export const lifetime = duration(0, 3650 * DAY_MS);
 
 const truths = new Map([
   ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
@@ -82,7 +82,19 @@ export const identifier = matching(
   /^\w[\w.-]{0,62}$/,
   'up to 63 letters, digits, dots, dashes and underscores',
 );
-export const urlPrefix = matching('PREFIX', /^\/[^\s?#]*$/, 'a path like /videos/');
+export const headerValue = matching(
+  'VALUE',
+  /^[ -~]+$/,
+  'a header value in ASCII, like max-age=60',
+);
+/** Clients send other scripts as escapes, so that is how a prefix must be spelt. */
+export const escapePath = (path: string) => path.replace(/[^ -~]+/g, encodeURIComponent);
+export const urlPrefix = scalar(
+  'PREFIX',
+  'a path like /videos/',
+  z.string().regex(/^\/[^\s?#]*$/),
+  escapePath,
+);
 
 export const host = scalar(
   'HOST',
@@ -93,8 +105,8 @@ export const host = scalar(
 
 export const httpUrl = scalar(
   'URL',
-  'a URL like http://10.0.0.1:8081',
-  z.url({ protocol: /^https?$/ }),
+  'a URL without a password or query, like http://10.0.0.1:8081',
+  z.url({ protocol: /^https?$/ }).regex(/^[^@?#\s]*$/),
   (url) => url.replace(/\/+$/, ''),
 );
 
@@ -113,12 +125,12 @@ export function listOf<T>(item: ValueType<T>): ValueType<readonly T[]> {
 }
 
 /** Ordered `KEY=VALUE` rules. Either half may hold commas, so a variable parts them with `;`. */
-export function rules<const K extends string, const V extends string>(
+export function rules<const K extends string, const V extends string, T>(
   [keyName, keyType]: readonly [K, ValueType<string>],
-  [valueName, valueType]: readonly [V, ValueType<string>],
+  [valueName, valueType]: readonly [V, ValueType<T>],
   example: string,
-): ValueType<readonly Readonly<Record<K | V, string>>[]> {
-  type Rule = Record<K | V, string>;
+): ValueType<readonly Readonly<Record<K, string> & Record<V, T>>[]> {
+  type Rule = Record<K, string> & Record<V, T>;
   const placeholder = `${keyName}=${valueName}`.toUpperCase();
   const rule = z.object({ [keyName]: keyType.schema, [valueName]: valueType.schema });
   return {

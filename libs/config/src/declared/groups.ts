@@ -1,14 +1,21 @@
 import { commandsOf, type CommandName, type Group, type Setting } from '../setting.ts';
+import { cachingGroup } from './caching.ts';
 import { clusterGroup } from './cluster.ts';
 import { directoryGroup, everyAppGroup, handlerGroup, memberGroup, startGroup } from './process.ts';
-import { folderGroup } from './site.ts';
+import { folderGroup, pagesGroup } from './site.ts';
+import { originGroup, s3Group, upstreamGroup } from './sources.ts';
 
 /** In the order of `--help` and the reference. */
 export const groups: readonly Group[] = [
   startGroup,
   everyAppGroup,
   clusterGroup,
+  cachingGroup,
+  pagesGroup,
   folderGroup,
+  upstreamGroup,
+  originGroup,
+  s3Group,
   memberGroup,
   handlerGroup,
   directoryGroup,

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Group } from '../setting.ts';
 import { duration, identifier, listOf, matching, onOff, rules } from '../value-types.ts';
-import { scalar, text } from '../value-types.ts';
+import { escapePath, headerValue, scalar, text } from '../value-types.ts';
 
 const hostPattern = scalar(
   'HOST',
@@ -13,7 +13,7 @@ const sitePrefix = scalar(
   'PREFIX',
   'a path like /docs/',
   z.string().regex(/^\/([^\s?#/]+\/)*$/),
-  (prefix) => prefix.replace(/\/?$/, '/'),
+  (prefix) => escapePath(prefix).replace(/\/?$/, '/'),
 );
 const fileInFolder = scalar(
   'FILE',
@@ -21,7 +21,6 @@ const fileInFolder = scalar(
   z.string().refine((name) => name.split(/[/\\]/).every((part) => part !== '' && part !== '..')),
   (name) => name.replace(/^\.?\//, ''),
 );
-const headerValue = matching('VALUE', /^[ -~]+$/, 'a header value in ASCII, like max-age=60');
 
 /** Keys that only an entry of `sites` has. */
 export const siteGroup = {
@@ -48,9 +47,8 @@ export const siteGroup = {
   },
 } as const satisfies Group;
 
-/** Each of these becomes a property of `FolderSettings`. */
-export const folderGroup = {
-  title: 'Folders',
+export const pagesGroup = {
+  title: 'Folders and buckets',
   commands: ['serve', 'directory'],
   perSite: true,
   settings: {
@@ -76,6 +74,14 @@ export const folderGroup = {
       type: onOff,
       meaning: 'Serve a single-page application: the first index file is the fallback.',
     },
+  },
+} as const satisfies Group;
+
+export const folderGroup = {
+  title: 'Folders',
+  commands: ['serve', 'directory'],
+  perSite: true,
+  settings: {
     precompressed: {
       name: 'precompressed',
       type: onOff,

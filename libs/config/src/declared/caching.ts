@@ -1,0 +1,86 @@
+import type { Group } from '../setting.ts';
+import { headerValue, lifetime, listOf, matching, onOff, rules, text } from '../value-types.ts';
+
+const FRAMING = 'content-length|content-encoding|transfer-encoding|connection|cache-status';
+const headerName = matching(
+  'NAME',
+  new RegExp(`^(?!(?:${FRAMING})$)[\\w-]+$`, 'i'),
+  'the name of a header that does not frame the body',
+);
+const pathGlob = matching('GLOB', /^[/*]/, 'a glob of paths, like /assets/** or **/*.css');
+
+/** Each of these becomes a property of `SiteSettings`. */
+export const cachingGroup = {
+  title: 'Caching rules',
+  commands: ['serve', 'directory'],
+  perSite: true,
+  settings: {
+    lifetimes: {
+      name: 'lifetime',
+      fileKey: 'lifetimes',
+      type: rules(['path', pathGlob], ['lifetime', lifetime], '/assets/**=1d'),
+      meaning:
+        "How long a path's successful responses are fresh, whatever the source says. The first match decides.",
+    },
+    defaultLifetimeMs: {
+      name: 'default-lifetime',
+      type: lifetime,
+      meaning:
+        'The lifetime where the source names none. By default 5m for a bucket, and a heuristic for an origin.',
+    },
+    staleWhileRevalidateMs: {
+      name: 'stale-while-revalidate',
+      type: lifetime,
+      default: '0',
+      meaning:
+        'How long a stale copy is served while it is fetched anew, where the source does not say.',
+    },
+    staleIfErrorMs: {
+      name: 'stale-if-error',
+      type: lifetime,
+      default: '0',
+      meaning:
+        'How long a stale copy is served when the source fails, where the source does not say.',
+    },
+    bypassPaths: {
+      name: 'bypass-paths',
+      type: listOf(pathGlob),
+      meaning: 'Paths that are never cached.',
+    },
+    bypassCookies: {
+      name: 'bypass-cookies',
+      type: listOf(text('GLOB')),
+      meaning: 'A request with a cookie of such a name is passed to the origin.',
+    },
+    dropQuery: {
+      name: 'drop-query',
+      type: listOf(text('GLOB')),
+      meaning:
+        'Query parameters, like `utm_*`, that are left out of the key and of the request to the origin.',
+    },
+    sortQuery: {
+      name: 'sort-query',
+      type: onOff,
+      default: 'false',
+      meaning: 'Sort query parameters by name, so that their order does not split the cache.',
+    },
+    compress: {
+      name: 'compress',
+      type: onOff,
+      default: 'true',
+      meaning: 'Compress text with Brotli or gzip where the source has not.',
+    },
+    headers: {
+      name: 'header',
+      fileKey: 'headers',
+      type: rules(['name', headerName], ['value', headerValue], 'X-Frame-Options=DENY'),
+      meaning:
+        "A header for every response, in place of the source's. It does not change what Covey caches.",
+    },
+    removeHeaders: {
+      name: 'remove-headers',
+      type: listOf(headerName),
+      meaning: 'Headers that clients are not shown.',
+    },
+  },
+} as const satisfies Group;
