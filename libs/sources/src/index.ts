@@ -1,2 +1,2 @@
 export * from './open-source.ts';
-export type * from './source.ts';
+export * from './source.ts';

@@ -1,7 +1,16 @@
 import type { SourceSettings } from '@covey/config';
 import { FolderSource } from './folder/folder-source.ts';
+import { OriginSource } from './origin/origin-source.ts';
+import { S3Source } from './s3/s3-source.ts';
 import type { Source, SourceContext } from './source.ts';
 
 export function openSource(settings: SourceSettings, context: SourceContext): Source {
-  return new FolderSource(settings, context);
+  switch (settings.kind) {
+    case 'folder':
+      return new FolderSource(settings, context);
+    case 'origin':
+      return new OriginSource(settings, context);
+    case 's3':
+      return new S3Source(settings, context);
+  }
 }

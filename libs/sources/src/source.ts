@@ -15,6 +15,8 @@ export interface SourceRequest {
   readonly heldVersion?: string | undefined;
   /** Passed to the source's change listener when what this answer was made from changes. */
   readonly changeKey?: string | undefined;
+  /** Ends a request that no one waits for any more. */
+  readonly signal?: AbortSignal | undefined;
 }
 
 export interface SourceResponse {
@@ -44,4 +46,14 @@ export interface SourceContext {
   readonly blockBytes: number;
   readonly log: Log;
   readonly onChange: (changeKeys: string[]) => void;
+}
+
+/** A source that could not be read. The code decides between 502, 504 and 503. */
+export class SourceFailure extends Error {
+  constructor(
+    message: string,
+    readonly code: 'failed' | 'timeout' | 'unavailable',
+  ) {
+    super(message);
+  }
 }

@@ -1,10 +1,8 @@
-import { extname } from 'node:path/posix';
 import type { FolderSettings } from '@covey/config';
-import { lookup as typeOf } from 'mime-types';
+import { mayFallBack } from '../paths.ts';
 import type { Located, Lookup } from './lookup.ts';
 
-/** A build writes a file and its compressed twins in any order. */
-const BUILD_JITTER_NS = 2_000_000_000n;
+const SECOND_NS = 1_000_000_000n;
 const SUFFIXES = { br: '.br', gzip: '.gz' } as const;
 
 export type Choice =
@@ -34,11 +32,7 @@ export async function choose(
     original = await lookup.find(path);
     if (original?.stats.isDirectory()) return { kind: 'redirect' };
   }
-  // A missing script or image must fail as such, not turn into the application's page.
-  const mayFallBack =
-    [false, 'text/html'].includes(typeOf(extname(path))) &&
-    !names.some((name) => name.startsWith('.'));
-  if (settings.fallback !== undefined && mayFallBack)
+  if (settings.fallback !== undefined && mayFallBack(names))
     original ??= await lookup.findFile(settings.fallback);
   const status = original ? 200 : 404;
   original ??= await lookup.findFile(settings.notFound);
@@ -76,10 +70,15 @@ async function findTwins(
   const twins = await Promise.all(
     Object.entries(SUFFIXES).map(async ([coding, suffix]) => {
       const file = await lookup.findFile(original.path + suffix);
-      return file && file.stats.mtimeNs + BUILD_JITTER_NS >= original.stats.mtimeNs
+      return file && isCurrent(file.stats.mtimeNs, original.stats.mtimeNs)
         ? [{ coding, file }]
         : [];
     }),
   );
   return twins.flat();
+}
+
+/** Some compressors copy the original's time, but only to the second. */
+function isCurrent(twinNs: bigint, originalNs: bigint): boolean {
+  return twinNs >= originalNs || twinNs === originalNs - (originalNs % SECOND_NS);
 }

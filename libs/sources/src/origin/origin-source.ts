@@ -1,0 +1,98 @@
+import { discard } from '@covey/bytes';
+import type { OriginSettings } from '@covey/config';
+import { isIdempotent } from '@covey/http-cache';
+import type { Source, SourceContext, SourceRequest, SourceResponse } from '../source.ts';
+import { Gate } from './gate.ts';
+import { Upstream, type UpstreamFailure } from './upstream.ts';
+
+/** How long a server that failed is tried only after the others. */
+const REST_MS = 5000;
+const GATEWAY_FAILURES = [502, 503, 504];
+const DOT_SEGMENT = /^[^?]*(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\?;]|%2f|%5c)/i;
+
+/** HTTP servers that all have the same content. They take turns, and stand in for each other. */
+export class OriginSource implements Source {
+  private readonly upstreams: readonly Upstream[];
+  private readonly failedAtMs = new Map<Upstream, number>();
+  private readonly gate: Gate;
+  private readonly confined: boolean;
+  private turn = 0;
+
+  constructor(
+    settings: OriginSettings,
+    private readonly context: SourceContext,
+  ) {
+    this.upstreams = settings.urls.map((url) => new Upstream(new URL(url), settings));
+    this.gate = new Gate(settings.maxSourceRequests, settings.responseTimeoutMs);
+    this.confined =
+      context.prefix !== '/' || this.upstreams.some(({ url }) => url.pathname !== '/');
+  }
+
+  /** Only the origin knows which targets mean the same. But none may climb out of its part. */
+  canonical(target: string): string | undefined {
+    return this.confined && DOT_SEGMENT.test(target) ? undefined : target;
+  }
+
+  fetch(request: SourceRequest): Promise<SourceResponse> {
+    return this.gate.through(() => this.tryInTurn(request));
+  }
+
+  close(): Promise<void> {
+    for (const upstream of this.upstreams) upstream.close();
+    return Promise.resolve();
+  }
+
+  private async tryInTurn(request: SourceRequest): Promise<SourceResponse> {
+    const repeatable = isIdempotent(request.method) && !request.body;
+    const queue = this.inOrder();
+    for (let retried = false; ;) {
+      const upstream = queue.shift()!;
+      try {
+        const response = await upstream.send({
+          ...request,
+          target: this.targetAt(upstream.url, request.target),
+        });
+        if (!repeatable || queue.length === 0 || !GATEWAY_FAILURES.includes(response.status)) {
+          return { ...response, fields: this.relocated(upstream.url, response.fields) };
+        }
+        discard(response.body);
+      } catch (error) {
+        const { sent, code, message } = error as UpstreamFailure;
+        if (request.signal?.aborted) throw error;
+        // A server may close an idle connection just as a request leaves on it.
+        if (sent && code === 'failed' && queue.length === 0 && !retried)
+          retried = queue.push(upstream) > 0;
+        else this.failedAtMs.set(upstream, performance.now());
+        if (queue.length === 0 || (sent && !repeatable)) throw error;
+        this.context.log.info({ cause: message }, 'an origin failed; trying again');
+      }
+    }
+  }
+
+  private inOrder(): Upstream[] {
+    const first = this.turn++ % this.upstreams.length;
+    const resting = (upstream: Upstream) =>
+      Number(performance.now() - (this.failedAtMs.get(upstream) ?? -Infinity) < REST_MS);
+    return [...this.upstreams.slice(first), ...this.upstreams.slice(0, first)].sort(
+      (a, b) => resting(a) - resting(b),
+    );
+  }
+
+  /** A path in the origin's URL replaces the site's prefix. Without one, the target is unchanged. */
+  private targetAt({ pathname }: URL, target: string): string {
+    return pathname === '/'
+      ? target
+      : pathname.replace(/\/$/, '') + target.slice(this.context.prefix.length - 1);
+  }
+
+  /** An origin that was told its own name uses it in redirects, where clients cannot follow. */
+  private relocated(url: URL, fields: readonly string[]): readonly string[] {
+    const base = url.pathname.replace(/\/?$/, '/');
+    return fields.map((value, index) => {
+      if (index % 2 === 0 || !/^(content-)?location$/i.test(fields[index - 1]!)) return value;
+      const path = value.startsWith(`${url.origin}/`) ? value.slice(url.origin.length) : value;
+      if (!path.startsWith(base) || path.startsWith('//')) return value;
+      return base === '/' ? path : this.context.prefix + path.slice(base.length);
+    });
+  }
+}
