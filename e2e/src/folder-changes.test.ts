@@ -56,3 +56,17 @@ test('a single-page application answers for pages, but not for missing assets', 
   expect(await cluster.ask('/users/jane.doe')).toMatchObject({ status: 200, text: 'app' });
   expect((await cluster.ask('/gone.js')).status).toBe(404);
 });
+
+test('an edit shows though the node that watched the file has died', async () => {
+  const scope = testScope();
+  const names = Array.from({ length: 12 }, (_, i) => `${i}.txt`);
+  const root = scope.folder(Object.fromEntries(names.map((name) => [name, 'old'])));
+  const cluster = await Cluster.directory(scope, [root, ...flags('--revalidate 1h --policy lru')]);
+  await cluster.add('handler', 'a');
+  const watcher = await cluster.add('handler', 'b');
+  for (const name of names) await everyNodeSays(cluster, `/${name}`, 'old');
+  await watcher.stop('SIGKILL');
+  await cluster.add('handler', 'b');
+  for (const name of names) writeFileSync(join(root, name), 'new');
+  for (const name of names) await everyNodeSays(cluster, `/${name}`, 'new');
+});

@@ -1,4 +1,4 @@
-import { joinCluster } from '@covey/cluster';
+import { joinCluster, relayTokenOf } from '@covey/cluster';
 import { urlOf, type DispatcherSettings, type RunningApp } from '@covey/config';
 import { CacheStatus, uncached } from '@covey/gateway';
 import { listenHttp } from '@covey/http-server';
@@ -16,7 +16,13 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   const refusalLines = new CacheStatus(id).lineFor(uncached('bypass'));
   const pool = new NodePool();
   const proxy = new Proxy();
-  const frontDoor = new FrontDoor(pool, proxy, refusalLines, log);
+  const frontDoor = new FrontDoor(
+    pool,
+    proxy,
+    relayTokenOf(settings.clusterSecret),
+    refusalLines,
+    log,
+  );
 
   const site = await listenHttp({
     host: settings.host,

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { RELAY_FIELD } from '@covey/gateway';
 import { endToEndFields, filterFields } from '@covey/http-cache';
 import { refusal, writeResponse, type HttpRequest } from '@covey/http-server';
 import type { Log } from '@covey/telemetry';
@@ -12,6 +13,7 @@ export class FrontDoor {
   constructor(
     private readonly pool: NodePool,
     private readonly proxy: Proxy,
+    private readonly relayToken: string,
     private readonly refusalLines: string,
     private readonly log: Log,
   ) {}
@@ -19,9 +21,11 @@ export class FrontDoor {
   async handle(message: IncomingMessage, out: ServerResponse, request: HttpRequest): Promise<void> {
     const fields = filterFields(
       endToEndFields(request.fields),
-      (name) => name !== 'forwarded' && !name.startsWith('x-forwarded-'),
+      (name) => name !== 'forwarded' && name !== RELAY_FIELD && !name.startsWith('x-forwarded-'),
     );
     fields.push(
+      RELAY_FIELD,
+      this.relayToken,
       'X-Forwarded-For',
       request.remoteAddress,
       'X-Forwarded-Proto',

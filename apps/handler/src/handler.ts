@@ -3,6 +3,7 @@ import {
   LiveEnvironment,
   Membership,
   PeerClient,
+  relayTokenOf,
   type ClusterView,
 } from '@covey/cluster';
 import { urlOf, type ClusterSettings, type HandlerSettings, type RunningApp } from '@covey/config';
@@ -22,6 +23,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
   const gateway = new Gateway({
     nodeId: id,
     memoryBytes,
+    relayToken: relayTokenOf(secret),
     environment: new LiveEnvironment(peers),
     log,
   });
@@ -59,7 +61,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
     usedBytes: () => space.usedBytes,
     onView(view: ClusterView) {
       peers.usePeers(view.nodes.filter((node) => node.id !== id && node.state !== 'down'));
-      gateway.use(withRoot(view.settings, settings.root), view.homeMap);
+      gateway.use({ ...view, settings: withRoot(view.settings, settings.root) });
     },
   });
 
@@ -79,6 +81,8 @@ function withRoot(settings: ClusterSettings, root: string | undefined): ClusterS
   if (root === undefined) return settings;
   return {
     ...settings,
-    sites: settings.sites.map((site) => ({ ...site, source: { ...site.source, root } })),
+    sites: settings.sites.map((site) =>
+      site.source.kind === 'folder' ? { ...site, source: { ...site.source, root } } : site,
+    ),
   };
 }

@@ -1,51 +1,69 @@
-import { collect } from '@covey/bytes';
+import type { ClusterView } from '@covey/cluster';
 import { defaultClusterSettings, type ClusterSettings, type SiteSettings } from '@covey/config';
-import { acceptedCodings, filterFields, toFieldLines } from '@covey/http-cache';
+import { acceptedCodings, demandsOf, NO_DEMANDS } from '@covey/http-cache';
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
-import {
-  LoadError,
-  objectKey,
-  ObjectSpace,
-  type Environment,
-  type Found,
-} from '@covey/object-space';
+import { ObjectSpace, type Environment, type Found } from '@covey/object-space';
 import { openSource, type Source } from '@covey/sources';
-import type { HomeMapData } from '@covey/tables';
+import { RecentKeys } from '@covey/tables';
 import { causeOf, type Log } from '@covey/telemetry';
 import { BlockReader } from './blocks/block-reader.ts';
-import { LargeObject } from './blocks/large-object.ts';
-import { HttpLoader } from './http-loader.ts';
-import { CacheStatus, LOCAL_HIT, outcomeOf, uncached, type Outcome } from './outcome.ts';
-import type { Query } from './query.ts';
-import { isPlain, notice, represent, type Reply } from './representation.ts';
-import { Sites, type Site } from './sites.ts';
-import type { Meta, StoredHead } from './stored-head.ts';
+import { clientOf, firstRangeOf } from './client.ts';
+import type { FetchContext } from './loading/fetch-head.ts';
+import { HttpLoader } from './loading/http-loader.ts';
+import { RESPONSE, type Query } from './query.ts';
+import { CachedResponses, goesOnInBlocks } from './serving/cached.ts';
+import { wantsCompression } from './serving/compressed-copy.ts';
+import type { HttpSpace, Lookup } from './serving/lookup.ts';
+import {
+  CacheStatus,
+  LOCAL_HIT,
+  uncached,
+  type Outcome,
+  type Uncached,
+} from './serving/outcome.ts';
+import { pass } from './serving/pass.ts';
+import { isPlain, notice, type Reply } from './serving/representation.ts';
+import type { Site } from './sites/site.ts';
+import { Sites } from './sites/sites.ts';
+import { ageOf, type Meta } from './stored-head.ts';
 
 export interface GatewayOptions {
   readonly nodeId: string;
   readonly memoryBytes: number;
+  readonly relayToken: string;
   readonly environment: Environment;
   readonly log: Log;
 }
 
+const FAILURES: Record<string, readonly [number, string]> = {
+  timeout: [504, 'The source did not answer in time.'],
+  unavailable: [503, 'The source is unavailable.'],
+  'not-cached': [504, 'Nothing is cached for this request.'],
+};
+/** A request that has passed through Covey this often is going round in a loop (RFC 9110, 7.6.3). */
+const LOOPING = /(?:\bcovey\b.*){5}/;
+
 /** The core behind both lanes: a request's life, from its URL to its response. */
 export class Gateway {
-  readonly space: ObjectSpace<Query, Meta>;
+  readonly space: HttpSpace;
   private readonly sites = new Sites((site) => this.openSource(site));
   private readonly blocks = new BlockReader();
+  private readonly incarnations: FetchContext['incarnations'] = { own: undefined, live: new Set() };
+  private readonly cached: CachedResponses;
   private readonly cacheStatus: CacheStatus;
-  private readonly log: Log;
+  /** Keys whose last response was not for sharing. The source answers their conditions and ranges. */
+  private readonly unshared = new RecentKeys(8192, 120_000);
   /** Until the directory is heard from, there are no sites. */
   private settings: ClusterSettings = { ...defaultClusterSettings('/'), sites: [] };
 
-  constructor({ nodeId, memoryBytes, environment, log }: GatewayOptions) {
-    const { settings } = this;
-    this.log = log;
-    this.cacheStatus = new CacheStatus(nodeId);
-    const loader = new HttpLoader({
+  constructor(private readonly options: GatewayOptions) {
+    const { nodeId, memoryBytes, environment, log } = options;
+    const nowMs = (): number => environment.nowMs();
+    const loader = new HttpLoader(this.sites, {
       nodeId,
-      sites: this.sites,
+      nowMs,
       blocks: this.blocks,
+      incarnations: this.incarnations,
       blockBytes: () => this.settings.blockBytes,
       ownerOf: (key) => this.space.map.ownerOf(key),
     });
@@ -53,11 +71,13 @@ export class Gateway {
     this.space = new ObjectSpace({
       id: nodeId,
       capacity,
-      scheme: settings.scheme,
-      tuning: settings,
+      scheme: this.settings.scheme,
+      tuning: this.settings,
       loader,
       environment,
     });
+    this.cached = new CachedResponses(nowMs, log);
+    this.cacheStatus = new CacheStatus(nodeId);
   }
 
   /** For the responses that a listener makes itself. */
@@ -65,7 +85,11 @@ export class Gateway {
     return this.cacheStatus.lineFor(uncached('bypass'));
   }
 
-  use(settings: ClusterSettings, map: HomeMapData): void {
+  use({ settings, homeMap: map, nodes }: ClusterView): void {
+    this.incarnations.own = nodes.find(({ id }) => id === this.options.nodeId)?.incarnation;
+    this.incarnations.live = new Set(
+      nodes.filter(({ state }) => state !== 'down').map((node) => node.incarnation),
+    );
     this.settings = settings;
     this.sites.use(settings.sites);
     this.space.useScheme(settings.scheme);
@@ -74,27 +98,65 @@ export class Gateway {
   }
 
   respond(request: HttpRequest): HttpResponse | Promise<HttpResponse> {
-    const site = this.sites.find(request.host, request.target);
-    if (!site) return this.finish(this.noSite(), uncached('bypass'));
-    if (request.method !== 'GET' && request.method !== 'HEAD') return this.pass(request, site);
-    const target = site.source.canonical(request.target);
-    if (target === undefined)
-      return this.finish(notice(400, 'The path is malformed.'), uncached('bypass'));
-
-    const key = objectKey(target, site.settings.name);
-    const codings = acceptedCodings(request.headers.get('accept-encoding'));
-    const query: Query = { site: site.settings.name, target, codings, block: undefined };
-    const found = this.space.get(key, query);
-    if (!(found instanceof Promise) && isSentAsStored(request, found.content.meta!)) {
-      const { status, fieldLines } = found.content.meta!;
+    const { method, headers, host } = request;
+    const site = this.sites.find(host, request.target);
+    if (!site) return this.finish(undefined, this.noSite(), uncached('bypass'));
+    if (headers.has('via') && LOOPING.test(headers.get('via')!)) {
       return this.finish(
-        { status, fieldLines, length: found.body.length, body: found.body },
-        LOCAL_HIT,
+        site,
+        notice(508, 'The request is going round in a loop.'),
+        uncached('bypass'),
       );
     }
-    return this.answer(request, key, query, found).catch((error: unknown) =>
-      this.fail(request, error),
-    );
+    if (method !== 'GET' && method !== 'HEAD') return this.pass(site, request, 'method');
+    const target = site.targetOf(request.target);
+    if (target === undefined)
+      return this.finish(site, notice(400, 'The path is malformed.'), uncached('bypass'));
+    if (site.bypasses(target, headers) || (request.body && site.isOrigin))
+      return this.pass(site, request, 'bypass');
+    const demands = site.isOrigin ? demandsOf(headers, site.obeysDirectives) : NO_DEMANDS;
+    if (demands.noStore) return this.pass(site, request, 'request');
+
+    const client = site.isOrigin ? clientOf(request, this.options.relayToken) : undefined;
+    const key = site.keyOf(target, host, client?.protocol ?? '');
+    const plain = isPlain(request);
+    if (
+      !plain &&
+      !this.space.holds(key) &&
+      this.unshared.notedAtMs(key, this.nowMs()) !== undefined
+    )
+      return this.pass(site, request, 'miss');
+    const codings = acceptedCodings(headers.get('accept-encoding'));
+    const query: Query = {
+      site: site.name,
+      target,
+      codings,
+      demands,
+      client,
+      range: plain ? undefined : firstRangeOf(request),
+      want: RESPONSE,
+    };
+    const found = this.space.get(key, query);
+
+    if (plain && !(found instanceof Promise)) {
+      const head = found.content.meta!;
+      const ageMs = head.own ? undefined : ageOf(found, this.nowMs());
+      if (
+        (ageMs ?? -1) < head.lifetimeMs &&
+        head.status !== 301 &&
+        !goesOnInBlocks(head, found) &&
+        !wantsCompression(head, query)
+      ) {
+        const { status, fieldLines } = head;
+        return this.finish(
+          site,
+          { status, fieldLines, dated: !head.own, length: found.body.length, body: found.body },
+          LOCAL_HIT,
+          ageMs,
+        );
+      }
+    }
+    return this.serve({ space: this.space, request, site, key, query }, found);
   }
 
   async close(): Promise<void> {
@@ -102,51 +164,36 @@ export class Gateway {
     await this.sites.close();
   }
 
-  /** An object that changes before its first block is read is looked up once more. */
-  private async answer(
-    request: HttpRequest,
-    key: string,
-    query: Query,
+  private async serve(
+    lookup: Lookup,
     finding: Found<Meta> | Promise<Found<Meta>>,
-    retries = 2,
   ): Promise<HttpResponse> {
-    const heldHere = this.space.held(key).length > 0;
-    const found = await finding;
-    const head = withQuery(found.content.meta!, request);
-    const outcome = outcomeOf(found, head.forwarded, heldHere);
-    if (!head.large) {
-      const body = await collect(found.body);
-      const bytes = {
-        sizeBytes: body.length,
-        read: (start: number, end: number) => body.subarray(start, end),
-      };
-      return this.finish(await represent(request, head, bytes), outcome);
-    }
-    const object = new LargeObject(this.space, key, query, found.content.version, head.large);
+    const { site, request, key } = lookup;
     try {
-      const reply = await represent(request, head, {
-        sizeBytes: head.large.sizeBytes,
-        read: (start, end) => object.read(start, end),
-      });
-      const { firstBlock } = object;
-      return this.finish(
-        reply,
-        firstBlock && outcome.kind === 'hit' ? outcomeOf(firstBlock, 'uri-miss', false) : outcome,
-      );
+      const served = await this.cached.serve(lookup, finding);
+      if (
+        !served ||
+        (served.outcome.kind === 'forward' && served.outcome.notStored && served.reply.status < 400)
+      )
+        this.unshared.note(key, this.nowMs());
+      else this.unshared.forget(key);
+      return served
+        ? this.finish(site, served.reply, served.outcome, served.ageMs)
+        : await this.pass(site, request, 'miss');
     } catch (error) {
-      if (retries === 0 || !(error instanceof LoadError) || error.code !== 'changed') throw error;
-      return this.answer(request, key, query, this.space.get(key, query), retries - 1);
+      return this.fail(site, request, error, 'miss');
     }
   }
 
-  private async pass(request: HttpRequest, site: Site): Promise<HttpResponse> {
+  private async pass(site: Site, request: HttpRequest, reason: Uncached): Promise<HttpResponse> {
     try {
-      const { status, fields, body } = await site.source.fetch(request);
-      const fieldLines = toFieldLines(filterFields(fields, (name) => name !== 'content-length'));
-      const length = body instanceof Uint8Array ? body.length : undefined;
-      return this.finish({ status, fieldLines, length, body }, uncached('method'));
+      return this.finish(
+        site,
+        await pass(this.space, site, request, clientOf(request, this.options.relayToken)),
+        uncached(reason),
+      );
     } catch (error) {
-      return this.fail(request, error);
+      return this.fail(site, request, error, reason);
     }
   }
 
@@ -156,24 +203,49 @@ export class Gateway {
       : notice(404, 'No site is set up for this host and path.');
   }
 
-  private fail(request: HttpRequest, error: unknown): HttpResponse {
-    this.log.error(
-      { target: request.target, cause: causeOf(error) },
-      'the source could not be read',
+  /** The query is left out of the log, since it may hold a secret. */
+  private fail(
+    site: Site,
+    { target }: HttpRequest,
+    error: unknown,
+    reason: Uncached,
+  ): HttpResponse {
+    const { code = '' } = error as { code?: string };
+    if (code !== 'not-cached') {
+      this.options.log.error(
+        { site: site.name, path: target.split('?', 1)[0], cause: causeOf(error) },
+        'the source could not be read',
+      );
+    }
+    return this.finish(
+      undefined,
+      notice(...(FAILURES[code] ?? [502, 'The source could not be read.'])),
+      uncached(reason),
     );
-    const status = error instanceof LoadError && error.code === 'unavailable' ? 503 : 502;
-    return this.finish(notice(status, 'The source could not be read.'), uncached('miss'));
   }
 
-  private finish({ status, fieldLines, length, body }: Reply, outcome: Outcome): HttpResponse {
+  private finish(
+    site: Site | undefined,
+    reply: Reply,
+    outcome: Outcome,
+    ageMs?: number,
+  ): HttpResponse {
+    const { status, dated, length, body } = reply;
+    const cacheStatus = this.cacheStatus.lineFor(outcome);
+    const extraLines =
+      ageMs === undefined ? cacheStatus : `Age: ${Math.floor(ageMs / 1000)}\r\n${cacheStatus}`;
     return {
       status,
-      fieldLines,
-      extraLines: this.cacheStatus.lineFor(outcome),
-      dated: false,
+      fieldLines: site ? site.present(reply.fieldLines) : reply.fieldLines,
+      extraLines,
+      dated,
       length,
       body,
     };
+  }
+
+  private nowMs(): number {
+    return this.options.environment.nowMs();
   }
 
   private openSource({ source, prefix }: SiteSettings): Source {
@@ -181,22 +253,8 @@ export class Gateway {
     return openSource(source, {
       prefix,
       blockBytes: this.settings.blockBytes,
-      log: this.log,
+      log: this.options.log,
       onChange,
     });
   }
-}
-
-function isSentAsStored(request: HttpRequest, head: StoredHead): boolean {
-  return !head.large && head.status !== 301 && isPlain(request);
-}
-
-/** A folder's keys have no query, so its redirect to the trailing slash gets the client's here. */
-function withQuery(head: StoredHead, { target }: HttpRequest): StoredHead {
-  if (head.status !== 301 || !target.includes('?')) return head;
-  const query = target.slice(target.indexOf('?'));
-  return {
-    ...head,
-    fieldLines: head.fieldLines.replace(/^location: [^\r]*/im, (line) => line + query),
-  };
 }

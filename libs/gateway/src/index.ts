@@ -1,2 +1,3 @@
+export { RELAY_FIELD } from './client.ts';
 export * from './gateway.ts';
-export { CacheStatus, uncached } from './outcome.ts';
+export { CacheStatus, uncached } from './serving/outcome.ts';

@@ -1,19 +1,46 @@
-import type { Codings } from '@covey/http-cache';
+import type { ByteRange, Codings, Demands, Fields } from '@covey/http-cache';
 
-/** What any node needs to answer a request from a copy, or to put it to the source. */
+/** What any node needs to answer a request from a copy, or to put it to the source. Plain JSON. */
 export interface Query {
   readonly site: string;
   readonly target: string;
   readonly codings: Codings;
-  /** Set when one block of a large object is wanted, rather than its head. */
-  readonly block: BlockQuery | undefined;
+  readonly demands: Demands;
+  /** Only an origin is told of the client. */
+  readonly client: Client | undefined;
+  /** The first range that the client asked for, with -1 for an end left out. */
+  readonly range: ByteRange | undefined;
+  readonly want: Want;
 }
 
-export interface BlockQuery {
+export interface Client {
+  readonly fields: Fields;
+  /** The client's address, then those of the proxies it came through. */
+  readonly addresses: string;
+  readonly host: string;
+  readonly protocol: 'http' | 'https';
+}
+
+export type Want =
+  /** Whatever may be served. */
+  | { readonly kind: 'response' }
+  /** A fresh copy, in the background. */
+  | { readonly kind: 'refresh' }
+  /** A copy that may stand in for a source that failed. The source is not asked. */
+  | { readonly kind: 'stand-in' }
+  | { readonly kind: 'compressed'; readonly version: string; readonly variant: string }
+  | BlockWant;
+
+export interface BlockWant {
+  readonly kind: 'block';
   readonly version: string;
   readonly start: number;
   /** Just past the block's last byte. */
   readonly end: number;
   /** Just past the last block that the client will want, so that one read can bring them all. */
   readonly runEnd: number;
+  /** Set if the source can be asked for the block by itself. */
+  readonly resumableSizeBytes: number | undefined;
 }
+
+export const RESPONSE: Want = { kind: 'response' };

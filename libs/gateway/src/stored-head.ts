@@ -1,27 +1,52 @@
-import type { Codings } from '@covey/http-cache';
+import type { Codings, Freshness, NotStored } from '@covey/http-cache';
+import type { Dated } from '@covey/object-space';
 
-/** A response as it is cached, without its body. */
-export interface StoredHead {
+/** A response as it is cached, without its body. Plain JSON. */
+export interface StoredHead extends Freshness {
   readonly status: number;
   /** Ready to be written; without Content-Length. */
   readonly fieldLines: string;
+  readonly sizeBytes: number | undefined;
   readonly etag: string | undefined;
   readonly lastModifiedMs: number | undefined;
-  readonly lifetimeMs: number;
-  /** The clients this copy is for, if the source has other codings for others. */
+  /** Covey is the origin server, as for a folder: the response is dated anew and has no Age. */
+  readonly own: boolean;
+  /** The process that watches the file. The copy is checked again once that is gone. */
+  readonly watcher: string | undefined;
+  /** The request fields it depends on, Accept-Encoding aside, and what they were. */
+  readonly vary: { readonly names: readonly string[]; readonly selector: string } | undefined;
+  /** The clients it is for, if the source has other codings for others. */
   readonly codings: Codings | undefined;
-  /** Set if the body is cached as blocks, under keys of their own. */
+  /** Whether clients that accept it get a compressed copy instead. */
+  readonly compressible: boolean;
+  /** Set on the copy that Covey compressed. */
+  readonly compressed:
+    { readonly coding: 'br' | 'gzip'; readonly sourceEtag: string | undefined } | undefined;
+  /** Set if the body is cached as blocks; or, if its size is unknown, may go on in blocks. */
   readonly large: LargeBody | undefined;
   /** Why the source was asked, in the words of RFC 9211. */
-  readonly forwarded: 'uri-miss' | 'vary-miss' | 'stale';
+  readonly forwarded: 'uri-miss' | 'vary-miss' | 'stale' | 'request';
+  readonly notStored: NotStored | undefined;
 }
 
 export interface LargeBody {
-  readonly sizeBytes: number;
   readonly blockBytes: number;
   /** The node that read the head, and may have the rest of the response open. */
   readonly reader: string;
+  /** What the source was told, which it must be told again for the same bytes. */
+  readonly codings: Codings;
+  /** Whether a validator can prove that a later response has the same bytes. */
+  readonly resumable: boolean;
 }
 
 /** A block has no head. */
 export type Meta = StoredHead | null;
+
+export function ageOf(copy: Dated<Meta>, nowMs: number): number {
+  return copy.content.meta!.initialAgeMs + nowMs - copy.loadedAtMs;
+}
+
+/** How much of the lifetime is left; negative once the copy is stale. */
+export function remainingOf(copy: Dated<Meta>, nowMs: number): number {
+  return copy.content.meta!.lifetimeMs - ageOf(copy, nowMs);
+}

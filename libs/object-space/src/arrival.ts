@@ -9,6 +9,8 @@ export interface Ask<Query = unknown> {
   readonly query: Query;
   /** The node best placed to read the source, if it matters. */
   readonly reader?: NodeId | undefined;
+  /** Names a load that only the reader can run. */
+  readonly ticket?: number | undefined;
 }
 
 /** Where an answer came from: this node's memory, a peer's, or a load of one of the three kinds. */

@@ -2,7 +2,7 @@ import { Filling, isStream } from '@covey/bytes';
 import { RecentKeys } from '@covey/tables';
 import { amend, type Arrival, type Ask } from './arrival.ts';
 import type { Placement } from './entry.ts';
-import type { Content, Copy, Loader } from './loader.ts';
+import { ABANDONED, LoadError, type Content, type Copy, type Loader } from './loader.ts';
 
 /** How long after an unshared answer the requests for its key stop waiting for each other. */
 const UNSHARED_MS = 120_000;
@@ -43,7 +43,8 @@ export class Flights {
     for (let waits = 0; waits < MAX_WAITS; waits++) {
       const flight = this.joinable(key, lane);
       if (!flight) break;
-      const arrival = await flight.landing!;
+      const arrival = await flight.landing!.catch(unlessAbandoned);
+      if (!arrival) continue;
       if (arrival.origin === 'unshared') break;
       if (!flight.defeated && loader.fit(arrival, query, this.owner.nowMs()) > 0) {
         return amend(arrival, { body: flight.filling?.reader() ?? arrival.body, collapsed: true });
@@ -65,7 +66,7 @@ export class Flights {
   private joinable(key: string, lane: string | undefined): Flight | undefined {
     const flights = this.byKey.get(key);
     if (!flights || lane === undefined) return undefined;
-    if (this.unshared.notedAtMs(key, this.owner.nowMs()) !== undefined) return undefined;
+    if (this.unshared.notedAtMs(lane + key, this.owner.nowMs()) !== undefined) return undefined;
     return flights.find((flight) => flight.lane === lane && !flight.defeated);
   }
 
@@ -74,10 +75,10 @@ export class Flights {
       const arrival = await fetch();
       flight.defeated ||= arrival.defeated;
       if (arrival.origin === 'unshared') {
-        if (flight.lane !== undefined) this.unshared.note(key, this.owner.nowMs());
+        if (flight.lane !== undefined) this.unshared.note(flight.lane + key, this.owner.nowMs());
         return arrival;
       }
-      this.unshared.forget(key);
+      if (flight.lane !== undefined) this.unshared.forget(flight.lane + key);
       const { body } = arrival;
       const { defeated } = flight;
       if (!isStream(body)) {
@@ -109,4 +110,9 @@ export class Flights {
     if (flights.length === 1) this.byKey.delete(key);
     else flights.splice(flights.indexOf(flight), 1);
   }
+}
+
+function unlessAbandoned(error: unknown): undefined {
+  if (error instanceof LoadError && error.code === ABANDONED) return undefined;
+  throw error;
 }

@@ -33,6 +33,8 @@ export interface Loaded<Meta = unknown> {
   readonly body: Body;
   /** A version that the load showed to be out of date, so that its copies go on every node. */
   readonly outdates?: string | undefined;
+  /** The copy that this one was made from, and is no newer than. */
+  readonly basis?: Dated<Meta>;
 }
 
 /**
@@ -60,3 +62,6 @@ export class LoadError extends Error {
     super(message);
   }
 }
+
+/** The code of a load whose caller died. Whoever waited for it tries again with its own. */
+export const ABANDONED = 'abandoned';

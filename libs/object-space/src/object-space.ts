@@ -3,7 +3,7 @@ import { amend, UNCHANGED, type Found, type LocalHit } from './arrival.ts';
 import type { Entry } from './entry.ts';
 import type { Environment, Message, Tuning } from './environment.ts';
 import type { Capacity } from './hot-object-cache.ts';
-import { LoadError, type Copy, type Loader } from './loader.ts';
+import { LoadError, type Copy, type Loaded, type Loader } from './loader.ts';
 import { ABSENT, DONE, type FailedReply, type NodeRequest } from './messages.ts';
 import { createScheme, type SchemeName } from './schemes/registry.ts';
 import { SpaceNode } from './space-node.ts';
@@ -22,6 +22,10 @@ export interface SpaceOptions<Query, Meta> {
   readonly environment: Environment;
 }
 
+/** How a miss reaches the source: on the node that is best placed, or by a function of the caller's. */
+export type Via<Meta> =
+  { readonly reader: NodeId } | { readonly load: () => Promise<Loaded<Meta>> };
+
 /** One node's door to the Global Object Space: the memory of the whole cluster as one cache. */
 export class ObjectSpace<Query, Meta> {
   private readonly node: SpaceNode;
@@ -30,6 +34,7 @@ export class ObjectSpace<Query, Meta> {
   private agedAtMs: number;
   private sweptAtMs: number;
   private reranking = false;
+  private lastTicket = 0;
 
   constructor({ id, capacity, scheme, tuning, loader, environment }: SpaceOptions<Query, Meta>) {
     this.node = new SpaceNode(id, capacity, tuning, loader, environment);
@@ -50,20 +55,20 @@ export class ObjectSpace<Query, Meta> {
     return this.node.map;
   }
 
+  holds(key: string): boolean {
+    return this.node.known(key) !== undefined;
+  }
+
   /** The copies of the key that this node holds, fit for use or not. */
   held(key: string): readonly Copy<Meta>[] {
     return this.node.cache.table.all(key) as Copy<Meta>[];
   }
 
-  /**
-   * A copy from this node's memory, at once, or else from a peer's memory or the source. `reader`
-   * names the node that should read the source, if it comes to that.
-   */
-  get(key: string, query: Query, reader?: NodeId): LocalHit<Meta> | Promise<Found<Meta>> {
+  /** A copy from this node's memory, at once, or else from a peer's memory or the source. */
+  get(key: string, query: Query, via?: Via<Meta>): LocalHit<Meta> | Promise<Found<Meta>> {
     const { node } = this;
     const entry = node.lookUp(key, query);
-    if (!entry)
-      return node.scheme.find({ key, query, reader }) as Promise<Found> as Promise<Found<Meta>>;
+    if (!entry) return this.find(key, query, via) as Promise<Found<Meta>>;
     node.cache.hit(entry);
     node.scheme.onHit?.(entry);
     return amend(entry, UNCHANGED) as Found as LocalHit<Meta>;
@@ -122,6 +127,16 @@ export class ObjectSpace<Query, Meta> {
       if (nowMs - this.sweptAtMs >= SWEEP_EVERY_MS) this.sweep.restart();
     }
     node.scheme.onTick?.(nowMs);
+  }
+
+  private find(key: string, query: Query, via: Via<Meta> | undefined): Promise<Found> {
+    const { node } = this;
+    if (!via || 'reader' in via) return node.scheme.find({ key, query, reader: via?.reader });
+    const ticket = ++this.lastTicket;
+    node.tickets.set(ticket, via.load);
+    return node.scheme
+      .find({ key, query, reader: node.id, ticket })
+      .finally(() => node.tickets.delete(ticket));
   }
 
   private visit(entry: Entry): void {

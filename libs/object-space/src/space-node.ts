@@ -5,7 +5,14 @@ import { PeerFailure, type Environment, type Message, type Tuning } from './envi
 import { Flights, type FlightOwner } from './flights.ts';
 import { HotObjectCache, type Capacity } from './hot-object-cache.ts';
 import { homeOfKey } from './keys.ts';
-import { LoadError, type Content, type Copy, type Loader } from './loader.ts';
+import {
+  ABANDONED,
+  LoadError,
+  type Content,
+  type Copy,
+  type Loaded,
+  type Loader,
+} from './loader.ts';
 import { identityOf, type AskMessage, type CopyReply, type FailedReply } from './messages.ts';
 import type { Scheme } from './scheme.ts';
 
@@ -20,6 +27,8 @@ export class SpaceNode implements FlightOwner {
   readonly cache: HotObjectCache;
   map: HomeMap;
   scheme!: Scheme;
+  /** The loads that this node's own callers have handed in, while they wait. */
+  readonly tickets = new Map<number, () => Promise<Loaded>>();
   /**
    * Requests to peers and reads of the source are merged apart. A peer's request waits only for the
    * source, so two nodes that each take the other for the home cannot wait for each other.
@@ -127,14 +136,15 @@ export class SpaceNode implements FlightOwner {
   }
 
   /** Reads the source on this very node. */
-  async readHere({ key, query }: Ask): Promise<Arrival> {
-    const loadedAtMs = this.nowMs();
-    const { kind, content, body, outdates } = await this.loader.load(
-      key,
-      query,
-      this.copiesOf(key),
-    );
-    if (outdates !== undefined) {
+  async readHere({ key, query, reader, ticket }: Ask): Promise<Arrival> {
+    const startedAtMs = this.nowMs();
+    const load = reader === this.id && ticket !== undefined ? this.tickets.get(ticket) : undefined;
+    if (ticket !== undefined && !load)
+      throw new LoadError(`${reader} left before its load was run`, ABANDONED);
+    const { kind, content, body, outdates, basis } = await (load?.() ??
+      this.loader.load(key, query, this.copiesOf(key)));
+    const loadedAtMs = basis?.loadedAtMs ?? startedAtMs;
+    if (outdates !== undefined && (outdates !== content.version || kind === 'unshared')) {
       this.dropCopies(key, outdates);
       for (const holder of this.scheme.holdersOf?.(key) ?? NONE)
         void this.tell(holder, { type: 'outdated', key, version: outdates });

@@ -17,3 +17,8 @@ export function sameSecret(given: unknown, expected: string): boolean {
     Buffer.from(sign('compare', expected)),
   );
 }
+
+/** What a dispatcher shows a node, to be believed about the client. It does not give the secret away. */
+export function relayTokenOf(secret: string | undefined): string {
+  return sign(secret, 'relay');
+}

@@ -1,16 +1,22 @@
 import { Cursor, discard, toStream, type ByteStream } from '@covey/bytes';
-import { LoadError } from '@covey/object-space';
-import type { Source } from '@covey/sources';
-import type { BlockQuery, Query } from '../query.ts';
+import { parseContentRange, toFieldMap } from '@covey/http-cache';
+import { LoadError, type Content } from '@covey/object-space';
+import { strongVersionOf } from '../loading/describe.ts';
+import { fetchFields } from '../loading/forwarding.ts';
+import type { BlockWant, Query } from '../query.ts';
+import type { Site } from '../sites/site.ts';
+import { bodyKey, bodyKeyOfBlock } from './block-keys.ts';
 
 const MAX_PARKED = 128;
 const PARKED_MS = 10_000;
 
 /** A response that a source is still sending. */
 interface Run {
-  readonly object: string;
+  readonly body: string;
   readonly cursor: Cursor;
   readonly end: number;
+  /** Set where asking again would not get to a later block any sooner. */
+  readonly maySkip: boolean;
 }
 
 /**
@@ -20,29 +26,53 @@ interface Run {
 export class BlockReader {
   private readonly parked = new Map<Run, NodeJS.Timeout>();
 
-  /** Keeps a response whose bytes, from `start` up to `end`, will probably be asked for next. */
-  park(query: Query, version: string, body: ByteStream, start: number, end: number): void {
-    this.parkRun({ object: objectOf(query, version), cursor: new Cursor(body, start), end });
+  /** Takes over the response that brought a head. */
+  adopt(
+    key: string,
+    content: Content,
+    body: ByteStream,
+    { start, end }: { start: number; end: number },
+  ) {
+    const run = {
+      body: bodyKey(key, content),
+      cursor: new Cursor(body, start),
+      end,
+      maySkip: false,
+    };
+    return {
+      park: () => this.park(run),
+      first: (blockBytes: number) => this.stream(run, 0, blockBytes),
+    };
   }
 
-  async read(source: Source, query: Query, block: BlockQuery): Promise<ByteStream> {
-    const run = this.takeParked(query, block) ?? (await openRun(source, query, block));
+  async read(site: Site, key: string, query: Query, block: BlockWant): Promise<ByteStream> {
+    const body = bodyKeyOfBlock(key);
+    const run = this.takeParked(body, block) ?? (await openRun(site, body, query, block));
+    return this.stream(run, block.start, block.end);
+  }
+
+  close(): void {
+    for (const run of this.parked.keys()) this.unpark(run).cursor.cancel();
+  }
+
+  private stream(run: Run, start: number, end: number): ByteStream {
     const { cursor } = run;
     let done = false;
     const finish = (reusable: boolean): void => {
       if (done) return;
       done = true;
-      if (reusable && cursor.position < run.end) this.parkRun(run);
+      if (reusable && cursor.position < run.end) this.park(run);
       else cursor.cancel();
     };
     return {
       async read() {
         if (done) return undefined;
         try {
-          const chunk = await cursor.readBetween(block.start, block.end);
-          if (!chunk) throw new Error('the source ended before the object did');
+          const chunk = await cursor.readBetween(start, end);
+          if (!chunk && run.end !== Infinity)
+            throw new Error('the source ended before the object did');
           // The run is parked with the last chunk, before anyone can ask for the next block.
-          if (cursor.position === block.end) finish(true);
+          if (!chunk || cursor.position === end) finish(chunk !== undefined);
           return chunk;
         } catch (error) {
           finish(false);
@@ -53,21 +83,25 @@ export class BlockReader {
     };
   }
 
-  close(): void {
-    for (const run of this.parked.keys()) this.unpark(run).cursor.cancel();
-  }
-
-  private takeParked(query: Query, block: BlockQuery): Run | undefined {
-    const object = objectOf(query, block.version);
+  private takeParked(body: string, block: BlockWant): Run | undefined {
+    let best: Run | undefined;
     for (const run of this.parked.keys()) {
-      if (run.object === object && run.cursor.position === block.start && run.end >= block.end) {
-        return this.unpark(run);
-      }
+      const { position } = run.cursor;
+      const reaches =
+        position === block.start ||
+        (position < block.start && (run.maySkip || block.resumableSizeBytes === undefined));
+      if (
+        run.body === body &&
+        reaches &&
+        run.end >= block.end &&
+        position > (best?.cursor.position ?? -1)
+      )
+        best = run;
     }
-    return undefined;
+    return best && this.unpark(best);
   }
 
-  private parkRun(run: Run): void {
+  private park(run: Run): void {
     const [oldest] = this.parked.keys();
     if (oldest && this.parked.size >= MAX_PARKED) this.unpark(oldest).cursor.cancel();
     this.parked.set(run, setTimeout(() => this.unpark(run).cursor.cancel(), PARKED_MS).unref());
@@ -80,21 +114,36 @@ export class BlockReader {
   }
 }
 
-function objectOf(query: Query, version: string): string {
-  return `${query.site} ${query.target} ${version}`;
-}
-
-async function openRun(source: Source, query: Query, block: BlockQuery): Promise<Run> {
-  const response = await source.fetch({
+async function openRun(site: Site, body: string, query: Query, block: BlockWant): Promise<Run> {
+  const sizeBytes = block.resumableSizeBytes;
+  if (sizeBytes === undefined)
+    throw new LoadError(`${query.target} has no validator to resume it by`, 'gone');
+  const range = { start: block.start, end: block.runEnd - 1 };
+  const response = await site.source.fetch({
     method: 'GET',
     target: query.target,
-    fields: ['Accept-Encoding', query.codings],
-    range: { start: block.start, end: block.runEnd - 1 },
+    fields: fetchFields(site, query),
+    range,
   });
-  if (response.version !== block.version) {
+  const headers = toFieldMap(response.fields);
+  const part =
+    response.status === 206 ? parseContentRange(headers.get('content-range')) : undefined;
+  const version =
+    response.version ??
+    strongVersionOf(headers, part?.sizeBytes ?? Number(headers.get('content-length')));
+  const covers = part
+    ? part.start <= block.start && part.end >= block.end - 1
+    : response.status !== 206;
+  if (version !== block.version || !covers) {
     discard(response.body);
+    if (response.status >= 500)
+      throw new LoadError(`the source answered ${response.status} for a part of ${query.target}`);
     throw new LoadError(`${query.target} changed while it was being read`, 'changed');
   }
-  const cursor = new Cursor(toStream(response.body), response.status === 206 ? block.start : 0);
-  return { object: objectOf(query, block.version), cursor, end: block.runEnd };
+  return {
+    body,
+    cursor: new Cursor(toStream(response.body), part?.start ?? 0),
+    end: part ? part.end + 1 : sizeBytes,
+    maySkip: !part,
+  };
 }

@@ -1,66 +1,98 @@
-import { concatBodies, discard, sliceBody, type Body } from '@covey/bytes';
-import { LoadError, partKey, type Found, type ObjectSpace } from '@covey/object-space';
-import type { Query } from '../query.ts';
-import type { LargeBody, Meta } from '../stored-head.ts';
+import { discard, type Body } from '@covey/bytes';
+import { toFieldMap } from '@covey/http-cache';
+import { LoadError, type Found } from '@covey/object-space';
+import { fetchFields } from '../loading/forwarding.ts';
+import type { Lookup } from '../serving/lookup.ts';
+import type { Bytes } from '../serving/representation.ts';
+import type { LargeBody, Meta, StoredHead } from '../stored-head.ts';
+import { blockKey, bodyKey } from './block-keys.ts';
+import { BlockStream, type Blocks } from './block-stream.ts';
 
-/** A large object's bytes, gathered block by block from wherever in the cluster each one is. */
-export class LargeObject {
-  /** The first block that was fetched, which decides what the response's outcome is called. */
+/** A large object's bytes, from wherever in the cluster each block is. */
+export class LargeObject implements Bytes, Blocks {
+  readonly sizeBytes: number | undefined;
+  readonly blockBytes: number;
+  readonly resumable: boolean;
+  /** Where the first block came from, which decides what the response's outcome is called. */
   firstBlock: Found<Meta> | undefined;
+  private readonly head: StoredHead;
+  private readonly layout: LargeBody;
+  /** Where the size is unknown, the first block comes with the head. */
+  private headBody: Body | undefined;
 
   constructor(
-    private readonly space: ObjectSpace<Query, Meta>,
-    private readonly key: string,
-    private readonly query: Query,
-    private readonly version: string,
-    private readonly layout: LargeBody,
-  ) {}
+    private readonly lookup: Lookup,
+    private readonly found: Found<Meta>,
+  ) {
+    this.head = found.content.meta!;
+    this.layout = this.head.large!;
+    this.sizeBytes = this.head.sizeBytes;
+    this.blockBytes = this.layout.blockBytes;
+    this.resumable = this.layout.resumable;
+    this.headBody = found.body;
+  }
+
+  get rereadable(): boolean {
+    return this.resumable;
+  }
 
   /** Resolves once the first block is at hand, so that a failure can still be answered cleanly. */
   async read(start: number, end: number): Promise<Body> {
-    const { blockBytes } = this.layout;
-    let position = start;
-    const next = async (): Promise<Body | undefined> => {
-      if (position >= end) return undefined;
-      const blockStart = position - (position % blockBytes);
-      const from = position - blockStart;
-      position = blockStart + blockBytes;
-      return sliceBody(
-        (await this.block(blockStart, end)).body,
-        from,
-        Math.min(position, end) - blockStart,
-      );
-    };
-    const first = [(await next())!];
-    const stream = concatBodies(() => first.pop() ?? next());
-    return {
-      read: () => stream.read(),
-      cancel() {
-        first.splice(0).forEach(discard);
-        stream.cancel();
-      },
-    };
+    const stream = new BlockStream(this, start, end);
+    await stream.open();
+    return stream;
   }
 
-  /** A block's key names the version, so blocks of two versions cannot meet. */
-  private async block(start: number, wantedEnd: number): Promise<Found<Meta>> {
-    const { version } = this;
-    const { blockBytes, sizeBytes, reader } = this.layout;
-    const end = Math.min(start + blockBytes, sizeBytes);
-    const runEnd = Math.min(Math.ceil(wantedEnd / blockBytes) * blockBytes, sizeBytes);
-    const key = partKey(this.key, `${version} ${start}-${end}`);
+  discard(): void {
+    discard(this.found.body);
+  }
+
+  async block(start: number, wantedEnd: number): Promise<Body> {
+    const { blockBytes, sizeBytes, headBody } = this;
+    if (start === 0 && sizeBytes === undefined) {
+      this.headBody = undefined;
+      if (headBody) return headBody;
+      throw new Error('the source ended before the object did');
+    }
+    const { space, key, query } = this.lookup;
+    const { content } = this.found;
+    const end = Math.min(start + blockBytes, sizeBytes ?? Infinity);
+    const runEnd = this.resumable
+      ? Math.min(Math.ceil(wantedEnd / blockBytes) * blockBytes, sizeBytes!)
+      : end;
+    const want = {
+      kind: 'block',
+      version: content.version,
+      start,
+      end,
+      runEnd,
+      resumableSizeBytes: this.resumable ? sizeBytes : undefined,
+    } as const;
     try {
-      const found = await this.space.get(
-        key,
-        { ...this.query, block: { version, start, end, runEnd } },
-        reader,
-      );
-      this.firstBlock ??= found;
-      return found;
+      const blockQuery = { ...query, codings: this.layout.codings, want };
+      const block = await space.get(blockKey(bodyKey(key, content), start, end), blockQuery, {
+        reader: this.layout.reader,
+      });
+      this.firstBlock ??= block;
+      return block.body;
     } catch (error) {
-      if (error instanceof LoadError && error.code === 'changed')
-        await this.space.invalidate([this.key]);
+      if (error instanceof LoadError && (error.code === 'changed' || error.code === 'gone'))
+        await space.invalidate([key]);
       throw error;
     }
+  }
+
+  async again(): Promise<Body> {
+    const { site, query } = this.lookup;
+    const fields = fetchFields(site, { client: query.client, codings: this.layout.codings });
+    const response = await site.source.fetch({ method: 'GET', target: query.target, fields });
+    const headers = toFieldMap(response.fields);
+    const sameSize =
+      this.sizeBytes === undefined || Number(headers.get('content-length')) === this.sizeBytes;
+    this.firstBlock ??= { ...this.found, origin: 'loaded', stored: false };
+    if (response.status === this.head.status && headers.get('etag') === this.head.etag && sameSize)
+      return response.body;
+    discard(response.body);
+    throw new LoadError(`${query.target} changed while it was being read`, 'changed');
   }
 }

@@ -1,10 +1,7 @@
 import type { SiteSettings } from '@covey/config';
 import type { Source } from '@covey/sources';
 
-export interface Site {
-  readonly settings: SiteSettings;
-  readonly source: Source;
-}
+import { Site } from './site.ts';
 
 /** The sites a node serves, and which of them a request is for. */
 export class Sites {
@@ -20,7 +17,7 @@ export class Sites {
       .map((settings) => {
         const known = this.byName.get(settings.name);
         const same = known && JSON.stringify(known.settings) === JSON.stringify(settings);
-        return same ? known : { settings, source: this.open(settings) };
+        return same ? known : new Site(settings, this.open(settings));
       })
       .sort((a, b) => b.settings.prefix.length - a.settings.prefix.length);
     this.byName = new Map(this.sites.map((site) => [site.settings.name, site]));

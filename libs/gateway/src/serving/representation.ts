@@ -8,23 +8,28 @@ import {
   toFieldMap,
 } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
-import type { StoredHead } from './stored-head.ts';
+import type { StoredHead } from '../stored-head.ts';
 
 /** A response before its Cache-Status is known. */
 export interface Reply {
   readonly status: number;
   readonly fieldLines: string;
+  readonly dated: boolean;
   readonly length: number | undefined;
   readonly body: Body;
 }
 
 export interface Bytes {
-  readonly sizeBytes: number;
+  readonly sizeBytes: number | undefined;
+  /** Whether more than one stretch can be read. */
+  readonly rereadable: boolean;
   /** From `start` up to, but not including, `end`. */
   read(start: number, end: number): Body | Promise<Body>;
+  /** For when nothing will be read. */
+  discard(): void;
 }
 
-/** RFC 9110, 15.4.5. */
+/** RFC 9110, 15.4.5. A cookie is only ever in a response that is for this client alone. */
 const NOT_MODIFIED_FIELDS = new Set([
   'cache-control',
   'content-location',
@@ -32,6 +37,7 @@ const NOT_MODIFIED_FIELDS = new Set([
   'etag',
   'expires',
   'last-modified',
+  'set-cookie',
   'vary',
 ]);
 
@@ -54,26 +60,47 @@ export async function represent(
 ): Promise<Reply> {
   const { status, fieldLines } = head;
   const { sizeBytes } = bytes;
-  if (status === 200) {
-    const verdict = evaluatePreconditions(request.headers, head);
-    if (verdict === 412) return bodiless(412, '');
-    if (verdict === 304)
-      return bodiless(
-        304,
-        linesWhere(head, (name) => NOT_MODIFIED_FIELDS.has(name)),
-      );
+  const dated = !head.own;
+  const bodiless = (changes: Partial<Reply>): Reply => {
+    bytes.discard();
+    return { status, fieldLines, dated, length: sizeBytes, body: NO_BYTES, ...changes };
+  };
+  const refusal = { fieldLines: '', dated: false, length: 0 };
+  const verdict = status === 200 ? evaluatePreconditions(request.headers, head) : 'proceed';
+  if (verdict === 412) return bodiless({ ...refusal, status: 412 });
+  if (verdict === 304)
+    return bodiless({
+      status: 304,
+      fieldLines: linesWhere(head, (name) => NOT_MODIFIED_FIELDS.has(name)),
+    });
+  if (request.method === 'HEAD') return bodiless({});
+
+  const selection =
+    status === 200 && sizeBytes !== undefined
+      ? selectRanges(request.headers, head, sizeBytes)
+      : undefined;
+  if (selection?.kind === 'unsatisfiable') {
+    return bodiless({
+      ...refusal,
+      status: 416,
+      fieldLines: `Content-Range: bytes */${sizeBytes}\r\n`,
+    });
   }
-  if (request.method === 'HEAD') return { status, fieldLines, length: sizeBytes, body: NO_BYTES };
-  const selection = status === 200 ? selectRanges(request.headers, head, sizeBytes) : undefined;
-  if (selection?.kind === 'unsatisfiable')
-    return bodiless(416, `Content-Range: bytes */${sizeBytes}\r\n`);
-  if (selection?.kind !== 'ranges')
-    return { status, fieldLines, length: sizeBytes, body: await bytes.read(0, sizeBytes) };
+  if (selection?.kind !== 'ranges' || (selection.ranges.length > 1 && !bytes.rereadable)) {
+    return {
+      status,
+      fieldLines,
+      dated,
+      length: sizeBytes,
+      body: await bytes.read(0, sizeBytes ?? Infinity),
+    };
+  }
   if (selection.ranges.length > 1) return multipart(head, bytes, selection.ranges);
   const { start, end } = selection.ranges[0]!;
   return {
     status: 206,
     fieldLines: `${fieldLines}Content-Range: bytes ${start}-${end}/${sizeBytes}\r\n`,
+    dated,
     length: end - start + 1,
     body: await bytes.read(start, end + 1),
   };
@@ -104,11 +131,13 @@ function multipart(
   }
   addText(`--${boundary}--\r\n`);
   const fieldLines = `${linesWhere(head, (name) => name !== 'content-type')}Content-Type: multipart/byteranges; boundary=${boundary}\r\n`;
-  return { status: 206, fieldLines, length, body: concatBodies(() => pieces.shift()?.()) };
-}
-
-function bodiless(status: number, fieldLines: string): Reply {
-  return { status, fieldLines, length: 0, body: NO_BYTES };
+  return {
+    status: 206,
+    fieldLines,
+    dated: !head.own,
+    length,
+    body: concatBodies(() => pieces.shift()?.()),
+  };
 }
 
 function linesWhere(head: StoredHead, keep: (name: string) => boolean): string {
@@ -120,5 +149,5 @@ export function notice(status: number, text: string): Reply {
   const body = Buffer.from(`${text}\n`);
   const retry = status === 503 ? 'Retry-After: 1\r\n' : '';
   const fieldLines = `Content-Type: text/plain; charset=utf-8\r\nCache-Control: no-store\r\n${retry}`;
-  return { status, fieldLines, length: body.length, body };
+  return { status, fieldLines, dated: false, length: body.length, body };
 }

@@ -1,0 +1,137 @@
+import {
+  filterFields,
+  isStrong,
+  judge,
+  parseHttpDate,
+  selectorOf,
+  toFieldLines,
+  toFieldMap,
+  varyNames,
+  type FieldMap,
+  type Fields,
+  type Freshness,
+  type NotStored,
+} from '@covey/http-cache';
+import type { Content } from '@covey/object-space';
+import type { Query } from '../query.ts';
+import { isCompressible } from '../serving/compression.ts';
+import type { Site } from '../sites/site.ts';
+import type { StoredHead } from '../stored-head.ts';
+import { fetchFields } from './forwarding.ts';
+
+/** A copy that can be revalidated is worth keeping for as long as the policy will have it. */
+export const KEEP_WHILE_WANTED_MS = Number.MAX_SAFE_INTEGER;
+/** How long any other copy is kept past its last use, for a client that sends max-stale. */
+const KEEP_STALE_MS = 60_000;
+
+const NEVER_FRESH: Freshness = {
+  lifetimeMs: 0,
+  initialAgeMs: 0,
+  staleWhileRevalidateMs: 0,
+  staleIfErrorMs: 0,
+  mustRevalidate: true,
+  audience: 'all',
+};
+
+export interface Answered {
+  readonly status: number;
+  readonly fields: Fields;
+  readonly sizeBytes: number | undefined;
+  /** From a source that sets its own lifetime. */
+  readonly lifetimeMs: number | undefined;
+  readonly delayMs: number;
+  /** The incarnation of the node that asked. */
+  readonly reader: string | undefined;
+  readonly forwarded: StoredHead['forwarded'];
+}
+
+/** What the cache makes of a source's answer. */
+export function headOf(site: Site, query: Query, answer: Answered): StoredHead {
+  const { status, sizeBytes, forwarded } = answer;
+  const headers = toFieldMap(answer.fields);
+  const own = site.settings.source.kind === 'folder';
+  const terms = termsOf(site, query, answer, headers);
+  const notStored = typeof terms === 'string' ? terms : undefined;
+  const fields = filterFields(
+    answer.fields,
+    (name) => name !== 'content-length' && (name !== 'age' || notStored !== undefined),
+  );
+  // RFC 9110, 6.6.1.
+  if (!own && !headers.has('date')) fields.push('Date', new Date().toUTCString());
+
+  const varied = varyNames(headers);
+  const names = varied.filter((name) => name !== 'accept-encoding');
+  const variesByCoding = names.length < varied.length;
+  const encoded = site.isOrigin && /^(?:br|gzip)$/i.test(headers.get('content-encoding') ?? '');
+  const compressible =
+    !notStored && site.settings.compress && isCompressible(status, headers, sizeBytes);
+  if ((compressible || encoded) && !variesByCoding && !notStored)
+    fields.push('Vary', 'Accept-Encoding');
+  return {
+    ...(typeof terms === 'string' ? NEVER_FRESH : terms),
+    status,
+    fieldLines: toFieldLines(fields),
+    sizeBytes,
+    etag: headers.get('etag'),
+    lastModifiedMs: parseHttpDate(headers.get('last-modified')),
+    own,
+    watcher: own ? answer.reader : undefined,
+    vary: names.length > 0 ? { names, selector: selectorFor(site, query, names) } : undefined,
+    codings: variesByCoding || encoded ? query.codings : undefined,
+    compressible,
+    compressed: undefined,
+    large: undefined,
+    forwarded,
+    notStored,
+  };
+}
+
+function termsOf(
+  site: Site,
+  query: Query,
+  answer: Answered,
+  headers: FieldMap,
+): Freshness | NotStored {
+  const { status, lifetimeMs, delayMs } = answer;
+  if (site.settings.source.kind === 'folder')
+    return lifetimeMs === undefined ? 'status' : { ...NEVER_FRESH, lifetimeMs };
+  return judge(
+    { status, headers, atMs: Date.now(), delayMs },
+    query.demands,
+    site.lifetimeRules(query.target),
+  );
+}
+
+/** Goes by what the origin is told, not by what the client sent, since that is what it varies on. */
+export function selectorFor(site: Site, query: Query, names: readonly string[]): string {
+  return selectorOf(names, toFieldMap(fetchFields(site, query)));
+}
+
+export function contentOf(meta: StoredHead, version: string): Content<StoredHead> {
+  const variant = `${meta.codings ?? ''}${meta.vary?.selector ?? ''}${meta.compressed ? `>${meta.compressed.coding}` : ''}`;
+  const validatable = meta.own || meta.etag !== undefined || meta.lastModifiedMs !== undefined;
+  const staleMs = Math.max(meta.staleWhileRevalidateMs, meta.staleIfErrorMs, KEEP_STALE_MS);
+  return {
+    variant,
+    version,
+    keepMs: validatable ? KEEP_WHILE_WANTED_MS : meta.lifetimeMs + staleMs,
+    meta,
+    metaBytes:
+      meta.fieldLines.length + version.length + 2 * variant.length + (meta.etag?.length ?? 0),
+  };
+}
+
+/** Names a large body so that a later response can be proved to have the same bytes (RFC 9110, 8.8.1). */
+export function strongVersionOf(
+  headers: FieldMap,
+  sizeBytes: number | undefined,
+): string | undefined {
+  const etag = headers.get('etag');
+  if (sizeBytes === undefined) return undefined;
+  if (isStrong(etag)) return `${etag} ${sizeBytes}`;
+  const modifiedMs = parseHttpDate(headers.get('last-modified'));
+  const dateMs = parseHttpDate(headers.get('date')) ?? Date.now();
+  return modifiedMs !== undefined && dateMs - modifiedMs >= 1000
+    ? `${modifiedMs} ${etag ?? ''} ${sizeBytes}`
+    : undefined;
+}

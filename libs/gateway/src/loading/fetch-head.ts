@@ -1,0 +1,205 @@
+import { discard, isStream, NO_BYTES, toStream } from '@covey/bytes';
+import {
+  filterFields,
+  freshenFields,
+  fromFieldLines,
+  isServerFailure,
+  parseContentRange,
+  toFieldMap,
+  usableOnError,
+  validatingFields,
+  type ByteRange,
+} from '@covey/http-cache';
+import { LoadError, type Copy, type Loaded } from '@covey/object-space';
+import type { SourceResponse } from '@covey/sources';
+import type { BlockReader } from '../blocks/block-reader.ts';
+import type { Query } from '../query.ts';
+import type { Site } from '../sites/site.ts';
+import { remainingOf, type Meta, type StoredHead } from '../stored-head.ts';
+import { contentOf, headOf, strongVersionOf, type Answered } from './describe.ts';
+import { fetchFields } from './forwarding.ts';
+
+export interface FetchContext {
+  readonly nodeId: string;
+  readonly blocks: BlockReader;
+  readonly incarnations: { own: string | undefined; live: ReadonlySet<string> };
+  nowMs(): number;
+  blockBytes(): number;
+  /** The node whose disk holds the key, if only one does. */
+  ownerOf(key: string): string | undefined;
+}
+
+interface Miss {
+  readonly site: Site;
+  readonly key: string;
+  readonly query: Query;
+  /** A copy that would answer the query if the source vouched for it. */
+  readonly stale: Copy<Meta> | undefined;
+  readonly heldOthers: boolean;
+}
+
+type Timing = Pick<Answered, 'delayMs' | 'forwarded' | 'lifetimeMs' | 'reader'>;
+
+/** Asks the source for a response, or whether a stale one is still good. */
+export async function fetchHead(context: FetchContext, miss: Miss): Promise<Loaded<Meta>> {
+  const { site, key, query, stale } = miss;
+  const isFolder = site.settings.source.kind === 'folder';
+  const range = isFolder ? undefined : blocksAround(query.range, context.blockBytes());
+  const startedAtMs = context.nowMs();
+  const response = await site.source.fetch({
+    method: 'GET',
+    target: query.target,
+    fields: [
+      ...fetchFields(site, query),
+      ...(stale && !isFolder ? conditionsOf(stale.content.meta!) : []),
+    ],
+    range,
+    heldVersion: stale?.content.version,
+    changeKey: key,
+  });
+  const { status, lifetimeMs } = response;
+  const nowMs = context.nowMs();
+  let forwarded: StoredHead['forwarded'] = miss.heldOthers ? 'vary-miss' : 'uri-miss';
+  if (stale) forwarded = remainingOf(stale, startedAtMs) > 0 ? 'request' : 'stale';
+  const timing = {
+    delayMs: nowMs - startedAtMs,
+    forwarded,
+    lifetimeMs,
+    reader: context.incarnations.own,
+  };
+  if (stale && status === 304) return confirmed(miss, stale, response, timing);
+
+  const owner = (isFolder && context.ownerOf(key)) || context.nodeId;
+  if (status === 404 && owner !== context.nodeId) {
+    discard(response.body);
+    throw new LoadError(`${owner}, which holds ${query.target}, is down`, 'unavailable');
+  }
+  // As an error it reaches every waiter at once, and replaces nothing.
+  if (
+    stale &&
+    isServerFailure(status) &&
+    usableOnError(stale.content.meta!, remainingOf(stale, nowMs))
+  ) {
+    discard(response.body);
+    throw new LoadError(`the source answered ${status}`);
+  }
+  const loaded = received(context, miss, response, range, timing);
+  return {
+    ...loaded,
+    outdates: status < 500 && !query.demands.authorized ? stale?.content.version : undefined,
+  };
+}
+
+/** The whole blocks that hold a client's range. Where the range is relative to the end, the first. */
+function blocksAround(range: ByteRange | undefined, blockBytes: number): ByteRange | undefined {
+  if (!range || (range.start === 0 && range.end < 0)) return undefined;
+  if (range.start < 0) return { start: 0, end: blockBytes - 1 };
+  const start = range.start - (range.start % blockBytes);
+  const last = Math.max(range.start, range.end);
+  return { start, end: last - (last % blockBytes) + blockBytes - 1 };
+}
+
+function conditionsOf(head: StoredHead): string[] {
+  const etag = head.compressed ? head.compressed.sourceEtag : head.etag;
+  return validatingFields(etag, toFieldMap(fromFieldLines(head.fieldLines)).get('last-modified'));
+}
+
+/** RFC 9111, 4.3.4. The bytes stay, and so does all that says which requests they are for. */
+function confirmed(
+  { site, query }: Miss,
+  stale: Copy<Meta>,
+  response: SourceResponse,
+  timing: Timing,
+): Loaded<Meta> {
+  discard(response.body);
+  const { version } = stale.content;
+  const old = stale.content.meta!;
+  if (old.own)
+    return {
+      kind: 'confirmed',
+      content: contentOf({ ...old, watcher: timing.reader }, version),
+      body: stale.body,
+    };
+  const fields = freshenFields(fromFieldLines(old.fieldLines), response.fields);
+  const head = headOf(site, query, {
+    ...timing,
+    status: old.status,
+    fields,
+    sizeBytes: old.sizeBytes,
+  });
+  const { codings, compressible, compressed, large } = old;
+  const content = contentOf({ ...head, codings, compressible, compressed, large }, version);
+  const gone = head.notStored !== undefined || content.variant !== stale.content.variant;
+  return {
+    kind: head.notStored ? 'unshared' : 'confirmed',
+    content,
+    body: stale.body,
+    outdates: gone ? version : undefined,
+  };
+}
+
+function received(
+  context: FetchContext,
+  miss: Miss,
+  response: SourceResponse,
+  asked: ByteRange | undefined,
+  timing: Timing,
+): Loaded<Meta> {
+  const { site, key, query } = miss;
+  const { body } = response;
+  const blockBytes = context.blockBytes();
+  const headers = toFieldMap(response.fields);
+  const stated = headers.get('content-length');
+  const lengthBytes = isStream(body)
+    ? stated === undefined
+      ? undefined
+      : Number(stated)
+    : body.length;
+
+  // A 206 stands for the whole response only if it is just what was asked, and the rest can be had.
+  const part =
+    response.status === 206 ? parseContentRange(headers.get('content-range')) : undefined;
+  const sizeBytes = part?.sizeBytes ?? lengthBytes;
+  const strongVersion = response.version ?? strongVersionOf(headers, sizeBytes);
+  const exact =
+    part &&
+    asked &&
+    part.start === asked.start &&
+    part.end === Math.min(asked.end, part.sizeBytes - 1) &&
+    lengthBytes === part.end - part.start + 1;
+  const entire = !part || lengthBytes === part.sizeBytes;
+  const asWhole = exact && (entire || strongVersion !== undefined);
+  const fields = asWhole
+    ? filterFields(response.fields, (name) => name !== 'content-range')
+    : response.fields;
+  const head = headOf(site, query, {
+    ...timing,
+    status: asWhole ? 200 : response.status,
+    fields,
+    sizeBytes,
+  });
+  const oneOff = (): string => response.version ?? crypto.randomUUID();
+
+  if (head.notStored)
+    return {
+      kind: 'unshared',
+      content: contentOf(entire ? head : { ...head, status: 206 }, oneOff()),
+      body,
+    };
+  if (sizeBytes !== undefined && sizeBytes <= blockBytes)
+    return { kind: 'loaded', content: contentOf(head, oneOff()), body };
+  const large = {
+    blockBytes,
+    reader: context.nodeId,
+    codings: query.codings,
+    resumable: strongVersion !== undefined,
+  };
+  const content = contentOf({ ...head, large }, strongVersion ?? oneOff());
+  const span = { start: part?.start ?? 0, end: part ? part.end + 1 : (sizeBytes ?? Infinity) };
+  const run = context.blocks.adopt(key, content, toStream(body), span);
+  return {
+    kind: 'loaded',
+    content,
+    body: sizeBytes === undefined ? run.first(blockBytes) : (run.park(), NO_BYTES),
+  };
+}

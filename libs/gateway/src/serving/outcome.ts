@@ -1,0 +1,75 @@
+import type { NotStored } from '@covey/http-cache';
+import type { Found } from '@covey/object-space';
+import type { Meta, StoredHead } from '../stored-head.ts';
+
+export type Uncached = 'method' | 'bypass' | 'request' | 'miss';
+
+/** Where a response came from, or why the cache had no part in it. */
+export type Outcome =
+  | { readonly kind: 'hit'; readonly from: 'local' | 'peer' }
+  /** The source failed, and a stale copy stood in. */
+  | { readonly kind: 'stand-in'; readonly staleSeconds: number }
+  | {
+      readonly kind: 'forward';
+      readonly reason: StoredHead['forwarded'] | Uncached;
+      readonly stored: boolean;
+      readonly collapsed: boolean;
+      /** The source answered 304. */
+      readonly confirmed: boolean;
+      readonly notStored: NotStored | undefined;
+    };
+
+export const LOCAL_HIT: Outcome = { kind: 'hit', from: 'local' };
+const PEER_HIT: Outcome = { kind: 'hit', from: 'peer' };
+
+export function uncached(reason: Uncached): Outcome {
+  return {
+    kind: 'forward',
+    reason,
+    stored: false,
+    collapsed: false,
+    confirmed: false,
+    notStored: undefined,
+  };
+}
+
+/** A file whose stat shows no change is still served from memory, so that counts as a hit. */
+export function outcomeOf(
+  { origin, stored, collapsed, content }: Found<Meta>,
+  heldHere: boolean,
+): Outcome {
+  const confirmed = origin === 'confirmed';
+  const unchangedFile = confirmed && content.meta?.own;
+  if (origin === 'local' || (unchangedFile && heldHere)) return LOCAL_HIT;
+  if (origin === 'peer' || unchangedFile) return PEER_HIT;
+  const reason = content.meta?.forwarded ?? 'uri-miss';
+  return {
+    kind: 'forward',
+    reason,
+    stored: stored && !collapsed,
+    collapsed,
+    confirmed,
+    notStored: content.meta?.notStored,
+  };
+}
+
+/** Writes outcomes as a Cache-Status field line (RFC 9211). */
+export class CacheStatus {
+  private readonly ending: string;
+  private readonly hits: Record<'local' | 'peer', string>;
+
+  constructor(node: string) {
+    this.ending = `; node=${/^[a-z*][\w.:/-]*$/i.test(node) ? node : JSON.stringify(node)}\r\n`;
+    const hit = (from: string) => `Cache-Status: covey; hit; detail=${from}${this.ending}`;
+    this.hits = { local: hit('local'), peer: hit('peer') };
+  }
+
+  lineFor(outcome: Outcome): string {
+    if (outcome.kind === 'hit') return this.hits[outcome.from];
+    if (outcome.kind === 'stand-in')
+      return `Cache-Status: covey; fwd=stale; ttl=${-outcome.staleSeconds}${this.ending}`;
+    const { reason, confirmed, stored, collapsed } = outcome;
+    const flags = `${confirmed ? '; fwd-status=304' : ''}${stored ? '; stored' : ''}${collapsed ? '; collapsed' : ''}`;
+    return `Cache-Status: covey; fwd=${reason}${flags}${this.ending}`;
+  }
+}

@@ -1,0 +1,42 @@
+import { filterFields, invalidatedTargets, toFieldLines, toFieldMap } from '@covey/http-cache';
+import type { HttpRequest } from '@covey/http-server';
+import { forwardedFields } from '../loading/forwarding.ts';
+import type { Client } from '../query.ts';
+import type { Site } from '../sites/site.ts';
+import type { HttpSpace } from './lookup.ts';
+import { notice, type Reply } from './representation.ts';
+
+/** Hands a request to the source as it is. What it changes is invalidated before the client hears of it. */
+export async function pass(
+  space: HttpSpace,
+  site: Site,
+  request: HttpRequest,
+  client: Client,
+): Promise<Reply> {
+  const { method, host } = request;
+  const target = request.target === '*' ? '/' : site.source.canonical(request.target);
+  if (target === undefined) return notice(400, 'The path is malformed.');
+  const response = await site.source.fetch({
+    method,
+    target,
+    fields: forwardedFields(site, client),
+    body: request.body,
+  });
+  const { status, fields, body } = response;
+  const headers = toFieldMap(fields);
+  const keys = invalidatedTargets(request, status, headers).flatMap((changed) => {
+    const cached = site.targetOf(changed);
+    return cached === undefined
+      ? []
+      : ['http', 'https'].map((protocol) => site.keyOf(cached, host, protocol));
+  });
+  if (keys.length > 0) await space.invalidate(keys);
+  const length = headers.get('content-length');
+  return {
+    status,
+    fieldLines: toFieldLines(filterFields(fields, (name) => name !== 'content-length')),
+    dated: headers.has('date'),
+    length: length === undefined ? undefined : Number(length),
+    body,
+  };
+}

@@ -1,0 +1,120 @@
+import { posix } from 'node:path';
+import type { SiteSettings } from '@covey/config';
+import { toFieldLines, type FieldMap, type LifetimeRules } from '@covey/http-cache';
+import { objectKey } from '@covey/object-space';
+import type { Source } from '@covey/sources';
+import picomatch from 'picomatch';
+
+/** A bucket's objects seldom say how long they last, and a guess from their age would be 0 for new ones. */
+const BUCKET_LIFETIME_MS = 300_000;
+
+type Matcher = (text: string) => boolean;
+const matcherOf = (globs: readonly string[]): Matcher | undefined =>
+  globs.length > 0 ? picomatch([...globs], { dot: true }) : undefined;
+
+/** A site's source, and the operator's rules for it. */
+export class Site {
+  readonly name: string;
+  /** Whether the source is told of the client, and so may answer each differently. */
+  readonly isOrigin: boolean;
+  readonly preservesHost: boolean;
+  readonly obeysDirectives: boolean;
+  private readonly bypassedPath: Matcher | undefined;
+  private readonly bypassedCookie: Matcher | undefined;
+  private readonly droppedParameter: Matcher | undefined;
+  private readonly lifetimes: readonly { matches: Matcher; lifetimeMs: number }[];
+  private readonly hiddenLines: RegExp | undefined;
+  private readonly addedLines: string;
+
+  constructor(
+    readonly settings: SiteSettings,
+    readonly source: Source,
+  ) {
+    const origin = settings.source.kind === 'origin' ? settings.source : undefined;
+    this.name = settings.name;
+    this.isOrigin = origin !== undefined;
+    this.preservesHost = origin?.preserveHost ?? false;
+    this.obeysDirectives = origin?.requestDirectives ?? false;
+    this.bypassedPath = matcherOf(settings.bypassPaths.map(belowAnyFolder));
+    this.bypassedCookie = matcherOf(settings.bypassCookies);
+    this.droppedParameter = matcherOf(settings.dropQuery);
+    this.lifetimes = settings.lifetimes.map(({ path, lifetime }) => ({
+      matches: matcherOf([belowAnyFolder(path)])!,
+      lifetimeMs: lifetime,
+    }));
+    const hidden = [...settings.removeHeaders, ...settings.headers.map(({ name }) => name)];
+    this.hiddenLines =
+      hidden.length > 0 ? new RegExp(`^(?:${hidden.join('|')}): .*\r\n`, 'gim') : undefined;
+    this.addedLines = toFieldLines(settings.headers.flatMap(({ name, value }) => [name, value]));
+  }
+
+  /** The target that is cached and asked of the source; undefined if it is malformed. */
+  targetOf(requested: string): string | undefined {
+    const target = this.source.canonical(requested);
+    if (target === undefined || (!this.droppedParameter && !this.settings.sortQuery)) return target;
+    const queryStart = target.indexOf('?');
+    if (queryStart < 0) return target;
+    const nameOf = (parameter: string): string => parameter.split('=', 1)[0]!;
+    const parameters = target
+      .slice(queryStart + 1)
+      .split('&')
+      .filter((each) => each && !this.droppedParameter?.(nameOf(each)));
+    // The sort is stable, since the order of one name's values may matter.
+    if (this.settings.sortQuery)
+      parameters.sort((a, b) => Number(nameOf(a) > nameOf(b)) - Number(nameOf(a) < nameOf(b)));
+    return target.slice(0, queryStart) + (parameters.length > 0 ? `?${parameters.join('&')}` : '');
+  }
+
+  /** All that an origin is told about where the client went is part of the key. */
+  keyOf(target: string, host: string, protocol: string): string {
+    return objectKey(target, this.scopeOf(host) + (this.isOrigin ? protocol : ''));
+  }
+
+  /** What the scopes of all of a host's keys start with. */
+  scopeOf(host: string): string {
+    return this.preservesHost ? `${this.name} ${host} ` : `${this.name} `;
+  }
+
+  bypasses(target: string, headers: FieldMap): boolean {
+    if (this.bypassedPath?.(pathOf(target))) return true;
+    const { bypassedCookie } = this;
+    if (!bypassedCookie || !this.isOrigin) return false;
+    return (
+      headers
+        .get('cookie')
+        ?.split(';')
+        .some((cookie) => bypassedCookie(cookie.split('=', 1)[0]!.trim())) ?? false
+    );
+  }
+
+  lifetimeRules(target: string): LifetimeRules {
+    const { defaultLifetimeMs, staleWhileRevalidateMs, staleIfErrorMs, source } = this.settings;
+    return {
+      overrideMs: this.lifetimes.find(({ matches }) => matches(pathOf(target)))?.lifetimeMs,
+      defaultMs: defaultLifetimeMs ?? (source.kind === 's3' ? BUCKET_LIFETIME_MS : undefined),
+      staleWhileRevalidateMs,
+      staleIfErrorMs,
+    };
+  }
+
+  /** Applied as a response leaves, so that a change of rules needs no purge. */
+  present(fieldLines: string): string {
+    return this.hiddenLines
+      ? fieldLines.replace(this.hiddenLines, '') + this.addedLines
+      : fieldLines;
+  }
+}
+
+/** As the origin will read it, so that no other spelling gets round a rule. */
+function pathOf(target: string): string {
+  const path = target.split('?', 1)[0]!;
+  if (!/%|\/[./]/.test(path)) return path;
+  const decoded = path.replace(/(?:%[\da-f]{2})+/gi, (escapes) =>
+    Buffer.from(escapes.replaceAll('%', ''), 'hex').toString(),
+  );
+  return posix.normalize(decoded);
+}
+
+function belowAnyFolder(glob: string): string {
+  return glob.includes('/') ? glob : `**/${glob}`;
+}
