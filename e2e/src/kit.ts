@@ -2,6 +2,7 @@ import { Scope } from '@covey/harness';
 import { afterAll, beforeEach, onTestFailed, onTestFinished } from 'vitest';
 
 export * from '@covey/harness';
+export { lacks } from '../../tools/setup/test-needs.mjs';
 
 function showLogOnFailure(scope: Scope): void {
   onTestFailed(() => console.error(scope.log()));
@@ -25,3 +26,12 @@ export function suiteScope() {
 
 export const flags = (line: string) => line.split(' ');
 export const MiB = 1024 * 1024;
+
+export const cacheFor = (seconds: number, more = '') => ({ 'Cache-Control': `max-age=${seconds}${more && `, ${more}`}` });
+
+/** Something that a scenario makes happen when it chooses. */
+export function gate() {
+  let open;
+  const opened = new Promise((resolve) => (open = resolve));
+  return { open, opened };
+}

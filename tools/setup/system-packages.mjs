@@ -27,6 +27,16 @@ function aptGet() {
   return mayUseSudo ? ['sudo', '-n', ...words] : undefined;
 }
 
+export async function tryToInstall(packages) {
+  const [program, ...words] = (packages.length > 0 && aptGet()) || [];
+  if (!program) return;
+  console.error(`> install ${packages.join(' ')}`);
+  for (const args of [['update'], ['install', '-y', '--no-install-recommends', ...packages]]) {
+    const { interrupted } = await run(program, [...words, '-qq', ...args]);
+    if (interrupted) process.exit(130);
+  }
+}
+
 /**
  * Takes commands with their Debian packages, as in `{ nginx: 'nginx-light' }`, and gives each
  * command's full path. Installs what is missing if it can; otherwise names it and ends the script.
@@ -36,15 +46,8 @@ export async function ensureSystemPackages(packageByCommand) {
   const missing = () => commands.filter((command) => !findCommand(command));
   const packages = () => [...new Set(missing().map((command) => packageByCommand[command]))];
 
-  const [program, ...words] = (missing().length > 0 && aptGet()) || [];
-  if (program) {
-    console.error(`> install ${packages().join(' ')}`);
-    for (const args of [['update'], ['install', '-y', '--no-install-recommends', ...packages()]]) {
-      const { interrupted } = await run(program, [...words, '-qq', ...args]);
-      if (interrupted) process.exit(130);
-    }
-  }
-  if (missing().length > 0) {
+  await tryToInstall(packages());
+if (missing().length > 0) {
     fail(
       `Missing ${missing().join(', ')}; on Debian or Ubuntu run: sudo apt-get install ${packages().join(' ')}`,
     );

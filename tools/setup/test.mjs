@@ -1,5 +1,13 @@
 // `npm test`: every check, cheapest first. Arguments go to Vitest.
-import { build, install, step } from './steps.mjs';
+import { build, fail, install, step } from './steps.mjs';
+import { ensureSystemPackages, tryToInstall } from './system-packages.mjs';
+import { testNeeds } from './test-needs.mjs';
+
+const unmet = () => Object.values(testNeeds).filter(({ present }) => !present());
+await ensureSystemPackages({ openssl: 'openssl' });
+await tryToInstall(unmet().map(({ debianPackage }) => debianPackage));
+const skipped = unmet().map(({ tests, debianPackage }) => `Skipped the ${tests} tests; to run them, install the Debian package ${debianPackage}.`);
+if (process.env.CI && skipped.length > 0) fail(`CI may skip nothing.\n${skipped.join('\n')}`);
 
 await install();
 await build();
@@ -7,4 +15,6 @@ await step('format', 'prettier', ['--check', '--log-level', 'warn', '.']);
 await step('project references', 'nx', ['sync:check']);
 await step('lint', 'eslint', ['.']);
 await step('types', 'tsc', ['--build']);
+await step('conformance', 'tsx', ['tools/conformance/src/main.ts']);
 await step('tests', 'vitest', ['run', ...process.argv.slice(2)]);
+for (const line of skipped) console.error(line);

@@ -5,3 +5,5 @@ export * from './program.ts';
 export * from './scope.ts';
 export * from './seeded.ts';
 export * from './until.ts';
+export * from './origin.ts';
+export * from './certificate.ts';

@@ -7,7 +7,7 @@ import { messageOf, Wire } from './wire.ts';
 
 export const WATCH_EVERY_MS = 250;
 /** Counted in checks, not in time, so that a pause of this process is not held against the peer. */
-const MAX_SILENT_CHECKS = 6;
+const MAX_SILENT_CHECKS = 10;
 /** The last resort for a peer that lives but never answers; a source's own deadlines come first. */
 const MAX_CALL_CHECKS = 600_000 / WATCH_EVERY_MS;
 const MAX_CALLS = 32_768;
