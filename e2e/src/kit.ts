@@ -27,7 +27,9 @@ export function suiteScope() {
 export const flags = (line: string) => line.split(' ');
 export const MiB = 1024 * 1024;
 
-export const cacheFor = (seconds: number, more = '') => ({ 'Cache-Control': `max-age=${seconds}${more && `, ${more}`}` });
+export const cacheFor = (seconds: number, more = '') => ({
+  'Cache-Control': `max-age=${seconds}${more && `, ${more}`}`,
+});
 
 /** Something that a scenario makes happen when it chooses. */
 export function gate() {

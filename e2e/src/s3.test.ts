@@ -2,7 +2,16 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Cluster, flags, lacks, MiB, Program, seededBytes, suiteScope } from './kit.ts';
 
-const oddKeys = ['a b.txt', 'a+b.txt', '(1).txt', "it's.txt", 'a*.txt', 'café.txt', '100%.txt', 'a=b&c!.txt'];
+const oddKeys = [
+  'a b.txt',
+  'a+b.txt',
+  '(1).txt',
+  "it's.txt",
+  'a*.txt',
+  'café.txt',
+  '100%.txt',
+  'a=b&c!.txt',
+];
 const video = seededBytes('video', 3 * MiB + 1);
 
 describe.skipIf(lacks('botocore'))('a bucket', () => {
@@ -10,46 +19,88 @@ describe.skipIf(lacks('botocore'))('a bucket', () => {
   let cluster, serve;
 
   beforeAll(async () => {
-    const objects = { ...Object.fromEntries(oddKeys.map((key) => [key, key])), 'docs/index.html': 'docs', 'busy.txt': 'at last', 'video.mp4': video };
-    const root = scope.folder({ 'secret.txt': 'secret', ...Object.fromEntries(Object.entries(objects).map(([key, body]) => [`site/${key}`, body])) });
-    const store = new Program(scope, ['/usr/bin/python3', join(import.meta.dirname, 's3-server.py'), root]);
-    const args = flags(`s3://assets/site --nodes 2 --s3-region eu-west-1 --s3-endpoint ${await store.printed(/http\S+/)}`);
+    const objects = {
+      ...Object.fromEntries(oddKeys.map((key) => [key, key])),
+      'docs/index.html': 'docs',
+      'busy.txt': 'at last',
+      'video.mp4': video,
+    };
+    const root = scope.folder({
+      'secret.txt': 'secret',
+      ...Object.fromEntries(Object.entries(objects).map(([key, body]) => [`site/${key}`, body])),
+    });
+    const store = new Program(scope, [
+      '/usr/bin/python3',
+      join(import.meta.dirname, 's3-server.py'),
+      root,
+    ]);
+    const args = flags(
+      `s3://assets/site --nodes 2 --s3-region eu-west-1 --s3-endpoint ${await store.printed(/http\S+/)}`,
+    );
     serve = (secret) => {
-      const folder = scope.folder({ credentials: `[default]\naws_access_key_id=id\naws_secret_access_key=${secret}\naws_session_token=session` });
-      const env = { AWS_SHARED_CREDENTIALS_FILE: join(folder, 'credentials'), AWS_PROFILE: 'default', AWS_EC2_METADATA_DISABLED: 'true' };
+      const folder = scope.folder({
+        credentials: `[default]\naws_access_key_id=id\naws_secret_access_key=${secret}\naws_session_token=session`,
+      });
+      const env = {
+        AWS_SHARED_CREDENTIALS_FILE: join(folder, 'credentials'),
+        AWS_PROFILE: 'default',
+        AWS_EC2_METADATA_DISABLED: 'true',
+      };
       return Cluster.serve(scope, args, { env });
     };
     cluster = await serve('secret');
   });
 
   test.each(oddKeys)('the key %s is signed correctly, and cached', async (key) => {
-    const answers = await cluster.askEach(`/${encodeURIComponent(key)}`, { headers: { cookie: 'a=b', authorization: 'Basic x' } });
-    expect(answers.map(({ text, cache }) => [text, cache.kind === 'hit'])).toEqual([[key, false], [key, true]]);
+    const answers = await cluster.askEach(`/${encodeURIComponent(key)}`, {
+      headers: { cookie: 'a=b', authorization: 'Basic x' },
+    });
+    expect(answers.map(({ text, cache }) => [text, cache.kind === 'hit'])).toEqual([
+      [key, false],
+      [key, true],
+    ]);
   });
 
   test('index documents are served, with a type and without the fields of the store', async () => {
     const { text, headers } = await cluster.ask('/docs/');
-    expect([text, headers['content-type'], headers['x-amz-request-id']]).toEqual(['docs', 'text/html; charset=utf-8', undefined]);
+    expect([text, headers['content-type'], headers['x-amz-request-id']]).toEqual([
+      'docs',
+      'text/html; charset=utf-8',
+      undefined,
+    ]);
     expect((await cluster.ask('/docs?a')).headers.location).toBe('/docs/?a');
   });
 
-  test.each(['/', '/?list-type=2', '/missing', '/denied.txt', '/../secret.txt', '/%2e%2e/'])('%s shows no listing and no XML', async (target) => {
-    const { status, text } = await cluster.ask(target);
-    expect([status >= 400 && status < 500, text]).toEqual([true, expect.not.stringMatching(/<|secret/)]);
-  });
+  test.each(['/', '/?list-type=2', '/missing', '/denied.txt', '/../secret.txt', '/%2e%2e/'])(
+    '%s shows no listing and no XML',
+    async (target) => {
+      const { status, text } = await cluster.ask(target);
+      expect([status >= 400 && status < 500, text]).toEqual([
+        true,
+        expect.not.stringMatching(/<|secret/),
+      ]);
+    },
+  );
 
   test('throttling is retried', async () => {
     expect((await cluster.ask('/busy.txt')).text).toBe('at last');
   });
 
   test('a large object comes by range and whole', async () => {
-    expect((await cluster.ask('/video.mp4', { headers: { range: `bytes=${2 * MiB}-` } })).body.equals(video.subarray(2 * MiB))).toBe(true);
+    expect(
+      (await cluster.ask('/video.mp4', { headers: { range: `bytes=${2 * MiB}-` } })).body.equals(
+        video.subarray(2 * MiB),
+      ),
+    ).toBe(true);
     expect((await cluster.ask('/video.mp4')).body.equals(video)).toBe(true);
   });
 
   test('a wrong secret gives 502, with the reason in the log alone', async () => {
     const wrong = await serve('wrong');
-    expect(await wrong.ask('/docs/')).toMatchObject({ status: 502, text: 'The source could not be read.\n' });
+    expect(await wrong.ask('/docs/')).toMatchObject({
+      status: 502,
+      text: 'The source could not be read.\n',
+    });
     await wrong.program.printed(/403 SignatureDoesNotMatch/);
   });
 });

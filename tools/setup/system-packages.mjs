@@ -47,7 +47,7 @@ export async function ensureSystemPackages(packageByCommand) {
   const packages = () => [...new Set(missing().map((command) => packageByCommand[command]))];
 
   await tryToInstall(packages());
-if (missing().length > 0) {
+  if (missing().length > 0) {
     fail(
       `Missing ${missing().join(', ')}; on Debian or Ubuntu run: sudo apt-get install ${packages().join(' ')}`,
     );

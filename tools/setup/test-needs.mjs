@@ -1,6 +1,5 @@
 import { spawnSync } from 'node:child_process';
 
-
 /** What some tests need from the system. Outside CI they are skipped without it. */
 export const testNeeds = {
   botocore: {

@@ -6,7 +6,10 @@ import { testNeeds } from './test-needs.mjs';
 const unmet = () => Object.values(testNeeds).filter(({ present }) => !present());
 await ensureSystemPackages({ openssl: 'openssl' });
 await tryToInstall(unmet().map(({ debianPackage }) => debianPackage));
-const skipped = unmet().map(({ tests, debianPackage }) => `Skipped the ${tests} tests; to run them, install the Debian package ${debianPackage}.`);
+const skipped = unmet().map(
+  ({ tests, debianPackage }) =>
+    `Skipped the ${tests} tests; to run them, install the Debian package ${debianPackage}.`,
+);
 if (process.env.CI && skipped.length > 0) fail(`CI may skip nothing.\n${skipped.join('\n')}`);
 
 await install();

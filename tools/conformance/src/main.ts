@@ -8,13 +8,21 @@ const tests = await proxyTests();
 const results = await runSuite(scope).finally(() => scope.end());
 
 function passed(id: string): boolean {
-  return results[id] === true && (tests.find((test) => test.id === id)?.depends_on ?? []).every(passed);
+  return (
+    results[id] === true && (tests.find((test) => test.id === id)?.depends_on ?? []).every(passed)
+  );
 }
 
-const kindOf = ({ id, kind = 'required' }: Test) => (id.startsWith('surrogate-') ? `${kind} Surrogate-Control` : kind);
-for (const kind of ['required', 'optimal', 'required Surrogate-Control', 'optimal Surrogate-Control']) {
+const kindOf = ({ id, kind = 'required' }: Test) =>
+  id.startsWith('surrogate-') ? `${kind} Surrogate-Control` : kind;
+for (const kind of [
+  'required',
+  'optimal',
+  'required Surrogate-Control',
+  'optimal Surrogate-Control',
+]) {
   const ids = tests.filter((test) => kindOf(test) === kind).map(({ id }) => id);
-const failed = ids.filter((id) => !passed(id));
+  const failed = ids.filter((id) => !passed(id));
   console.log(`${ids.length - failed.length} of ${ids.length} ${kind} tests pass`);
   for (const id of failed) {
     const reason = Object.keys(knownFailures).find((each) => knownFailures[each]!.includes(id));

@@ -6,7 +6,11 @@ import { until } from './until.ts';
 
 export const CLI = fileURLToPath(new URL('../../../apps/cli/dist/main.js', import.meta.url));
 export const ADMIN_TOKEN = 'token-for-tests';
-const secrets = { COVEY_ADMIN_TOKEN: ADMIN_TOKEN, COVEY_CLUSTER_SECRET: 'secret-for-tests', AWS_EC2_METADATA_DISABLED: 'true' };
+const secrets = {
+  COVEY_ADMIN_TOKEN: ADMIN_TOKEN,
+  COVEY_CLUSTER_SECRET: 'secret-for-tests',
+  AWS_EC2_METADATA_DISABLED: 'true',
+};
 
 export interface NodeStatus {
   readonly id: string;

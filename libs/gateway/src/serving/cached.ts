@@ -70,8 +70,13 @@ export class CachedResponses {
     const large = goesOnInBlocks(head, found) ? new LargeObject(lookup, found) : undefined;
     const reply = await represent(lookup.request, head, large ?? bytesOf(head, found));
     // A response that has just arrived has the age that its source gave it.
-const arrived = outcome.kind === 'forward';
-const ageMs = head.own || head.notStored ? undefined : arrived ? head.initialAgeMs : ageOf(found, this.nowMs());
+    const arrived = outcome.kind === 'forward';
+    const ageMs =
+      head.own || head.notStored
+        ? undefined
+        : arrived
+          ? head.initialAgeMs
+          : ageOf(found, this.nowMs());
     const block = outcome.kind === 'hit' ? large?.firstBlock : undefined;
     return { reply, outcome: block ? outcomeOf(block, false) : outcome, ageMs };
   }
