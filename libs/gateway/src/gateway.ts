@@ -1,13 +1,14 @@
-import type { ClusterView } from '@covey/cluster';
+import type { ClusterView, PurgeRequest } from '@covey/cluster';
 import { defaultClusterSettings, type ClusterSettings, type SiteSettings } from '@covey/config';
 import { acceptedCodings, demandsOf, NO_DEMANDS } from '@covey/http-cache';
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
-import { ObjectSpace, type Environment, type Found } from '@covey/object-space';
+import { ObjectSpace, type Environment, type Found, type Message } from '@covey/object-space';
 import { openSource, type Source } from '@covey/sources';
-import { RecentKeys } from '@covey/tables';
+
 import { causeOf, type Log } from '@covey/telemetry';
 import { BlockReader } from './blocks/block-reader.ts';
 import { clientOf, firstRangeOf } from './client.ts';
+import { inspect } from './inspect.ts';
 import type { FetchContext } from './loading/fetch-head.ts';
 import { HttpLoader } from './loading/http-loader.ts';
 import { RESPONSE, type Query } from './query.ts';
@@ -23,6 +24,8 @@ import {
 } from './serving/outcome.ts';
 import { pass } from './serving/pass.ts';
 import { isPlain, notice, type Reply } from './serving/representation.ts';
+import { Refusals } from './serving/refusals.ts';
+import { purgeOf } from './sites/purge-targets.ts';
 import type { Site } from './sites/site.ts';
 import { Sites } from './sites/sites.ts';
 import { ageOf, type Meta } from './stored-head.ts';
@@ -51,8 +54,8 @@ export class Gateway {
   private readonly incarnations: FetchContext['incarnations'] = { own: undefined, live: new Set() };
   private readonly cached: CachedResponses;
   private readonly cacheStatus: CacheStatus;
-  /** Keys whose last response was not for sharing. The source answers their conditions and ranges. */
-  private readonly unshared = new RecentKeys(8192, 120_000);
+
+  private readonly refusals = new Refusals();
   /** Until the directory is heard from, there are no sites. */
   private settings: ClusterSettings = { ...defaultClusterSettings('/'), sites: [] };
 
@@ -97,7 +100,24 @@ export class Gateway {
     if (map.epoch !== this.space.map.epoch) this.space.useMap(map);
   }
 
-  respond(request: HttpRequest): HttpResponse | Promise<HttpResponse> {
+  /** With no request, the cache is emptied. */
+  purge(position: string, request: PurgeRequest | undefined): void {
+    if (request) this.space.purge(position, purgeOf(request, this.sites));
+    else this.space.resetPurges(position);
+  }
+
+  /** Answers another member. */
+  serve(from: string, message: Message): Message | Promise<Message> {
+    if (message.type !== 'inspect') return this.space.serve(from, message);
+    const { url } = message as Message & { url: string };
+    return {
+      type: 'inspection',
+      ...inspect(url, this.sites, this.space, this.refusals, this.nowMs()),
+    };
+  }
+
+  /** `bypass` is for a node that cannot vouch for its cache. */
+  respond(request: HttpRequest, bypass = false): HttpResponse | Promise<HttpResponse> {
     const { method, headers, host } = request;
     const site = this.sites.find(host, request.target);
     if (!site) return this.finish(undefined, this.noSite(), uncached('bypass'));
@@ -112,7 +132,7 @@ export class Gateway {
     const target = site.targetOf(request.target);
     if (target === undefined)
       return this.finish(site, notice(400, 'The path is malformed.'), uncached('bypass'));
-    if (site.bypasses(target, headers) || (request.body && site.isOrigin))
+    if (bypass || site.bypasses(target, headers) || (request.body && site.isOrigin))
       return this.pass(site, request, 'bypass');
     const demands = site.isOrigin ? demandsOf(headers, site.obeysDirectives) : NO_DEMANDS;
     if (demands.noStore) return this.pass(site, request, 'request');
@@ -120,10 +140,11 @@ export class Gateway {
     const client = site.isOrigin ? clientOf(request, this.options.relayToken) : undefined;
     const key = site.keyOf(target, host, client?.protocol ?? '');
     const plain = isPlain(request);
+    // The source answers the conditions and ranges of what is not cached better than the cache could.
     if (
       !plain &&
       !this.space.holds(key) &&
-      this.unshared.notedAtMs(key, this.nowMs()) !== undefined
+      (this.refusals.reasonFor(key, this.nowMs()) ?? 'status') !== 'status'
     )
       return this.pass(site, request, 'miss');
     const codings = acceptedCodings(headers.get('accept-encoding'));
@@ -143,6 +164,7 @@ export class Gateway {
       const ageMs = head.own ? undefined : ageOf(found, this.nowMs());
       if (
         (ageMs ?? -1) < head.lifetimeMs &&
+        found.expiredAtMs === undefined &&
         head.status !== 301 &&
         !goesOnInBlocks(head, found) &&
         !wantsCompression(head, query)
@@ -156,7 +178,7 @@ export class Gateway {
         );
       }
     }
-    return this.serve({ space: this.space, request, site, key, query }, found);
+    return this.answer({ space: this.space, request, site, key, query }, found);
   }
 
   async close(): Promise<void> {
@@ -164,19 +186,15 @@ export class Gateway {
     await this.sites.close();
   }
 
-  private async serve(
+  private async answer(
     lookup: Lookup,
     finding: Found<Meta> | Promise<Found<Meta>>,
   ): Promise<HttpResponse> {
     const { site, request, key } = lookup;
     try {
       const served = await this.cached.serve(lookup, finding);
-      if (
-        !served ||
-        (served.outcome.kind === 'forward' && served.outcome.notStored && served.reply.status < 400)
-      )
-        this.unshared.note(key, this.nowMs());
-      else this.unshared.forget(key);
+      if (served?.outcome.kind === 'forward')
+        this.refusals.note(key, served.outcome.notStored, this.nowMs());
       return served
         ? this.finish(site, served.reply, served.outcome, served.ageMs)
         : await this.pass(site, request, 'miss');

@@ -33,6 +33,7 @@ export type Want =
 
 export interface BlockWant {
   readonly kind: 'block';
+  readonly tags: readonly string[] | undefined;
   readonly version: string;
   readonly start: number;
   /** Just past the block's last byte. */

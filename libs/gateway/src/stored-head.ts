@@ -48,5 +48,8 @@ export function ageOf(copy: Dated<Meta>, nowMs: number): number {
 
 /** How much of the lifetime is left; negative once the copy is stale. */
 export function remainingOf(copy: Dated<Meta>, nowMs: number): number {
-  return copy.content.meta!.lifetimeMs - ageOf(copy, nowMs);
+  const remainingMs = copy.content.meta!.lifetimeMs - ageOf(copy, nowMs);
+  return copy.expiredAtMs === undefined
+    ? remainingMs
+    : Math.min(remainingMs, copy.expiredAtMs - nowMs);
 }

@@ -24,6 +24,8 @@ export interface Found<Meta = unknown> extends Dated<Meta> {
   readonly collapsed: boolean;
   /** Whether a node kept the copy, or means to once the body is whole. */
   readonly stored: boolean;
+  /** The key was invalidated or purged meanwhile: only the request that caused the load may use it. */
+  readonly defeated: boolean;
 }
 
 export type LocalHit<Meta> = Found<Meta> & { readonly body: Uint8Array };
@@ -32,8 +34,6 @@ export type LocalHit<Meta> = Found<Meta> & { readonly body: Uint8Array };
 export interface Arrival extends Found {
   /** Set if this node should keep the copy. */
   readonly placement: Placement | undefined;
-  /** The key was invalidated meanwhile: only the request that caused the load may use the answer. */
-  readonly defeated: boolean;
 }
 
 export const UNCHANGED: Partial<Arrival> = {};
@@ -46,6 +46,8 @@ export function amend(
   return {
     content: from.content,
     loadedAtMs: from.loadedAtMs,
+    expiredAtMs: from.expiredAtMs,
+    purgeStep: from.purgeStep,
     body: changes.body ?? from.body,
     origin: changes.origin ?? from.origin ?? 'local',
     collapsed: changes.collapsed ?? from.collapsed ?? false,

@@ -27,16 +27,28 @@ export class Entry<Meta = unknown>
   /** Where the copy stands in this interval's report to its home. */
   report: 'none' | 'due' | 'burst' = 'none';
 
+  readonly content: Content<Meta>;
+  readonly loadedAtMs: number;
+  expiredAtMs: number | undefined;
+  purgeStep: number;
+  body: Uint8Array;
+  role: Role;
+  home: NodeId;
+
   constructor(
     readonly key: string,
-    readonly content: Content<Meta>,
-    readonly loadedAtMs: number,
-    public body: Uint8Array,
+    copy: Copy<Meta>,
     readonly sizeBytes: number,
-    public role: Role,
-    public home: NodeId,
+    placement: Placement,
   ) {
     super();
+    this.content = copy.content;
+    this.loadedAtMs = copy.loadedAtMs;
+    this.expiredAtMs = copy.expiredAtMs;
+    this.purgeStep = copy.purgeStep;
+    this.body = copy.body;
+    this.role = placement.role;
+    this.home = placement.home;
   }
 
   get held(): boolean {

@@ -15,6 +15,9 @@ export interface Transport {
 
 export class PeerFailure extends Error {}
 
+/** The peer has stopped answering, though its connection is open. */
+export class PeerSilence extends PeerFailure {}
+
 /** The world outside an object space: real in a node, made up in the simulator and in tests. */
 export interface Environment {
   readonly transport: Transport;

@@ -2,7 +2,14 @@ import { Filling, isStream } from '@covey/bytes';
 import { RecentKeys } from '@covey/tables';
 import { amend, type Arrival, type Ask } from './arrival.ts';
 import type { Placement } from './entry.ts';
-import { ABANDONED, LoadError, type Content, type Copy, type Loader } from './loader.ts';
+import {
+  ABANDONED,
+  LoadError,
+  type Content,
+  type Copy,
+  type Dated,
+  type Loader,
+} from './loader.ts';
 
 /** How long after an unshared answer the requests for its key stop waiting for each other. */
 const UNSHARED_MS = 120_000;
@@ -20,6 +27,7 @@ export interface FlightOwner {
   readonly loader: Loader;
   nowMs(): number;
   known(key: string): Content | undefined;
+  isPurged(key: string, copy: Dated): boolean;
   /** Gives whether the copy was kept. */
   keep(key: string, copy: Copy, placement: Placement): boolean;
 }
@@ -46,6 +54,7 @@ export class Flights {
       const arrival = await flight.landing!.catch(unlessAbandoned);
       if (!arrival) continue;
       if (arrival.origin === 'unshared') break;
+      flight.defeated ||= this.owner.isPurged(key, arrival);
       if (!flight.defeated && loader.fit(arrival, query, this.owner.nowMs()) > 0) {
         return amend(arrival, { body: flight.filling?.reader() ?? arrival.body, collapsed: true });
       }
@@ -73,7 +82,7 @@ export class Flights {
   private async fly(key: string, flight: Flight, fetch: () => Promise<Arrival>): Promise<Arrival> {
     try {
       const arrival = await fetch();
-      flight.defeated ||= arrival.defeated;
+      flight.defeated ||= arrival.defeated || this.owner.isPurged(key, arrival);
       if (arrival.origin === 'unshared') {
         if (flight.lane !== undefined) this.unshared.note(flight.lane + key, this.owner.nowMs());
         return arrival;
@@ -100,9 +109,9 @@ export class Flights {
   }
 
   private keep(key: string, flight: Flight, arrival: Arrival, body: Uint8Array): boolean {
-    const { content, loadedAtMs, placement } = arrival;
+    const { content, loadedAtMs, expiredAtMs, purgeStep, placement } = arrival;
     if (!placement || flight.defeated) return false;
-    return this.owner.keep(key, { content, loadedAtMs, body }, placement);
+    return this.owner.keep(key, { content, loadedAtMs, expiredAtMs, purgeStep, body }, placement);
   }
 
   private unlist(key: string, flight: Flight): void {

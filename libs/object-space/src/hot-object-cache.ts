@@ -82,18 +82,10 @@ export class HotObjectCache {
 
   /** Counts the request that brought a copy, and keeps the copy if the policy will have it. */
   admit(key: string, copy: Copy, placement: Placement): Entry | undefined {
-    const { content, loadedAtMs, body } = copy;
+    const { content, body } = copy;
     const overheadBytes = ENTRY_OVERHEAD_BYTES + key.length + content.metaBytes;
     const sizeBytes = body.length + (this.capacity.counts === 'bodies' ? 0 : overheadBytes);
-    const entry = new Entry(
-      key,
-      content,
-      loadedAtMs,
-      body,
-      sizeBytes,
-      placement.role,
-      placement.home,
-    );
+    const entry = new Entry(key, copy, sizeBytes, placement);
     const replaced = this.makeWayFor(entry);
     entry.period = this.period;
     entry.ownCount = (replaced?.ownCount ?? this.history.recall(key)) + 1;

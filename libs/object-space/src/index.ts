@@ -4,3 +4,4 @@ export { homeOfKey, objectKey, partKey } from './keys.ts';
 export * from './loader.ts';
 export * from './object-space.ts';
 export { schemeNames, type SchemeName } from './schemes/registry.ts';
+export type { Purge, PurgeTarget } from './purges.ts';

@@ -21,3 +21,8 @@ export function homeOfKey(
 ): NodeId | undefined {
   return key.includes(PART) ? map.hashedHomeOf(key, except) : map.homeOf(key, except);
 }
+
+export function splitKey(key: string): { name: string; scope: string } {
+  const at = key.indexOf(SCOPE);
+  return at < 0 ? { name: key, scope: '' } : { name: key.slice(0, at), scope: key.slice(at + 1) };
+}

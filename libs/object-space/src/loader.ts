@@ -11,12 +11,18 @@ export interface Content<Meta = unknown> {
   readonly meta: Meta;
   /** The memory that `meta` takes. */
   readonly metaBytes: number;
+  /** A purge of any of these covers the copy. */
+  readonly tags?: readonly string[] | undefined;
 }
 
 export interface Dated<Meta = unknown> {
   readonly content: Content<Meta>;
   /** On this node's clock. Peers exchange ages, so their clocks need not agree. */
   readonly loadedAtMs: number;
+  /** When a soft purge made it stale. */
+  readonly expiredAtMs: number | undefined;
+  /** How many of this node's purges it is known to have outlived. */
+  readonly purgeStep: number;
 }
 
 export interface Copy<Meta = unknown> extends Dated<Meta> {
@@ -34,7 +40,7 @@ export interface Loaded<Meta = unknown> {
   /** A version that the load showed to be out of date, so that its copies go on every node. */
   readonly outdates?: string | undefined;
   /** The copy that this one was made from, and is no newer than. */
-  readonly basis?: Dated<Meta>;
+  readonly basis?: Dated<Meta> & { readonly defeated: boolean };
 }
 
 /**

@@ -1,6 +1,6 @@
 import type { Body } from '@covey/bytes';
 import type { Ask, Origin } from './arrival.ts';
-import type { Placement } from './entry.ts';
+import type { Placement, Role } from './entry.ts';
 import type { Content } from './loader.ts';
 
 /** A request that may be answered with a copy. */
@@ -17,6 +17,8 @@ export type NodeRequest =
   | AskMessage<'peek'>
   /** Read the source for me, and keep nothing. */
   | AskMessage<'read'>
+  /** Keep this copy in place of a node that is leaving. */
+  | (Parcel & { readonly type: 'hand-over' })
   | { readonly type: 'drop'; readonly keys: readonly string[] }
   | { readonly type: 'outdated'; readonly key: string; readonly version: string };
 
@@ -24,6 +26,10 @@ export interface CopyReply {
   readonly type: 'copy';
   readonly content: Content;
   readonly ageMs: number;
+  /** How long ago a soft purge made it stale. */
+  readonly expiredMs: number | undefined;
+  /** How far the sender has read the purge log. */
+  readonly position: string;
   /** Left out if the asker holds these bytes. */
   readonly body: Body | undefined;
   readonly origin: Origin;
@@ -32,6 +38,17 @@ export interface CopyReply {
   readonly defeated: boolean;
   /** Set if the asker may keep the copy. */
   readonly placement: Placement | undefined;
+}
+
+/** A copy that is sent unasked. */
+export interface Parcel {
+  readonly key: string;
+  readonly content: Content;
+  readonly ageMs: number;
+  readonly position: string;
+  readonly body: Uint8Array;
+  readonly role: Role;
+  readonly globalCount: number;
 }
 
 export interface FailedReply {

@@ -2,9 +2,11 @@ import { HomeMap, type HomeMapData, type NodeId } from '@covey/tables';
 import { amend, UNCHANGED, type Found, type LocalHit } from './arrival.ts';
 import type { Entry } from './entry.ts';
 import type { Environment, Message, Tuning } from './environment.ts';
+import { handOver, takeOver } from './hand-over.ts';
 import type { Capacity } from './hot-object-cache.ts';
 import { LoadError, type Copy, type Loaded, type Loader } from './loader.ts';
 import { ABSENT, DONE, type FailedReply, type NodeRequest } from './messages.ts';
+import type { Purge } from './purges.ts';
 import { createScheme, type SchemeName } from './schemes/registry.ts';
 import { SpaceNode } from './space-node.ts';
 import { SLICE_ROWS, Sweep } from './sweep.ts';
@@ -12,6 +14,7 @@ import { SLICE_ROWS, Sweep } from './sweep.ts';
 /** How often a running node should call `tick`. */
 export const TICK_MS = 25;
 const SWEEP_EVERY_MS = 30_000;
+const SWEEP_AFTER_PURGE_MS = 500;
 
 export interface SpaceOptions<Query, Meta> {
   readonly id: NodeId;
@@ -21,6 +24,8 @@ export interface SpaceOptions<Query, Meta> {
   readonly loader: Loader<Query, Meta>;
   readonly environment: Environment;
 }
+
+export type Held<Meta> = Copy<Meta> & Readonly<Pick<Entry, 'role' | 'count' | 'ownCount'>>;
 
 /** How a miss reaches the source: on the node that is best placed, or by a function of the caller's. */
 export type Via<Meta> =
@@ -35,6 +40,7 @@ export class ObjectSpace<Query, Meta> {
   private sweptAtMs: number;
   private reranking = false;
   private lastTicket = 0;
+  private sweptStep = 0;
 
   constructor({ id, capacity, scheme, tuning, loader, environment }: SpaceOptions<Query, Meta>) {
     this.node = new SpaceNode(id, capacity, tuning, loader, environment);
@@ -60,8 +66,8 @@ export class ObjectSpace<Query, Meta> {
   }
 
   /** The copies of the key that this node holds, fit for use or not. */
-  held(key: string): readonly Copy<Meta>[] {
-    return this.node.cache.table.all(key) as Copy<Meta>[];
+  held(key: string): readonly Held<Meta>[] {
+    return this.node.copiesOf(key) as readonly Entry<Meta>[];
   }
 
   /** A copy from this node's memory, at once, or else from a peer's memory or the source. */
@@ -79,6 +85,21 @@ export class ObjectSpace<Query, Meta> {
     return this.node.scheme.invalidate(keys);
   }
 
+  /** Applies the purge log's next entry. It holds from now on, though memory is freed in the background. */
+  purge(position: string, purge: Purge): void {
+    this.node.purges.apply(position, purge, this.node.nowMs());
+  }
+
+  /** Takes up the purge log at a position that cannot be reached by replay, which empties the cache. */
+  resetPurges(position: string): void {
+    this.node.purges.reset(position);
+  }
+
+  /** For a node that has left the map. Gives how many copies were sent to their new homes. */
+  handOver(withinMs: number): Promise<number> {
+    return handOver(this.node, withinMs);
+  }
+
   /** Answers a peer. Never rejects. */
   serve(from: NodeId, message: Message): Message | Promise<Message> {
     const answer =
@@ -87,7 +108,7 @@ export class ObjectSpace<Query, Meta> {
   }
 
   useMap(map: HomeMapData): void {
-    this.node.map = new HomeMap(map);
+    this.node.useMap(new HomeMap(map));
     this.node.scheme.onMapChanged?.();
     this.sweep.restart();
   }
@@ -124,7 +145,12 @@ export class ObjectSpace<Query, Meta> {
       this.sweep.advance(SLICE_ROWS);
     } else {
       this.reranking = false;
-      if (nowMs - this.sweptAtMs >= SWEEP_EVERY_MS) this.sweep.restart();
+      const purged =
+        this.sweptStep !== node.purges.step && nowMs - this.sweptAtMs >= SWEEP_AFTER_PURGE_MS;
+      if (purged || nowMs - this.sweptAtMs >= SWEEP_EVERY_MS) {
+        this.sweptStep = node.purges.step;
+        this.sweep.restart();
+      }
     }
     node.scheme.onTick?.(nowMs);
   }
@@ -142,7 +168,7 @@ export class ObjectSpace<Query, Meta> {
   private visit(entry: Entry): void {
     const { node } = this;
     if (node.nowMs() - entry.loadedAtMs >= entry.content.keepMs) node.cache.drop(entry, 'removed');
-    if (!entry.held) return;
+    if (!entry.held || !node.survives(entry)) return;
     if (this.reranking) node.cache.rerank(entry);
     node.scheme.onVisit?.(entry);
   }
@@ -154,10 +180,13 @@ export class ObjectSpace<Query, Meta> {
         const entry = node.lookUp(message.ask.key, message.ask.query);
         if (!entry) return ABSENT;
         node.cache.hitElsewhere(entry, 1);
-        return node.reply(message, amend(entry, UNCHANGED));
+        return node.peers.reply(message, amend(entry, UNCHANGED));
       }
       case 'read':
-        return node.readHere(message.ask).then((arrival) => node.reply(message, arrival));
+        return node.readHere(message.ask).then((arrival) => node.peers.reply(message, arrival));
+      case 'hand-over':
+        takeOver(node, message);
+        return DONE;
       case 'drop':
         for (const key of message.keys) node.drop(key);
         return DONE;

@@ -1,7 +1,7 @@
 import { HomeMap, RecentKeys, type NodeId } from '@covey/tables';
 import { amend, type Arrival, type Ask } from './arrival.ts';
 import type { Entry, Placement } from './entry.ts';
-import { PeerFailure, type Environment, type Message, type Tuning } from './environment.ts';
+import { PeerFailure, type Environment, type Tuning } from './environment.ts';
 import { Flights, type FlightOwner } from './flights.ts';
 import { HotObjectCache, type Capacity } from './hot-object-cache.ts';
 import { homeOfKey } from './keys.ts';
@@ -10,21 +10,28 @@ import {
   LoadError,
   type Content,
   type Copy,
+  type Dated,
   type Loaded,
   type Loader,
 } from './loader.ts';
-import { identityOf, type AskMessage, type CopyReply, type FailedReply } from './messages.ts';
+import { Peers, unlessPeerFailure } from './peers.ts';
+import { Purges } from './purges.ts';
 import type { Scheme } from './scheme.ts';
 
 /** After this many homes have failed, a node reads the source itself. */
 const MAX_HOMES = 2;
 const INVALIDATED_KEYS = 8192;
 const INVALIDATED_MS = 600_000;
+/** How long after the map has changed a home still asks the one before it. */
+const FORMER_MAP_MS = 120_000;
+const MAX_FORMER_MAPS = 2;
 const NONE: readonly never[] = [];
 
 /** One node, as schemes see it: its memory, its peers and its way to the source. */
 export class SpaceNode implements FlightOwner {
   readonly cache: HotObjectCache;
+  readonly peers = new Peers(this);
+  readonly purges = new Purges();
   map: HomeMap;
   scheme!: Scheme;
   /** The loads that this node's own callers have handed in, while they wait. */
@@ -36,6 +43,7 @@ export class SpaceNode implements FlightOwner {
   private readonly asking = new Flights(this);
   private readonly loading = new Flights(this);
   private readonly invalidated = new RecentKeys(INVALIDATED_KEYS, INVALIDATED_MS);
+  private formerMaps: readonly { map: HomeMap; untilMs: number }[] = [];
 
   constructor(
     readonly id: NodeId,
@@ -57,20 +65,32 @@ export class SpaceNode implements FlightOwner {
     return this.environment.nowMs();
   }
 
+  useMap(map: HomeMap): void {
+    const former = { map: this.map, untilMs: this.nowMs() + FORMER_MAP_MS };
+    if (this.map.epoch > 0)
+      this.formerMaps = [former, ...this.formerMaps].slice(0, MAX_FORMER_MAPS);
+    this.map = map;
+  }
+
   homeOf(key: string, except?: readonly NodeId[]): NodeId {
     return homeOfKey(this.map, key, except) ?? this.id;
   }
 
-  peers(): NodeId[] {
-    return this.map.nodeIds.filter((id) => id !== this.id);
+  /** The other nodes that were the key's home a short while ago. */
+  formerHomesOf(key: string): readonly NodeId[] {
+    if ((this.formerMaps[0]?.untilMs ?? 0) <= this.nowMs()) return NONE;
+    const homes = new Set(this.formerMaps.map(({ map }) => homeOfKey(map, key) ?? this.id));
+    homes.delete(this.id);
+    return [...homes];
   }
 
   /** The held copy that fits the query best. */
   lookUp(key: string, query: unknown): Entry | undefined {
     let best: Entry | undefined;
     let bestFit = 0;
-    for (let entry = this.cache.table.first(key); entry; entry = entry.next) {
-      const fit = this.loader.fit(entry, query, this.nowMs());
+    for (let entry = this.cache.table.first(key), next; entry; entry = next) {
+      next = entry.next;
+      const fit = this.survives(entry) ? this.loader.fit(entry, query, this.nowMs()) : 0;
       if (fit > bestFit) {
         best = entry;
         bestFit = fit;
@@ -79,8 +99,29 @@ export class SpaceNode implements FlightOwner {
     return best;
   }
 
+  copiesOf(key: string): readonly Entry[] {
+    return this.cache.table.first(key)
+      ? this.cache.table.all(key).filter((entry) => this.survives(entry))
+      : NONE;
+  }
+
   known(key: string): Content | undefined {
     return this.cache.table.first(key)?.content;
+  }
+
+  /** Carries out the purges that a held copy has not met yet, and gives whether it is still held. */
+  survives(entry: Entry): boolean {
+    if (entry.purgeStep === this.purges.step) return true;
+    const purge = this.purges.since(entry.purgeStep, entry.key, entry.content.tags);
+    entry.purgeStep = this.purges.step;
+    if (purge?.soft) entry.expiredAtMs ??= purge.atMs;
+    else if (purge) this.cache.drop(entry, 'removed');
+    return entry.held;
+  }
+
+  /** The guard against a fetch that began before a purge and ends after it. */
+  isPurged(key: string, { content, purgeStep }: Pick<Dated, 'content' | 'purgeStep'>): boolean {
+    return this.purges.since(purgeStep, key, content.tags) !== undefined;
   }
 
   /** Whether a copy of the key is held or on its way here. */
@@ -93,11 +134,11 @@ export class SpaceNode implements FlightOwner {
   }
 
   keep(key: string, copy: Copy, placement: Placement): boolean {
-    const kept =
-      !this.predatesInvalidation(key, copy.loadedAtMs) &&
-      this.cache.admit(key, copy, placement) !== undefined;
-    if (!kept) this.scheme.onRefused?.(key, placement.home);
-    return kept;
+    const current = !this.predatesInvalidation(key, copy.loadedAtMs) && !this.isPurged(key, copy);
+    const entry = current ? this.cache.admit(key, copy, placement) : undefined;
+    if (entry) entry.purgeStep = this.purges.step;
+    else this.scheme.onRefused?.(key, placement.home);
+    return entry !== undefined;
   }
 
   /** Drops this node's copies of the key, and defeats its fetches. */
@@ -116,6 +157,12 @@ export class SpaceNode implements FlightOwner {
     }
   }
 
+  /** Invalidation for a scheme in which no node knows who holds what. */
+  async dropEverywhere(keys: readonly string[]): Promise<void> {
+    for (const key of keys) this.drop(key);
+    await Promise.all(this.peers.ids.map((peer) => this.peers.tell(peer, { type: 'drop', keys })));
+  }
+
   /** Whether a copy loaded at that time comes from a node that had not heard of an invalidation. */
   predatesInvalidation(key: string, loadedAtMs: number): boolean {
     return loadedAtMs < (this.invalidated.notedAtMs(key, this.nowMs()) ?? -Infinity);
@@ -126,10 +173,18 @@ export class SpaceNode implements FlightOwner {
     return this.asking.share(ask, fetch);
   }
 
-  /** Reads the source, once for all concurrent callers, and keeps the copy where `place` says. */
-  load(ask: Ask, place: (content: Content) => Placement | undefined): Promise<Arrival> {
+  /**
+   * Reads the source, once for all concurrent callers, and keeps the copy where `place` says. The
+   * nodes in `first` are asked for their copy before that; they answer from memory or not at all.
+   */
+  load(
+    ask: Ask,
+    place: (content: Content) => Placement | undefined,
+    first: readonly NodeId[] = NONE,
+  ): Promise<Arrival> {
     return this.loading.share(ask, async () => {
-      const arrival = await this.read(ask);
+      const arrival =
+        (first.length > 0 && (await this.peers.peekInTurn(first, ask))) || (await this.read(ask));
       if (arrival.origin === 'unshared') return arrival;
       return amend(arrival, { placement: place(arrival.content) });
     });
@@ -137,19 +192,27 @@ export class SpaceNode implements FlightOwner {
 
   /** Reads the source on this very node. */
   async readHere({ key, query, reader, ticket }: Ask): Promise<Arrival> {
-    const startedAtMs = this.nowMs();
+    const start = {
+      loadedAtMs: this.nowMs(),
+      purgeStep: this.purges.step,
+      expiredAtMs: undefined,
+      defeated: false,
+    };
     const load = reader === this.id && ticket !== undefined ? this.tickets.get(ticket) : undefined;
     if (ticket !== undefined && !load)
       throw new LoadError(`${reader} left before its load was run`, ABANDONED);
     const { kind, content, body, outdates, basis } = await (load?.() ??
       this.loader.load(key, query, this.copiesOf(key)));
-    const loadedAtMs = basis?.loadedAtMs ?? startedAtMs;
     if (outdates !== undefined && (outdates !== content.version || kind === 'unshared')) {
       this.dropCopies(key, outdates);
       for (const holder of this.scheme.holdersOf?.(key) ?? NONE)
-        void this.tell(holder, { type: 'outdated', key, version: outdates });
+        void this.peers.tell(holder, { type: 'outdated', key, version: outdates });
     }
-    return amend({ content, loadedAtMs, body }, { origin: kind, stored: false });
+    const { loadedAtMs, purgeStep, expiredAtMs, defeated } = basis ?? start;
+    return amend(
+      { content, loadedAtMs, purgeStep, expiredAtMs, body },
+      { origin: kind, stored: false, defeated },
+    );
   }
 
   /** Runs `attempt` with the key's home, then with the next as each fails, and at last with this node. */
@@ -160,94 +223,19 @@ export class SpaceNode implements FlightOwner {
       try {
         return await attempt(home);
       } catch (error) {
-        if (home === this.id || !(error instanceof PeerFailure)) throw error;
+        if (failed?.length === MAX_HOMES || !(error instanceof PeerFailure)) throw error;
         (failed ??= []).push(home);
       }
     }
-  }
-
-  /** Asks a peer for a copy. Gives the copy, or whatever else the peer answered. */
-  async request<Other extends Message>(
-    peer: NodeId,
-    type: string,
-    ask: Ask,
-  ): Promise<Arrival | Other> {
-    const copies = this.copiesOf(ask.key);
-    const held: readonly string[] =
-      copies.length > 0 ? copies.map((copy) => identityOf(copy.content)) : NONE;
-    const message: AskMessage<string> = { type, ask, held };
-    const answer = await this.environment.transport.call(peer, message);
-    if (answer.type === 'failed') {
-      throw new LoadError((answer as FailedReply).message, (answer as FailedReply).code);
-    }
-    if (answer.type !== 'copy') return answer as Other;
-    const reply = answer as CopyReply;
-    const { content } = reply;
-    const body = reply.body ?? copies[held.indexOf(identityOf(content))]!.body;
-    return amend({ content, loadedAtMs: this.nowMs() - reply.ageMs, body }, reply);
-  }
-
-  /** Like `request`, from a peer that has no reason to answer with anything but a copy. */
-  async requestCopy(peer: NodeId, type: string, ask: Ask): Promise<Arrival> {
-    const answer = await this.request(peer, type, ask);
-    if ('type' in answer) throw new PeerFailure(`${peer} answered ${type} with ${answer.type}`);
-    return answer;
-  }
-
-  /** A peer's copy, if it is up and holds one that fits. */
-  async peek(peer: NodeId, ask: Ask): Promise<Arrival | undefined> {
-    const answer = await this.request(peer, 'peek', ask).catch(unlessPeerFailure);
-    return answer && 'content' in answer ? answer : undefined;
-  }
-
-  /** The answer to a peer's `request`. */
-  reply({ held }: AskMessage<string>, arrival: Arrival, placement?: Placement): CopyReply {
-    const { content, body, origin, collapsed, stored, defeated } = arrival;
-    const same =
-      held.length > 0 &&
-      body instanceof Uint8Array &&
-      origin !== 'unshared' &&
-      held.includes(identityOf(content));
-    return {
-      type: 'copy',
-      content,
-      ageMs: Math.floor(this.nowMs() - arrival.loadedAtMs),
-      body: same ? undefined : body,
-      origin: origin === 'local' ? 'peer' : origin,
-      collapsed,
-      stored,
-      defeated,
-      placement,
-    };
-  }
-
-  /** Sends a message whose loss does no harm. Gives the answer, or undefined if the peer failed. */
-  tell<Sent extends Message>(peer: NodeId, message: Sent): Promise<Message | undefined> {
-    return this.environment.transport.call(peer, message).catch(() => undefined);
-  }
-
-  /** Invalidation for a scheme in which no node knows who holds what. */
-  async dropEverywhere(keys: readonly string[]): Promise<void> {
-    for (const key of keys) this.drop(key);
-    await Promise.all(this.peers().map((peer) => this.tell(peer, { type: 'drop', keys })));
   }
 
   /** Content in a partition is read by the node whose disk it is on, while that node answers. */
   private read(ask: Ask): Promise<Arrival> {
     const reader = ask.reader ?? this.map.ownerOf(ask.key) ?? this.id;
     if (reader === this.id) return this.readHere(ask);
-    return this.requestCopy(reader, 'read', ask).catch((error: unknown) => {
+    return this.peers.requestCopy(reader, 'read', ask).catch((error: unknown) => {
       unlessPeerFailure(error);
       return this.readHere(ask);
     });
   }
-
-  private copiesOf(key: string): readonly Entry[] {
-    return this.cache.table.first(key) ? this.cache.table.all(key) : NONE;
-  }
-}
-
-function unlessPeerFailure(error: unknown): undefined {
-  if (error instanceof PeerFailure) return undefined;
-  throw error;
 }

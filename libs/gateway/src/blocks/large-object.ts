@@ -62,6 +62,7 @@ export class LargeObject implements Bytes, Blocks {
       : end;
     const want = {
       kind: 'block',
+      tags: content.tags,
       version: content.version,
       start,
       end,

@@ -23,6 +23,8 @@ import { fetchFields } from './forwarding.ts';
 export const KEEP_WHILE_WANTED_MS = Number.MAX_SAFE_INTEGER;
 /** How long any other copy is kept past its last use, for a client that sends max-stale. */
 const KEEP_STALE_MS = 60_000;
+const TAG_LINES = /^(?:surrogate-key|cache-tag): ([^\r]*)/gim;
+const TAG_OVERHEAD_BYTES = 32;
 
 const NEVER_FRESH: Freshness = {
   lifetimeMs: 0,
@@ -109,6 +111,9 @@ export function selectorFor(site: Site, query: Query, names: readonly string[]):
 
 export function contentOf(meta: StoredHead, version: string): Content<StoredHead> {
   const variant = `${meta.codings ?? ''}${meta.vary?.selector ?? ''}${meta.compressed ? `>${meta.compressed.coding}` : ''}`;
+  const tags = [...meta.fieldLines.matchAll(TAG_LINES)].flatMap(
+    (line) => line[1]!.match(/[^\s,]+/g) ?? [],
+  );
   const validatable = meta.own || meta.etag !== undefined || meta.lastModifiedMs !== undefined;
   const staleMs = Math.max(meta.staleWhileRevalidateMs, meta.staleIfErrorMs, KEEP_STALE_MS);
   return {
@@ -116,8 +121,13 @@ export function contentOf(meta: StoredHead, version: string): Content<StoredHead
     version,
     keepMs: validatable ? KEEP_WHILE_WANTED_MS : meta.lifetimeMs + staleMs,
     meta,
+    tags: tags.length > 0 ? tags : undefined,
     metaBytes:
-      meta.fieldLines.length + version.length + 2 * variant.length + (meta.etag?.length ?? 0),
+      tags.reduce((sum, tag) => sum + tag.length + TAG_OVERHEAD_BYTES, 0) +
+      meta.fieldLines.length +
+      version.length +
+      2 * variant.length +
+      (meta.etag?.length ?? 0),
   };
 }
 

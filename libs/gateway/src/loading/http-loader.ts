@@ -73,6 +73,7 @@ export class HttpLoader implements Loader<Query, Meta> {
           keepMs: KEEP_WHILE_WANTED_MS,
           meta: null,
           metaBytes: 0,
+          tags: want.tags,
         };
         return {
           kind: 'loaded',

@@ -49,7 +49,7 @@ export class Compressor {
       );
       const fromCache = copy.origin === 'local' || copy.origin === 'peer';
       const source = fromCache && original.origin === 'local' ? copy : original;
-      return { ...source, content: copy.content, loadedAtMs: copy.loadedAtMs, body: copy.body };
+      return { ...copy, origin: source.origin, stored: source.stored, collapsed: source.collapsed };
     } catch (error) {
       if (error instanceof LoadError && error.code === 'too-large') return original;
       throw error;

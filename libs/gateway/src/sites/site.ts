@@ -19,6 +19,7 @@ export class Site {
   readonly isOrigin: boolean;
   readonly preservesHost: boolean;
   readonly obeysDirectives: boolean;
+  private readonly scope: string;
   private readonly bypassedPath: Matcher | undefined;
   private readonly bypassedCookie: Matcher | undefined;
   private readonly droppedParameter: Matcher | undefined;
@@ -32,6 +33,7 @@ export class Site {
   ) {
     const origin = settings.source.kind === 'origin' ? settings.source : undefined;
     this.name = settings.name;
+    this.scope = `${settings.name} `;
     this.isOrigin = origin !== undefined;
     this.preservesHost = origin?.preserveHost ?? false;
     this.obeysDirectives = origin?.requestDirectives ?? false;
@@ -67,12 +69,19 @@ export class Site {
 
   /** All that an origin is told about where the client went is part of the key. */
   keyOf(target: string, host: string, protocol: string): string {
-    return objectKey(target, this.scopeOf(host) + (this.isOrigin ? protocol : ''));
+    if (!this.isOrigin) return objectKey(target, this.scope);
+    return objectKey(
+      target,
+      this.preservesHost ? `${this.scope}${host} ${protocol}` : this.scope + protocol,
+    );
   }
 
-  /** What the scopes of all of a host's keys start with. */
-  scopeOf(host: string): string {
-    return this.preservesHost ? `${this.name} ${host} ` : `${this.name} `;
+  /** What the scopes of a host's keys start with, on any port; or of all the site's keys. */
+  scopesOf(authority: string | undefined): string[] {
+    if (authority === undefined || !this.preservesHost) return [this.scope];
+    return [' ', ':', '. ', '.:'].map(
+      (end) => this.scope + authority.replace(/\.?(:\d*)?$/, '') + end,
+    );
   }
 
   bypasses(target: string, headers: FieldMap): boolean {

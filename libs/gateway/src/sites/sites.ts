@@ -28,6 +28,13 @@ export class Sites {
     return this.byName.get(name);
   }
 
+  /** The sites that answer for a host, or all. */
+  at(authority: string | undefined): Site[] {
+    return this.sites.filter(
+      (site) => authority === undefined || hostMatch(site.settings.hosts, authority) > 0,
+    );
+  }
+
   /** An exact host goes before a wildcard and that before any host; then the longest prefix wins. */
   find(authority: string, target: string): Site | undefined {
     let best: Site | undefined;

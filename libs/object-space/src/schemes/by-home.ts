@@ -22,7 +22,8 @@ export async function invalidateAtHomes(
     asHome(keys),
     ...[...byHome].map(async ([home, homeKeys]) => {
       if (home === node.id) return;
-      if (!(await node.tell(home, { type, keys: homeKeys }))) await node.dropEverywhere(homeKeys);
+      if (!(await node.peers.tell(home, { type, keys: homeKeys })))
+        await node.dropEverywhere(homeKeys);
     }),
   ]);
 }

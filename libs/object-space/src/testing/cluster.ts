@@ -16,7 +16,7 @@ export function gate() {
   return { open, opened };
 }
 
-const defaults = {
+export const defaultTuning = {
   policy: 'lru',
   reportIntervalMs: 1000,
   burstThreshold: 32,
@@ -74,7 +74,7 @@ export class TestCluster {
           id,
           capacity,
           scheme,
-          tuning: { ...defaults, ...tuning },
+          tuning: { ...defaultTuning, ...tuning },
           loader,
           environment,
         }),

@@ -104,13 +104,17 @@ export class HomeScheme implements Scheme {
 
   /** The asker's side: the home's copy, a holder's that the home names, or the home's load. */
   private async askHome(home: NodeId, ask: Ask): Promise<Arrival> {
-    const answer = await this.node.request<Referral | { type: 'absent' }>(home, 'home-get', ask);
+    const answer = await this.node.peers.request<Referral | { type: 'absent' }>(
+      home,
+      'home-get',
+      ask,
+    );
     if ('content' in answer) return answer;
     if (answer.type === 'referral') {
-      const copy = await this.peekInTurn(answer.holders, ask);
+      const copy = await this.node.peers.peekInTurn(answer.holders, ask);
       if (copy) return amend(copy, { placement: answer.placement });
     }
-    return this.node.requestCopy(home, 'home-load', ask);
+    return this.node.peers.requestCopy(home, 'home-load', ask);
   }
 
   /** The home's side of `askHome`. It never asks another home, whatever its own map says. */
@@ -136,16 +140,17 @@ export class HomeScheme implements Scheme {
     }
     if (entry) {
       const arrival = amend(entry, UNCHANGED);
-      return node.reply(
+      return node.peers.reply(
         message,
         arrival,
         register.enrol(key, asker, register.count(key, entry.content.variant, 1)),
       );
     }
     return this.load(message.ask).then((arrival) => {
-      if (arrival.origin === 'unshared' || arrival.defeated) return node.reply(message, arrival);
+      if (arrival.origin === 'unshared' || arrival.defeated)
+        return node.peers.reply(message, arrival);
       const globalCount = register.count(key, arrival.content.variant, 0);
-      return node.reply(message, arrival, register.enrol(key, asker, globalCount));
+      return node.peers.reply(message, arrival, register.enrol(key, asker, globalCount));
     });
   }
 
@@ -154,7 +159,7 @@ export class HomeScheme implements Scheme {
     const holders = this.holdersToTry(ask.key, node.id);
     if (holders.length === 0) return this.load(ask);
     return node.askOnce(ask, async () => {
-      const copy = await this.peekInTurn(holders, ask);
+      const copy = await this.node.peers.peekInTurn(holders, ask);
       return copy
         ? amend(copy, { placement: this.asMaster(ask.key, copy.content.variant) })
         : this.load(ask);
@@ -162,7 +167,12 @@ export class HomeScheme implements Scheme {
   }
 
   private async load(ask: Ask): Promise<Arrival> {
-    const arrival = await this.node.load(ask, (content) => this.asMaster(ask.key, content.variant));
+    const { node } = this;
+    const arrival = await node.load(
+      ask,
+      (content) => this.asMaster(ask.key, content.variant),
+      node.formerHomesOf(ask.key),
+    );
     if (arrival.collapsed) this.register.count(ask.key, arrival.content.variant, 1);
     return arrival;
   }
@@ -186,13 +196,5 @@ export class HomeScheme implements Scheme {
   private someHolder(key: string, asker: NodeId): readonly NodeId[] {
     const holders = this.register.holdersOf(key).filter((holder) => holder !== asker);
     return holders.splice(Math.floor(this.node.environment.random() * holders.length), 1);
-  }
-
-  private async peekInTurn(holders: readonly NodeId[], ask: Ask): Promise<Arrival | undefined> {
-    for (const holder of holders) {
-      const copy = await this.node.peek(holder, ask);
-      if (copy) return copy;
-    }
-    return undefined;
   }
 }

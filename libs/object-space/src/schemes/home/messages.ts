@@ -1,7 +1,7 @@
 import type { NodeId } from '@covey/tables';
 import type { Placement, Role } from '../../entry.ts';
-import type { Content } from '../../loader.ts';
-import type { AskMessage } from '../../messages.ts';
+
+import type { AskMessage, Parcel } from '../../messages.ts';
 
 /** A holder's word on one copy: its key, variant, LAC and age. */
 export type CountRow = readonly [key: string, variant: string, localCount: number, ageMs: number];
@@ -28,14 +28,8 @@ export interface Referral {
 }
 
 /** An evicted copy that gets another chance on a peer. */
-export interface Offer {
+export interface Offer extends Parcel {
   readonly type: 'offer';
-  readonly key: string;
-  readonly content: Content;
-  readonly ageMs: number;
-  readonly body: Uint8Array;
-  readonly role: Role;
-  readonly globalCount: number;
   readonly chances: number;
 }
 

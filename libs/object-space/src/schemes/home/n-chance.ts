@@ -15,27 +15,16 @@ export class NChance {
   /** A copy evicted to make room for an offered one is not forwarded, or evictions would cascade. */
   onEvicted(entry: Entry): void {
     const chances = this.node.tuning.nChance;
-    if (chances === 0 || this.takingOffer) return;
-    const { key, content, body, role } = entry;
-    const ageMs = Math.ceil(this.node.nowMs() - entry.loadedAtMs);
-    this.forward({
-      type: 'offer',
-      key,
-      content,
-      ageMs,
-      body,
-      role,
-      globalCount: entry.count,
-      chances,
-    });
+    const parcel = chances > 0 && !this.takingOffer && this.node.peers.pack(entry);
+    if (parcel) this.forward({ type: 'offer', ...parcel, chances });
   }
 
   /** Gives the copy if this node kept it. */
   take(offer: Offer): Entry | undefined {
     const { node } = this;
-    const { key, content, body, role, globalCount } = offer;
-    if (node.known(key)) return undefined;
-    const copy = { content, body, loadedAtMs: node.nowMs() - offer.ageMs };
+    const { key, role, globalCount } = offer;
+    const copy = node.peers.unpack(offer);
+    if (!copy) return undefined;
     this.takingOffer = true;
     const entry = node.cache.admit(key, copy, { role, home: node.homeOf(key), globalCount });
     this.takingOffer = false;
@@ -43,14 +32,14 @@ export class NChance {
     return entry;
   }
 
-  /** Never to the home, which could not tell a copy from before its last invalidation. */
+  /** Never to the home, which has had its say on the copy. */
   private forward(offer: Offer): void {
     const { node } = this;
     const home = node.homeOf(offer.key);
-    const peers = node.peers().filter((peer) => peer !== home);
+    const peers = node.peers.ids.filter((peer) => peer !== home);
     const peer = peers[Math.floor(node.environment.random() * peers.length)];
     if (peer === undefined || this.offers >= MAX_OFFERS) return;
     this.offers++;
-    void node.tell(peer, offer).then(() => this.offers--);
+    void node.peers.tell(peer, offer).then(() => this.offers--);
   }
 }

@@ -75,7 +75,9 @@ export class Register {
       }
     }
     await Promise.all(
-      [...byHolder].map(([holder, held]) => this.node.tell(holder, { type: 'drop', keys: held })),
+      [...byHolder].map(([holder, held]) =>
+        this.node.peers.tell(holder, { type: 'drop', keys: held }),
+      ),
     );
   }
 

@@ -81,7 +81,7 @@ export class Reporter {
       if (entry.held && entry.home !== home && entry.home !== node.id) this.include(entry);
     if (entries.length + released.length === 0) return;
     const counts = entries.map((entry) => this.takeRow(entry));
-    const answer = await node.tell<Report>(home, { type: 'report', counts, released });
+    const answer = await node.peers.tell<Report>(home, { type: 'report', counts, released });
     if (answer?.type !== 'feedback') return;
     (answer as Feedback).rows.forEach((row, index) => {
       const entry = entries[index]!;

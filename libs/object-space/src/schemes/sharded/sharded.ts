@@ -14,7 +14,7 @@ export class ShardedScheme implements Scheme {
   find(ask: Ask): Promise<Arrival> {
     const { node } = this;
     return node.withHome(ask.key, (home) =>
-      home === node.id ? this.load(ask) : node.requestCopy(home, 'shard-get', ask),
+      home === node.id ? this.load(ask) : node.peers.requestCopy(home, 'shard-get', ask),
     );
   }
 
@@ -23,9 +23,9 @@ export class ShardedScheme implements Scheme {
     const { node } = this;
     const request = message as AskMessage<'shard-get'>;
     const entry = node.lookUp(request.ask.key, request.ask.query);
-    if (!entry) return this.load(request.ask).then((arrival) => node.reply(request, arrival));
+    if (!entry) return this.load(request.ask).then((arrival) => node.peers.reply(request, arrival));
     node.cache.hitElsewhere(entry, 1);
-    return node.reply(request, amend(entry, UNCHANGED));
+    return node.peers.reply(request, amend(entry, UNCHANGED));
   }
 
   invalidate(keys: readonly string[]): Promise<void> {
@@ -34,12 +34,21 @@ export class ShardedScheme implements Scheme {
     );
   }
 
-  /** A copy away from its home would miss its invalidation. */
+  /** A copy away from its home would miss its invalidation, so it moves. A node that drains sends its own. */
   onVisit(entry: Entry): void {
-    if (this.node.homeOf(entry.key) !== this.node.id) this.node.cache.drop(entry, 'removed');
+    const { node } = this;
+    const home = node.homeOf(entry.key);
+    if (home === node.id || !node.map.nodeIds.includes(node.id)) return;
+    const parcel = node.peers.pack(entry);
+    if (parcel) void node.peers.tell(home, { type: 'hand-over', ...parcel });
+    node.cache.drop(entry, 'removed');
   }
 
   private load(ask: Ask): Promise<Arrival> {
-    return this.node.load(ask, () => ({ role: 'master', home: this.node.id }));
+    return this.node.load(
+      ask,
+      () => ({ role: 'master', home: this.node.id }),
+      this.node.formerHomesOf(ask.key),
+    );
   }
 }

@@ -1,0 +1,168 @@
+import type { NodeId } from '@covey/tables';
+import { amend, type Arrival, type Ask } from './arrival.ts';
+import type { Entry, Placement } from './entry.ts';
+import { PeerFailure, type Message } from './environment.ts';
+import { LoadError, type Copy } from './loader.ts';
+import {
+  identityOf,
+  type AskMessage,
+  type CopyReply,
+  type FailedReply,
+  type Parcel,
+} from './messages.ts';
+import type { SpaceNode } from './space-node.ts';
+
+const NONE: readonly never[] = [];
+
+/** How a node trades copies with the others. Each copy says how far its sender has read the purge log. */
+export class Peers {
+  constructor(private readonly node: SpaceNode) {}
+
+  get ids(): NodeId[] {
+    return this.node.map.nodeIds.filter((id) => id !== this.node.id);
+  }
+
+  /** Asks a peer for a copy. Gives the copy, or whatever else the peer answered. */
+  async request<Other extends Message>(
+    peer: NodeId,
+    type: string,
+    ask: Ask,
+  ): Promise<Arrival | Other> {
+    const { node } = this;
+    const copies = node.copiesOf(ask.key);
+    const held: readonly string[] =
+      copies.length > 0 ? copies.map((copy) => identityOf(copy.content)) : NONE;
+    const message: AskMessage<string> = { type, ask, held };
+    const answer = await node.environment.transport.call(peer, message);
+    if (answer.type === 'failed')
+      throw new LoadError((answer as FailedReply).message, (answer as FailedReply).code);
+    if (answer.type !== 'copy') return answer as Other;
+    const reply = answer as CopyReply;
+    const { content } = reply;
+    const body = reply.body ?? copies[held.indexOf(identityOf(content))]!.body;
+    const step = reply.origin === 'unshared' ? node.purges.step : this.trustedStep(ask.key, reply);
+    if (step === undefined) {
+      if (!(body instanceof Uint8Array)) body.cancel();
+      throw new PeerFailure(`${peer} has not applied a purge`);
+    }
+    const arrival = amend(
+      {
+        ...this.timesOf(reply),
+        content,
+        body,
+        purgeStep: step === 'ahead' ? node.purges.step : step,
+      },
+      reply,
+    );
+    // What a later purge log would make of the copy is unknown, so it serves this request alone.
+    return step === 'ahead' ? amend(arrival, { defeated: true }) : arrival;
+  }
+
+  /** Like `request`, from a peer that has no reason to answer with anything but a copy. */
+  async requestCopy(peer: NodeId, type: string, ask: Ask): Promise<Arrival> {
+    const answer = await this.request(peer, type, ask);
+    if ('type' in answer) throw new PeerFailure(`${peer} answered ${type} with ${answer.type}`);
+    return answer;
+  }
+
+  /** A peer's copy, if it is up and holds one that fits. */
+  async peek(peer: NodeId, ask: Ask): Promise<Arrival | undefined> {
+    const answer = await this.request(peer, 'peek', ask).catch(unlessPeerFailure);
+    return answer &&
+      'content' in answer &&
+      !this.node.predatesInvalidation(ask.key, answer.loadedAtMs)
+      ? answer
+      : undefined;
+  }
+
+  async peekInTurn(peers: readonly NodeId[], ask: Ask): Promise<Arrival | undefined> {
+    for (const peer of peers) {
+      const copy = await this.peek(peer, ask);
+      if (copy) return copy;
+    }
+    return undefined;
+  }
+
+  /** The answer to a peer's `request`. */
+  reply({ ask, held }: AskMessage<string>, arrival: Arrival, placement?: Placement): CopyReply {
+    const { node } = this;
+    const { content, body, origin, collapsed, stored, expiredAtMs } = arrival;
+    const same =
+      held.length > 0 &&
+      body instanceof Uint8Array &&
+      origin !== 'unshared' &&
+      held.includes(identityOf(content));
+    const nowMs = node.nowMs();
+    return {
+      type: 'copy',
+      content,
+      ageMs: Math.floor(nowMs - arrival.loadedAtMs),
+      expiredMs: expiredAtMs === undefined ? undefined : Math.ceil(nowMs - expiredAtMs),
+      position: node.purges.position,
+      body: same ? undefined : body,
+      origin: origin === 'local' ? 'peer' : origin,
+      collapsed,
+      stored,
+      defeated: arrival.defeated || node.isPurged(ask.key, arrival),
+      placement,
+    };
+  }
+
+  /** A copy to send unasked; undefined if it has been purged. */
+  pack(entry: Entry): Parcel | undefined {
+    const { node } = this;
+    const { key, content, body, role } = entry;
+    if (entry.expiredAtMs !== undefined || node.isPurged(key, entry)) return undefined;
+    const ageMs = Math.ceil(node.nowMs() - entry.loadedAtMs);
+    return {
+      key,
+      content,
+      ageMs,
+      position: node.purges.position,
+      body,
+      role,
+      globalCount: entry.count,
+    };
+  }
+
+  /** The copy in a parcel, unless it is out of date or this node has one. */
+  unpack(parcel: Parcel): Copy | undefined {
+    const { key, content, body } = parcel;
+    const purgeStep = this.trustedStep(key, parcel);
+    const times = this.timesOf(parcel);
+    if (typeof purgeStep !== 'number' || this.node.predatesInvalidation(key, times.loadedAtMs))
+      return undefined;
+    const held = this.node.copiesOf(key).some((copy) => copy.content.variant === content.variant);
+    return held ? undefined : { ...times, content, body, purgeStep };
+  }
+
+  /** Sends a message whose loss does no harm. Gives the answer, or undefined if the peer failed. */
+  tell<Sent extends Message>(peer: NodeId, message: Sent): Promise<Message | undefined> {
+    return this.node.environment.transport.call(peer, message).catch(() => undefined);
+  }
+
+  private trustedStep(
+    key: string,
+    { content, position }: Pick<Parcel, 'content' | 'position'>,
+  ): number | 'ahead' | undefined {
+    const { purges } = this.node;
+    const step = purges.stepOf(position);
+    if (step === 'unknown') return undefined;
+    return step !== 'ahead' && this.node.isPurged(key, { content, purgeStep: step })
+      ? undefined
+      : step;
+  }
+
+  private timesOf({ ageMs, expiredMs }: { ageMs: number; expiredMs?: number | undefined }) {
+    const nowMs = this.node.nowMs();
+    return {
+      loadedAtMs: nowMs - ageMs,
+      expiredAtMs: expiredMs === undefined ? undefined : nowMs - expiredMs,
+    };
+  }
+}
+
+export function unlessPeerFailure(error: unknown): undefined {
+  if (error instanceof PeerFailure) return undefined;
+  throw error;
+}

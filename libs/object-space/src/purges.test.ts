@@ -1,0 +1,83 @@
+import { expect, test } from 'vitest';
+import { objectKey, partKey } from './index.ts';
+import { Purges } from './purges.ts';
+import { settle, TestCluster } from './testing/cluster.ts';
+
+const key = objectKey('/a/b', 'site host');
+
+test.each([
+  [{ names: [{ name: '/a/b', scope: 'site ' }] }, true],
+  [{ names: [{ name: '/a/b', scope: 'other ' }] }, false],
+  [{ names: [{ name: '/a', scope: '' }] }, false],
+  [{ prefixes: [{ name: '/a', scope: '' }] }, true],
+  [{ prefixes: [{ name: '/a/b/', scope: '' }] }, false],
+  [{ tags: ['x', 'red'] }, true],
+  [{ all: true }, true],
+])('%j covers an object and its blocks: %s', (purge, covers) => {
+  const purges = new Purges();
+  purges.apply('log:1:a', purge, 0);
+  for (const each of [key, partKey(key, '0')])
+    expect(purges.since(0, each, ['red']) !== undefined).toBe(covers);
+  expect(purges.since(1, key, ['red'])).toBeUndefined();
+});
+
+test('a soft purge does not hide a hard one', () => {
+  const purges = new Purges();
+  for (const [i, soft] of [true, false, true].entries())
+    purges.apply(`log:${i}:a`, { tags: ['red'], soft }, 0);
+  expect([0, 1, 2].map((step) => purges.since(step, key, ['red']).soft)).toEqual([
+    false,
+    false,
+    true,
+  ]);
+});
+
+test('a copy older than the purges that are remembered counts as purged', () => {
+  const purges = new Purges();
+  for (let i = 1; i <= 20_010; i++) purges.apply(`log:${i}:a`, { tags: [`${i}`] }, 0);
+  expect([
+    purges.since(0, key, []) !== undefined,
+    purges.since(100, key, []) !== undefined,
+  ]).toEqual([true, false]);
+  expect(
+    ['log:1:a', 'log:20010:fork', 'other:99999:a', 'log:99999:a'].map((at) => purges.stepOf(at)),
+  ).toEqual(['unknown', 'unknown', 'unknown', 'ahead']);
+});
+
+test('a purge touches no copy at once, and frees their memory a slice at a time', async () => {
+  const cluster = new TestCluster({ memory: [1e9], counts: 'bodies' });
+  cluster.sizeOf = () => 1;
+  const space = cluster.spaces.get('n1');
+  for (let i = 0; i < 5000; i++) await space.get(`/${i}`, {});
+  space.purge('log:1:a', { all: true });
+  expect(space.usedBytes).toBe(5000);
+  space.tick();
+  expect(space.usedBytes).toBe(3000);
+  await cluster.pass(5000);
+  expect(space.usedBytes).toBe(0);
+});
+
+test('a copy from a peer that has not applied a purge is refused', async () => {
+  const cluster = new TestCluster();
+  const key = cluster.keyAt('n1');
+  await cluster.get('n1', key);
+  cluster.change(key);
+  cluster.spaces.get('n2').purge('log:1:a', { all: true });
+  expect(await cluster.get('n2', key)).toBe('loaded');
+});
+
+test.each(['home', 'sharded'])(
+  'with %s, a node that leaves hands its copies on, and a new home asks the old one',
+  async (scheme) => {
+    const cluster = new TestCluster({ scheme });
+    const key = cluster.keyAt('n4');
+    await cluster.get('n4', key);
+    cluster.useMap(['n1', 'n2', 'n3']);
+    expect(await cluster.spaces.get('n4').handOver(1000)).toBe(1);
+    cluster.spaces.get('n4').resetPurges('');
+    await settle();
+    cluster.useMap(cluster.ids);
+    expect(await cluster.get('n4', key)).toBe('peer');
+    expect(cluster.reads).toHaveLength(1);
+  },
+);
