@@ -2,7 +2,6 @@ import { Scope } from '@covey/harness';
 import { afterAll, beforeEach, onTestFailed, onTestFinished } from 'vitest';
 
 export * from '@covey/harness';
-export { lacks } from '../../tools/setup/test-needs.mjs';
 
 function showLogOnFailure(scope: Scope): void {
   onTestFailed(() => console.error(scope.log()));

@@ -1,4 +1,11 @@
 import { spawnSync } from 'node:child_process';
+import { findCommand } from './system-packages.mjs';
+
+const command = (name, debianPackage, tests) => ({
+  present: () => !!findCommand(name),
+  debianPackage,
+  tests,
+});
 
 /** What some tests need from the system. Outside CI they are skipped without it. */
 export const testNeeds = {
@@ -7,6 +14,5 @@ export const testNeeds = {
     debianPackage: 'python3-botocore',
     tests: 'S3',
   },
+  redis: command('redis-server', 'redis-server', 'Redis'),
 };
-
-export const lacks = (name) => !process.env.CI && !testNeeds[name].present();

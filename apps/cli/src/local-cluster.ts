@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { urlOf, type ServeSettings } from '@covey/config';
 import { untilMembers } from './readiness.ts';
 import { SupervisedApp } from './supervised-app.ts';
@@ -12,6 +15,7 @@ export class LocalCluster {
   private readonly directory = new SupervisedApp('directory', 'the directory');
   private readonly handlers;
   private readonly dispatcher;
+  private temporary: string | undefined;
 
   constructor(private readonly settings: ServeSettings) {
     this.handlers = settings.handlers.map((node) => ({
@@ -23,7 +27,13 @@ export class LocalCluster {
 
   async start(): Promise<ClusterUrls> {
     const { directory, dispatcher, handlers } = this.settings;
-    const adminUrl = urlOf(dispatcher.advertiseHost, await this.directory.start(directory));
+    const adminUrl = urlOf(
+      dispatcher.advertiseHost,
+      await this.directory.start({
+        ...directory,
+        dataDir: directory.dataDir ?? this.stateFolder(),
+      }),
+    );
     const directories = [adminUrl];
 
     await Promise.all(this.handlers.map(({ app, node }) => app.start({ ...node, directories })));
@@ -44,5 +54,15 @@ export class LocalCluster {
     await this.dispatcher.stop();
     await Promise.all(this.handlers.map(({ app }) => app.stop()));
     await this.directory.stop();
+    if (this.temporary !== undefined) rmSync(this.temporary, { recursive: true, force: true });
+  }
+
+  /** So that a directory that is restarted keeps its purge log, and the nodes their caches. */
+  private stateFolder(): string | undefined {
+    try {
+      return (this.temporary = mkdtempSync(join(tmpdir(), 'covey-')));
+    } catch {
+      return undefined;
+    }
   }
 }

@@ -2,7 +2,7 @@
 import { appNames, commandSummaries, exitWith, withUserErrors } from '@covey/config';
 import { Command } from 'commander';
 import { runArtifact } from './artifacts.ts';
-import { check } from './check.ts';
+import { addOperatorCommands } from './operator/commands.ts';
 import { serve } from './serve.ts';
 
 /** Filled in by the bundler, from the root package.json. */
@@ -29,14 +29,6 @@ function forward(name: keyof typeof commandSummaries, run: (args: string[]) => P
 forward('serve', serve);
 for (const app of appNames) forward(app, (args) => runArtifact(app, args));
 
-program
-  .command('check')
-  .description('Validate a settings file.')
-  .argument('[FILE]', 'The settings file.')
-  .option('--config <FILE>', 'The same as FILE.', process.env.COVEY_CONFIG || 'covey.yaml')
-  .option('--json', 'Print the settings that it comes to.')
-  .action((file: string | undefined, options: { config: string; json?: boolean }) =>
-    check(file ?? options.config, options),
-  );
+addOperatorCommands(program);
 
 await program.parseAsync().catch(exitWith);

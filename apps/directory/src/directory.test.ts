@@ -16,6 +16,7 @@ test('members join, are listed as the contract says, and leave', async () => {
         pid,
         memoryBytes: 100,
         usedBytes: 7,
+        purgeLag: 0,
       })),
       dispatchers: [{ id: 'd1', url: front.url, pid }],
     }),
@@ -93,11 +94,11 @@ test('a node that hangs up is down without the help of its lease', async () => {
   vi.useFakeTimers({ toFake: ['setInterval'] });
   const { url, states } = await directory().finally(() => vi.useRealTimers());
   const { ticket } = await beat(url, {});
-  const { news } = await beat(url, { ticket, revision: 'old' });
+  const { news, purges } = await beat(url, { ticket, revision: 'old' });
   const line = new AbortController();
   const held = beat(
     url,
-    { ticket, sequence: 2, revision: news!.revision, usedBytes: 9 },
+    { ticket, sequence: 2, revision: news!.revision, usedBytes: 9, position: purges[0].position },
     line.signal,
   );
   const headers = { authorization: 'Bearer token' };
@@ -115,7 +116,7 @@ test('a heartbeat sent again has no effect, after a goodbye or a restart', async
   const first = await directory();
   const { ticket } = await beat(first.url, {});
   await beat(first.url, { ticket });
-  await beat(first.url, { ticket, sequence: 2, leaving: true });
+  await beat(first.url, { ticket, sequence: 2, intent: 'leave' });
   expect((await beat(first.url, { ticket })).error).toContain('older');
   expect(await first.states()).toBe('');
   await first.close();

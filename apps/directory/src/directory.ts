@@ -1,29 +1,47 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { urlOf, type DirectorySettings, type RunningApp } from '@covey/config';
+import { urlOf, UserError, type DirectorySettings, type RunningApp } from '@covey/config';
 import { causeOf, createLog, type Log } from '@covey/telemetry';
 import express, { type ErrorRequestHandler } from 'express';
 import { z } from 'zod';
-import { adminApi } from './admin-api.ts';
+import { adminApi } from './api/admin-api.ts';
+import { memberRoutes } from './api/member-routes.ts';
 import { ApiError } from './api-error.ts';
-import { heartbeatRoute } from './heartbeat-route.ts';
+import { Heartbeats } from './heartbeats.ts';
+import { Inspector } from './inspector.ts';
 import { Leases } from './leases.ts';
 import { Ledger } from './ledger.ts';
+import { PurgeLog } from './purge-log.ts';
 import { EmbeddedStore } from './store/embedded.ts';
+import type { Store } from './store/store.ts';
 
 /** The home-node directory: the members' heartbeats and the admin API, on one port. */
 export async function startDirectory(settings: DirectorySettings): Promise<RunningApp> {
   const log = createLog('directory', settings.logLevel);
-  const store = await EmbeddedStore.open(settings.dataDir);
+  const { redis, clusterSecret } = settings;
+  const store =
+    redis === undefined
+      ? await EmbeddedStore.open(settings.dataDir)
+      : await openRedis(redis, settings, log);
   const ledger = new Ledger(store, settings.cluster);
-  // A new revision, since the settings may not be those of the last run.
-  await ledger.change((state) => ({ ...state }));
+  // Redis may start later, but a folder that cannot be written will not mend itself.
+  if (redis === undefined) await ledger.refresh();
   const leases = new Leases(store, ledger, log);
+  const purgeLog = new PurgeLog(store, ledger);
+  const inspector = new Inspector(ledger, clusterSecret, log);
+  const parts = {
+    store,
+    ledger,
+    leases,
+    purgeLog,
+    inspector,
+    heartbeats: new Heartbeats(store, ledger, purgeLog),
+  };
 
   const app = express().disable('x-powered-by').disable('etag');
-  app.use(heartbeatRoute({ secret: settings.clusterSecret, store, ledger, leases }));
-  app.use('/api/v1', adminApi(settings.adminToken, store, ledger));
+  app.use(memberRoutes(clusterSecret, parts));
+  app.use('/api/v1', adminApi(settings.adminToken, parts));
   app.get('/', (_request, response) => {
     response
       .type('text')
@@ -43,19 +61,41 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
     url: urlOf(settings.host, (server.address() as AddressInfo).port),
     async close() {
       leases.close();
+      inspector.close();
       server.close().closeAllConnections();
       await store.close();
     },
   };
 }
 
+/** Loaded only when it is used, since ioredis adds to the time that every start takes. */
+async function openRedis(
+  url: string,
+  { redisCa, redisName }: DirectorySettings,
+  log: Log,
+): Promise<Store> {
+  const [{ RedisStore }, { connectRedis }] = await Promise.all([
+    import('./store/redis.ts'),
+    import('./store/redis-client.ts'),
+  ]);
+  return new RedisStore(connectRedis(url, redisCa), redisName, log);
+}
+
 function answerErrors(log: Log): ErrorRequestHandler {
   return (error: Error & { status?: number }, _request, response, _next) => {
-    if (error instanceof z.ZodError)
-      return void response.status(400).json({ error: z.prettifyError(error) });
-    if (error.status === undefined) log.error({ cause: causeOf(error) }, 'a request failed');
-    const message =
-      error.status === undefined ? 'the directory failed; see its log' : error.message;
-    response.status(error.status ?? 503).json({ error: message });
+    const refuse = (status: number, message: string): void =>
+      void response.status(status).json({ error: message });
+    if (error instanceof z.ZodError) {
+      return refuse(
+        400,
+        error.issues
+          .map(({ path, message }) => [path.join('.'), message].filter(Boolean).join(': '))
+          .join('; '),
+      );
+    }
+    if (error instanceof UserError || error.status !== undefined)
+      return refuse(error.status ?? 400, error.message);
+    log.debug({ cause: causeOf(error) }, 'a request failed');
+    refuse(503, `the directory's store failed: ${causeOf(error)}`);
   };
 }

@@ -1,22 +1,29 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Heartbeat } from '@covey/cluster';
+import { LEASE_MS, sequenceOf, type Heartbeat } from '@covey/cluster';
 import { causeOf, type Log } from '@covey/telemetry';
 import type { Ledger } from './ledger.ts';
-import { withDown, without } from './members.ts';
-import type { Store } from './store/store.ts';
+import { BEHIND_MS, withChange, withDown, without } from './members.ts';
+import type { AgedPulse, MemberRecord, Store } from './store/store.ts';
 
-const LEASE_MS = 3000;
-const CHECK_EVERY_MS = 250;
+/** Also how soon one replica learns what another has changed. */
+const CHECK_EVERY_MS = 100;
+const DEAF_AFTER_MS = 1000;
 /** A live member whose connection broke calls again well within this. */
 const HANG_UP_MS = 500;
-const FORGET_AFTER_MS = 3_600_000;
+const PROBE_MS = 500;
 
-/** Notices members that have gone. */
+/** Notices members that have gone, or have fallen behind the purge log. */
 export class Leases {
   private readonly timer = setInterval(() => void this.check(), CHECK_EVERY_MS);
   /** Silence counts against a member only while this directory was able to hear it. */
   private hearingSinceMs = performance.now();
   private checkedAtMs = performance.now();
+  /** The head of the purge log over the last second, oldest first. */
+  private heads: { sequence: number; atMs: number }[] = [];
+  private readonly probing = new Set<string>();
+  private failure: string | undefined;
   private checking = false;
   private closed = false;
 
@@ -44,28 +51,72 @@ export class Leases {
     if (this.checking) return;
     this.checking = true;
     try {
+      await this.ledger.refresh();
       const pulses = await this.store.pulses();
       const nowMs = performance.now();
-      if (nowMs - this.checkedAtMs > 4 * CHECK_EVERY_MS) this.hearingSinceMs = nowMs;
+      if (nowMs - this.checkedAtMs > DEAF_AFTER_MS) [this.hearingSinceMs, this.heads] = [nowMs, []];
       this.checkedAtMs = nowMs;
-      for (const { member, process, state, sinceMs } of this.ledger.state.members) {
-        const silentMs = Math.min(
-          pulses.get(member.id)?.ageMs ?? Infinity,
-          nowMs - this.hearingSinceMs,
-        );
-        if (silentMs <= LEASE_MS) continue;
-        if (state !== 'down') {
-          this.log.warn({ member: member.id }, 'a member is down: its lease ran out');
-          await this.ledger.change((current) => withDown(current, member.id, process.incarnation));
-        } else if (Date.now() - sinceMs > FORGET_AFTER_MS) {
-          await this.ledger.change((current) => without(current, member.id));
-          await this.store.forget(member.id);
-        }
-      }
+      const { members, position, awaited, createdAtMs, settings } = this.ledger.state;
+      this.heads.push({ sequence: sequenceOf(position), atMs: nowMs });
+      const due = nowMs - this.heads[0]!.atMs > BEHIND_MS ? this.heads.shift()!.sequence : -1;
+      for (const record of members) await this.judge(record, pulses.get(record.member.id), due);
+      if (awaited.length > 0 && Date.now() - createdAtMs > settings.forgetAfterMs)
+        await this.ledger.change((state) => ({ ...state, awaited: [] }));
+      this.failure = undefined;
     } catch (error) {
-      this.log.error({ cause: causeOf(error) }, 'the store failed');
+      if (causeOf(error) !== this.failure && !this.closed)
+        this.log.error({ cause: causeOf(error) }, 'the store failed');
+      this.failure = causeOf(error);
     } finally {
       this.checking = false;
     }
+  }
+
+  private async judge(
+    record: MemberRecord,
+    pulse: AgedPulse | undefined,
+    dueSequence: number,
+  ): Promise<void> {
+    const { ledger } = this;
+    const { member, process, state, sinceMs } = record;
+    const silentMs = Math.min(pulse?.ageMs ?? Infinity, this.checkedAtMs - this.hearingSinceMs);
+    if (state === 'down') {
+      if (!record.exited) void this.probe(record).catch(() => undefined);
+      if (silentMs <= LEASE_MS || Date.now() - sinceMs <= ledger.state.settings.forgetAfterMs)
+        return;
+      await ledger.change((current) => without(current, member.id));
+      await this.store.forget(member.id);
+    } else if (silentMs > LEASE_MS) {
+      this.log.warn({ member: member.id }, 'a member is down: its lease ran out');
+      await ledger.change((current) => withDown(current, member.id, process.incarnation));
+    } else if (
+      state === 'up' &&
+      pulse &&
+      pulse.applied >= 0 &&
+      pulse.applied < Math.min(dueSequence, sequenceOf(ledger.state.position))
+    ) {
+      await ledger.change((current) => withChange(current, record, { state: 'behind' }));
+    }
+  }
+
+  /** A port that refuses connections shows that the process is gone, and its copies with it. */
+  private async probe(record: MemberRecord): Promise<void> {
+    const { member } = record;
+    if (this.probing.has(member.id)) return;
+    this.probing.add(member.id);
+    const url = new URL(member.url);
+    const port =
+      member.role === 'node'
+        ? member.peerPort
+        : Number(url.port || (url.protocol === 'https:' ? 443 : 80));
+    const socket = connect(port, url.hostname.replace(/^\[|\]$/g, '')).on('error', () => undefined);
+    const failure = await once(socket, 'connect', { signal: AbortSignal.timeout(PROBE_MS) }).then(
+      () => undefined,
+      (error: NodeJS.ErrnoException) => error.code,
+    );
+    socket.destroy();
+    setTimeout(() => this.probing.delete(member.id), PROBE_MS).unref();
+    if (failure === 'ECONNREFUSED' && !this.closed)
+      await this.ledger.change((state) => withChange(state, record, { exited: true }));
   }
 }

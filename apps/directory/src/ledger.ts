@@ -1,51 +1,60 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
-import type { ClusterView } from '@covey/cluster';
+import type { ClusterView, PurgeEntry } from '@covey/cluster';
 import type { ClusterSettings } from '@covey/config';
 import type { HomeMapData } from '@covey/tables';
+import { holdersOf } from './members.ts';
 import { FORMAT, type State, type Store } from './store/store.ts';
+
+const digestOf = (value: unknown): string =>
+  createHash('sha256').update(JSON.stringify(value)).digest('base64url').slice(0, 22);
 
 /** The cluster's state: the latest that this replica has seen, and the way to change it. */
 export class Ledger {
   state!: State;
+  view!: ClusterView;
+  /** Differs for every view. */
+  revision = '';
   private readonly events = new EventEmitter().setMaxListeners(0);
   private changes: Promise<unknown> = Promise.resolve();
+  private refreshing: Promise<void> | undefined;
+  private configured = false;
 
   constructor(
     private readonly store: Store,
-    private readonly settings: ClusterSettings,
-  ) {}
-
-  /** Differs for every view, also across restarts with other settings. */
-  get revision(): string {
-    return `${this.state.clusterId} ${this.state.revision}`;
+    private readonly startSettings: ClusterSettings,
+  ) {
+    this.adopt(emptyState(startSettings, digestOf(startSettings)));
   }
 
-  get view(): ClusterView {
-    const nodes = this.state.members.flatMap(({ member, process, state }) => {
-      if (member.role !== 'node') return [];
-      const { role, ...node } = member;
-      return [{ ...node, incarnation: process.incarnation, state }];
-    });
-    return {
-      settings: this.settings,
-      homeMap: { epoch: this.state.epoch, ...this.mapOf(this.state) },
-      nodes,
-    };
-  }
-
-  /** `edit` gives the state unchanged if there is nothing to do. It may be called more than once. */
-  change(edit: (state: State) => State): Promise<void> {
+  /**
+   * `edit` gives the state unchanged if there is nothing to do. It may be called more than once.
+   * `entry` gives what the edit adds to the purge log.
+   */
+  change(edit: (state: State) => State, entry?: () => PurgeEntry): Promise<void> {
     const changed = this.changes.then(async () => {
       for (;;) {
         const stored = await this.store.load();
-        const edited = edit(stored ?? emptyState());
-        const next = edited === stored ? stored : this.stamped(edited);
-        if (next === stored || (await this.store.swap(stored, next))) return this.adopt(next);
+        // A store that has lost the state gets back the settings that were in force.
+        const edited = edit(
+          this.withStartSettings(stored ?? emptyState(this.state.settings, this.state.startDigest)),
+        );
+        const next = edited === stored ? stored : stamped(edited);
+        if (next !== stored && !(await this.store.swap(stored, next, entry?.()))) continue;
+        this.configured = true;
+        return this.adopt(next);
       }
     });
     this.changes = changed.catch(() => undefined);
     return changed;
+  }
+
+  /** Reads what other replicas have changed. Callers that come while it waits its turn share the read. */
+  refresh(): Promise<void> {
+    return (this.refreshing ??= this.changes.then(() => {
+      this.refreshing = undefined;
+      return this.change((state) => state);
+    }));
   }
 
   /** Resolves at the next change, or when the signal ends the wait. */
@@ -53,42 +62,54 @@ export class Ledger {
     await once(this.events, 'change', { signal }).catch(() => undefined);
   }
 
+  /** Changes made at run time outlive a restart, unless that comes with other settings than the last. */
+  private withStartSettings(state: State): State {
+    const startDigest = this.configured ? state.startDigest : digestOf(this.startSettings);
+    return startDigest === state.startDigest
+      ? state
+      : { ...state, startDigest, settings: this.startSettings };
+  }
+
   private adopt(state: State): void {
-    const isNews =
-      state.revision !== this.state?.revision || state.clusterId !== this.state.clusterId;
+    if (state === this.state) return;
+    const nodes = state.members.flatMap(({ member, process, state }) => {
+      if (member.role !== 'node') return [];
+      const { role, ...node } = member;
+      return [{ ...node, incarnation: process.incarnation, state }];
+    });
     this.state = state;
-    if (isNews) this.events.emit('change');
-  }
-
-  /** The clock keeps epochs rising even where the store is lost. */
-  private stamped(state: State): State {
-    const mapDigest = createHash('sha256')
-      .update(JSON.stringify(this.mapOf(state)))
-      .digest('base64url');
-    const epoch =
-      mapDigest === state.mapDigest ? state.epoch : Math.max(state.epoch + 1, Date.now());
-    return { ...state, revision: state.revision + 1, epoch, mapDigest };
-  }
-
-  private mapOf({ members }: State): Omit<HomeMapData, 'epoch'> {
-    const nodes = members.flatMap(({ member, state }) =>
-      member.role === 'node' && state === 'up'
-        ? [{ id: member.id, weight: member.memoryBytes }]
-        : [],
-    );
-    return { nodes, partitions: this.settings.partitions };
+    this.view = {
+      settings: state.settings,
+      homeMap: { epoch: state.epoch, ...mapOf(state) },
+      nodes,
+      holders: holdersOf(state),
+    };
+    this.revision = `${state.clusterId} ${digestOf(this.view)}`;
+    this.events.emit('change');
   }
 }
 
-function emptyState(): State {
+/** The clock keeps epochs rising even where the store is lost. */
+function stamped(state: State): State {
+  const mapDigest = digestOf(mapOf(state));
+  const epoch = mapDigest === state.mapDigest ? state.epoch : Math.max(state.epoch + 1, Date.now());
+  return { ...state, revision: state.revision + 1, epoch, mapDigest };
+}
+
+/** A node that is behind stays a home: its peers can tell which of its copies are good. */
+function mapOf({ members, settings }: State): Omit<HomeMapData, 'epoch'> {
+  const nodes = members.flatMap(({ member, state }) =>
+    member.role === 'node' && (state === 'up' || state === 'behind')
+      ? [{ id: member.id, weight: member.memoryBytes }]
+      : [],
+  );
+  return { nodes, partitions: settings.partitions };
+}
+
+function emptyState(settings: ClusterSettings, startDigest: string): State {
+  const clusterId = randomUUID().slice(0, 8);
   return {
-    format: FORMAT,
-    clusterId: randomUUID(),
-    createdAtMs: Date.now(),
-    revision: 0,
-    epoch: 0,
-    mapDigest: '',
-    members: [],
-    awaited: [],
+    ...{ format: FORMAT, clusterId, createdAtMs: Date.now(), revision: 0, epoch: 0, mapDigest: '' },
+    ...{ members: [], awaited: [], settings, startDigest, position: `${clusterId}:0:` },
   };
 }

@@ -2,18 +2,29 @@ import type { Heartbeat } from '@covey/cluster';
 import { ApiError } from './api-error.ts';
 import type { MemberRecord, State } from './store/store.ts';
 
+/** A member that has left a purge unapplied for this long gets no traffic. */
+export const BEHIND_MS = 1000;
+
+/** The members that may hold a copy. */
+export function holdersOf({ members, awaited }: State): string[] {
+  const running = members.filter(({ member, exited }) => member.role === 'node' && !exited);
+  return [...running.map(({ member }) => member.id), ...awaited];
+}
+
 export function recordOf(state: State, id: string): MemberRecord | undefined {
   return state.members.find((record) => record.member.id === id);
 }
 
 export function without(state: State, id: string): State {
-  return { ...state, members: state.members.filter((record) => record.member.id !== id) };
+  const members = state.members.filter((record) => record.member.id !== id);
+  return { ...state, members, awaited: state.awaited.filter((each) => each !== id) };
 }
 
 export function withRecord(state: State, record: MemberRecord): State {
-  const members = [...without(state, record.member.id).members, record];
+  const others = without(state, record.member.id);
+  const members = [...others.members, record];
   members.sort((a, b) => a.member.id.localeCompare(b.member.id, 'en', { numeric: true }));
-  return { ...state, members };
+  return { ...others, members };
 }
 
 /** Marks a member down, unless another process has taken its id meanwhile. */
@@ -39,13 +50,37 @@ export function checkClaim(state: State, { member, process }: Heartbeat): void {
   );
 }
 
-/** A member takes traffic only once it has applied a view. */
-export function withHeartbeat(state: State, heartbeat: Heartbeat): State {
-  const { member, process, revision, leaving } = heartbeat;
+/** Changes a record, unless its process or state is no longer the one that was seen. */
+export function withChange(state: State, seen: MemberRecord, change: Partial<MemberRecord>): State {
+  const record = recordOf(state, seen.member.id);
+  const same =
+    record?.process.incarnation === seen.process.incarnation && record.state === seen.state;
+  return same ? withRecord(state, { ...record, ...change }) : state;
+}
+
+/** A node that is resumed is up again with its next heartbeat. */
+export function withDrain(state: State, record: MemberRecord, drained: boolean): State {
+  if (record.state === 'down' || (!drained && record.state !== 'draining'))
+    return withRecord(state, { ...record, drained });
+  return withRecord(state, { ...record, drained, state: drained ? 'draining' : 'joining' });
+}
+
+/** A member takes traffic only once it has applied a view and the purges it missed. */
+export function withHeartbeat(state: State, heartbeat: Heartbeat, behind: boolean): State {
+  const { member, process, revision, intent } = heartbeat;
   checkClaim(state, heartbeat);
-  const record = recordOf(state, member.id);
-  if (leaving) return record ? without(state, member.id) : state;
-  const next = revision === undefined ? 'joining' : 'up';
-  if (record?.process.incarnation === process.incarnation && record.state === next) return state;
-  return withRecord(state, { member, process, state: next, sinceMs: Date.now() });
+  const found = recordOf(state, member.id);
+  if (intent === 'leave') return found ? without(state, member.id) : state;
+  const record = found?.process.incarnation === process.incarnation ? found : undefined;
+  let next: MemberRecord['state'] = behind ? 'behind' : 'up';
+  if (intent === 'drain' || record?.drained) next = 'draining';
+  else if (revision === undefined) next = 'joining';
+  if (record?.state === next) return state;
+  return withRecord(state, {
+    member,
+    process,
+    state: next,
+    drained: record?.drained,
+    sinceMs: Date.now(),
+  });
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
+import { relayTokenOf } from '@covey/cluster';
 import { expect, test } from 'vitest';
 import { dispatcher, serve, until } from './testing/rig.ts';
 
@@ -45,7 +46,7 @@ test.each(['//a//b/../%2f?x=//y', '/http:/a\\b{"}?', '/'])(
     expect(client.text).not.toMatch(/hop/i);
     expect(seen!.url).toBe(target);
     expect(seen!.rawHeaders.join(' ')).toBe(
-      'Host Site.Test:80 X-cD 1 X-cD 2 X-Forwarded-For 127.0.0.1 X-Forwarded-Proto http Connection keep-alive',
+      `Host Site.Test:80 X-cD 1 X-cD 2 covey-relay ${relayTokenOf(undefined)} X-Forwarded-For 127.0.0.1 X-Forwarded-Proto http Connection keep-alive`,
     );
   },
 );

@@ -1,13 +1,15 @@
 import { joinCluster, relayTokenOf } from '@covey/cluster';
 import { urlOf, type DispatcherSettings, type RunningApp } from '@covey/config';
 import { CacheStatus, uncached } from '@covey/gateway';
-import { listenHttp } from '@covey/http-server';
+import { listenHttp, writeResponse } from '@covey/http-server';
 import { causeOf, createLog } from '@covey/telemetry';
 import { FrontDoor } from './front-door.ts';
+import { Health } from './health.ts';
 import { NodePool } from './node-pool.ts';
 import { Proxy } from './proxy.ts';
+import { PurgeMethod } from './purge-method.ts';
 
-const CLOSE_GRACE_MS = 5000;
+const CLOSE_GRACE_MS = 20_000;
 
 /** The front door: one port, relayed to the nodes that the directory lists. */
 export async function startDispatcher(settings: DispatcherSettings): Promise<RunningApp> {
@@ -16,6 +18,12 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   const refusalLines = new CacheStatus(id).lineFor(uncached('bypass'));
   const pool = new NodePool();
   const proxy = new Proxy();
+  const health = new Health(pool, { id, secret: settings.clusterSecret }, log);
+  const purgeMethod: PurgeMethod = new PurgeMethod(
+    settings,
+    (request) => membership.purge(request),
+    refusalLines,
+  );
   const frontDoor = new FrontDoor(
     pool,
     proxy,
@@ -27,7 +35,10 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   const site = await listenHttp({
     host: settings.host,
     port: settings.port,
-    general: (message, out, request) => frontDoor.handle(message, out, request),
+    general: async (message, out, request) =>
+      purgeMethod.takes(request)
+        ? writeResponse(await purgeMethod.respond(request), out)
+        : frontDoor.handle(message, out, request),
     refusalLines,
     onError: (error) => log.error({ cause: causeOf(error) }, 'a response failed'),
   });
@@ -37,7 +48,10 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
     secret: settings.clusterSecret,
     log,
     member: { role: 'dispatcher', id, url },
-    onView: (view) => pool.use(view),
+    onView(view) {
+      health.use(view);
+      pool.use(view);
+    },
   });
 
   return {
@@ -46,6 +60,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
       await site.close(CLOSE_GRACE_MS);
       await membership.close();
       proxy.close();
+      health.close();
     },
   };
 }

@@ -39,7 +39,7 @@ export class FrontDoor {
       if (!node) break;
       node.inFlight++;
       const relayed = await this.proxy
-        .relay({ message, out, request, fields }, node.url)
+        .relay({ message, out, request, fields }, node)
         .finally(() => node.inFlight--);
       if (relayed.kind === 'done') return;
       this.log.info({ node: node.id, cause: relayed.cause.message }, 'a node did not answer');

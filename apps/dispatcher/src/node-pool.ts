@@ -9,28 +9,53 @@ export interface PooledNode extends Candidate {
   readonly url: URL;
   readonly incarnation: string;
   inFlight: number;
+  up: boolean;
+  frozen: boolean;
+  /** How to give up each request that is in flight. */
+  readonly aborts: Set<() => void>;
 }
 
 /** The nodes that take traffic, and the choice among them. */
 export class NodePool {
-  private nodes: readonly PooledNode[] = [];
+  private listed: readonly PooledNode[] = [];
+  private candidates: readonly PooledNode[] = [];
   private strategy: { name: DispatchName; chooser: Strategy } | undefined;
   private readonly events = new EventEmitter().setMaxListeners(0);
 
   use({ nodes, settings }: ClusterView): void {
     const { dispatch: name } = settings;
     if (this.strategy?.name !== name) this.strategy = { name, chooser: createStrategy(name) };
-    this.nodes = nodes
-      .filter(({ state }) => state === 'up')
-      .map(({ id, url, incarnation }) => {
-        const known = this.nodes.find((node) => node.incarnation === incarnation);
-        return known ?? { id, url: new URL(url), incarnation, inFlight: 0 };
-      });
-    this.events.emit('change');
+    this.listed = nodes.map(({ id, url, incarnation, state }) => {
+      const known = this.listed.find((node) => node.incarnation === incarnation);
+      const node = known ?? {
+        id,
+        url: new URL(url),
+        incarnation,
+        inFlight: 0,
+        up: false,
+        frozen: false,
+        aborts: new Set(),
+      };
+      node.up = state === 'up';
+      return node;
+    });
+    this.review();
+  }
+
+  /** Also those that take no new traffic. */
+  known(): readonly PooledNode[] {
+    return this.listed;
+  }
+
+  setFrozen(node: PooledNode, frozen: boolean): void {
+    if (node.frozen === frozen) return;
+    node.frozen = frozen;
+    this.review();
+    if (frozen) for (const abort of node.aborts) abort();
   }
 
   pick(path: string, failed: readonly PooledNode[]): PooledNode | undefined {
-    return this.strategy?.chooser.pick(path, this.nodes, failed);
+    return this.strategy?.chooser.pick(path, this.candidates, failed);
   }
 
   async pickSoon(path: string, failed: readonly PooledNode[]): Promise<PooledNode | undefined> {
@@ -40,5 +65,10 @@ export class NodePool {
       await once(this.events, 'change', { signal }).catch(() => undefined);
     }
     return node;
+  }
+
+  private review(): void {
+    this.candidates = this.listed.filter((node) => node.up && !node.frozen);
+    this.events.emit('change');
   }
 }

@@ -4,6 +4,7 @@ import { endToEndFields, filterFields, type Fields } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import httpProxy from 'http-proxy';
 import { onExchangeEnd } from './exchange-end.ts';
+import type { PooledNode } from './node-pool.ts';
 
 /** Below the nodes' own idle timeout, so that a connection is never reused as it closes. */
 const IDLE_MS = 60_000;
@@ -33,7 +34,10 @@ export class Proxy {
     ignorePath: true,
   });
 
-  relay(exchange: Exchange, node: URL): Promise<Relayed> {
+  relay(
+    exchange: Exchange,
+    { url: node, aborts }: Pick<PooledNode, 'url' | 'aborts'>,
+  ): Promise<Relayed> {
     const { message, out } = exchange;
     return new Promise((resolve) => {
       let connected = false;
@@ -46,6 +50,9 @@ export class Proxy {
       const pipe = (outgoing: ClientRequest): void => {
         upstream = outgoing;
         prepare(upstream, exchange);
+        const abort = (): void => void upstream.destroy(new Error('the node is frozen'));
+        aborts.add(abort);
+        upstream.once('close', () => aborts.delete(abort));
         const send = (): void => {
           connected = true;
           if (exchange.request.body) message.pipe(upstream);

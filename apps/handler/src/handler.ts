@@ -1,18 +1,24 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
+  CacheGuard,
+  joinCluster,
   listenForPeers,
   LiveEnvironment,
-  Membership,
   PeerClient,
   relayTokenOf,
   type ClusterView,
 } from '@covey/cluster';
 import { urlOf, type ClusterSettings, type HandlerSettings, type RunningApp } from '@covey/config';
 import { Gateway } from '@covey/gateway';
-import { listenHttp } from '@covey/http-server';
+import { listenHttp, type Responder } from '@covey/http-server';
 import { TICK_MS } from '@covey/object-space';
 import { causeOf, createLog } from '@covey/telemetry';
 
-const CLOSE_GRACE_MS = 5000;
+const CLOSE_GRACE_MS = 20_000;
+const HAND_OVER_MS = 10_000;
+const ANNOUNCE_MS = 1500;
+/** The dispatchers hear of a drain when this node does, and may have requests on the way. */
+const LAST_REQUESTS_MS = 300;
 
 /** A request-handler node: the site's port, the peer port and the directory, around one gateway. */
 export async function startHandler(settings: HandlerSettings): Promise<RunningApp> {
@@ -20,33 +26,53 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
   const log = createLog(id, settings.logLevel);
   const self = { id, secret };
   const peers = new PeerClient(self, log);
+  const environment = new LiveEnvironment(peers);
   const gateway = new Gateway({
     nodeId: id,
     memoryBytes,
     relayToken: relayTokenOf(secret),
-    environment: new LiveEnvironment(peers),
+    environment,
     log,
   });
   const { space } = gateway;
+  let guard: CacheGuard | undefined = undefined;
+  let handingOver: Promise<void> | undefined;
 
+  const respond: Responder = (request) => {
+    const verdict = guard?.check();
+    return verdict instanceof Promise
+      ? verdict.then(() => respond(request))
+      : gateway.respond(request, verdict === 'bypass');
+  };
   const peerServer = await listenForPeers({
     host: settings.peerHost,
     port: settings.peerPort,
     self,
     log,
-    serve: (from, message) => space.serve(from, message),
+    serve: (from, message) =>
+      guard?.check() === 'bypass' ? { type: 'absent' } : gateway.serve(from, message),
   });
   const site = await listenHttp({
     host: settings.host,
     port: settings.port,
     fastLane: settings.fastLane,
-    respond: (request) => gateway.respond(request),
+    respond,
     refusalLines: gateway.refusalLines,
     onError: (error) => log.error({ cause: causeOf(error) }, 'a response failed'),
   });
   const url = urlOf(advertiseHost, site.port);
-  const ticker = setInterval(() => space.tick(), TICK_MS);
-  const membership = new Membership({
+
+  function onView(view: ClusterView): void {
+    peers.usePeers(view.nodes.filter((node) => node.id !== id && node.state !== 'down'));
+    gateway.use({ ...view, settings: withRoot(view.settings, settings.root) });
+
+    if (view.nodes.find((node) => node.id === id)?.state !== 'draining') handingOver = undefined;
+    else
+      handingOver ??= space
+        .handOver(HAND_OVER_MS)
+        .then((copies) => log.info({ copies }, 'the copies are handed over'));
+  }
+  const membership = joinCluster({
     directories: settings.directories,
     secret,
     log,
@@ -58,31 +84,35 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
       peerPort: peerServer.port,
       memoryBytes,
     },
-    usedBytes: () => space.usedBytes,
-    onView(view: ClusterView) {
-      peers.usePeers(view.nodes.filter((node) => node.id !== id && node.state !== 'down'));
-      gateway.use({ ...view, settings: withRoot(view.settings, settings.root) });
-    },
+    status: () => ({ usedBytes: space.usedBytes }),
+    onView,
+    onPurge: (position, request) => gateway.purge(position, request),
   });
+  guard = new CacheGuard(membership);
+  const ticker = setInterval(() => {
+    guard.tick();
+    space.tick();
+  }, TICK_MS);
 
   return {
     url,
-    async close() {
-      await membership.close();
-      await site.close(CLOSE_GRACE_MS);
+    async close(how) {
+      if (how === 'drain') await membership.drain(ANNOUNCE_MS).then(() => sleep(LAST_REQUESTS_MS));
+      await Promise.all([site.close(CLOSE_GRACE_MS), handingOver]);
       clearInterval(ticker);
+      await peerServer.close();
+      // Only now can no copy be served from here, so only now may purges stop waiting for this node.
+      await membership.close();
       peers.close();
-      await Promise.all([peerServer.close(), gateway.close()]);
+      await gateway.close();
     },
   };
 }
 
 function withRoot(settings: ClusterSettings, root: string | undefined): ClusterSettings {
   if (root === undefined) return settings;
-  return {
-    ...settings,
-    sites: settings.sites.map((site) =>
-      site.source.kind === 'folder' ? { ...site, source: { ...site.source, root } } : site,
-    ),
-  };
+  const sites = settings.sites.map((site) =>
+    site.source.kind === 'folder' ? { ...site, source: { ...site.source, root } } : site,
+  );
+  return { ...settings, sites };
 }

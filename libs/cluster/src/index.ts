@@ -1,7 +1,11 @@
-export type * from './view.ts';
+export * from './view.ts';
 export * from './peer/peer-client.ts';
 export * from './peer/peer-server.ts';
 export * from './live-environment.ts';
 export * from './directory/heartbeat.ts';
 export * from './directory/membership.ts';
 export * from './directory/signature.ts';
+export * from './inspection.ts';
+export * from './purge.ts';
+export * from './directory/cache-guard.ts';
+export * from './status.ts';

@@ -2,6 +2,9 @@ import { clusterSettingsSchema, type ClusterSettings } from '@covey/config';
 import type { HomeMapData, NodeId } from '@covey/tables';
 import { z } from 'zod';
 
+/** Only a node that is `up` takes traffic. One that is `behind` has a purge to apply. */
+export const memberStateSchema = z.enum(['joining', 'up', 'behind', 'draining', 'down']);
+
 export interface NodeView {
   readonly id: NodeId;
   /** Serves the site directly. */
@@ -11,8 +14,7 @@ export interface NodeView {
   /** Differs each time the node's process starts. */
   readonly incarnation: string;
   readonly memoryBytes: number;
-  /** Only a node that is `up` takes traffic and is in the home map. */
-  readonly state: 'joining' | 'up' | 'down';
+  readonly state: z.infer<typeof memberStateSchema>;
 }
 
 /** All that the directory pushes to a member. */
@@ -20,10 +22,13 @@ export interface ClusterView {
   readonly settings: ClusterSettings;
   readonly homeMap: HomeMapData;
   readonly nodes: readonly NodeView[];
+  /** The members that may hold a copy, and so that a purge waits for. */
+  readonly holders: string[];
 }
 
 export const viewSchema: z.ZodType<ClusterView> = z.object({
   settings: clusterSettingsSchema,
+  holders: z.array(z.string()),
   homeMap: z.object({
     epoch: z.int(),
     nodes: z.array(z.object({ id: z.string(), weight: z.number() })),
@@ -37,7 +42,7 @@ export const viewSchema: z.ZodType<ClusterView> = z.object({
       peerPort: z.int(),
       incarnation: z.string(),
       memoryBytes: z.number(),
-      state: z.enum(['joining', 'up', 'down']),
+      state: memberStateSchema,
     }),
   ),
 });

@@ -12,3 +12,14 @@ export const isWildcard = (host: string) => /^[0.:]+$/.test(host);
 
 export const urlOf = (host: string, port: number) =>
   `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
+
+/** Tells whether an address lies in any of these addresses or networks. */
+export function addressMatcher(networks: readonly string[]): (address: string) => boolean {
+  const list = new BlockList();
+  const familyOf = (address: string) => (isIPv6(address) ? 'ipv6' : 'ipv4');
+  for (const [address, bits] of networks.map((network) => network.split('/'))) {
+    if (bits === undefined) list.addAddress(address!, familyOf(address!));
+    else list.addSubnet(address!, Number(bits), familyOf(address!));
+  }
+  return (address) => networks.length > 0 && list.check(address, familyOf(address));
+}

@@ -4,7 +4,7 @@ import { isLoopback, isWildcard } from './addresses.ts';
 import { checkFolder } from './check-folder.ts';
 import { readClusterSettings } from './cluster-settings.ts';
 import { directoryGroup, everyAppGroup, handlerGroup } from './declared/process.ts';
-import { memberGroup, startGroup } from './declared/process.ts';
+import { dispatcherGroup, memberGroup, startGroup } from './declared/process.ts';
 import type { Inputs } from './inputs.ts';
 import { readGroup } from './layers.ts';
 import type { AppName, ValuesOf } from './setting.ts';
@@ -32,7 +32,7 @@ export interface HandlerSettings extends MemberSettings, ValuesOf<typeof handler
   readonly peerHost: string;
 }
 
-export type DispatcherSettings = MemberSettings;
+export interface DispatcherSettings extends MemberSettings, ValuesOf<typeof dispatcherGroup> {}
 
 export interface SettingsByApp {
   readonly directory: DirectorySettings;
@@ -89,7 +89,10 @@ export function readDirectory(inputs: Inputs): DirectorySettings {
 
 export const appReaders: { [A in AppName]: (inputs: Inputs) => SettingsByApp[A] } = {
   handler: readHandler,
-  dispatcher: (inputs) => readMember(inputs, readGroup(startGroup, inputs.layers).port, 'd'),
+  dispatcher: (inputs) => ({
+    ...readMember(inputs, readGroup(startGroup, inputs.layers).port, 'd'),
+    ...readGroup(dispatcherGroup, inputs.layers),
+  }),
   directory(inputs) {
     const settings = readDirectory(inputs);
     requireSecret(settings, 'a directory', settings.host);

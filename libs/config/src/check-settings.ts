@@ -13,3 +13,10 @@ export function readCheckedSettings(file: string, cwd: string): ClusterSettings 
   });
   return settings;
 }
+
+/** Refuses a change that brings in a folder that does not exist. */
+export function checkSources(next: ClusterSettings, before: ClusterSettings): void {
+  const rootsOf = ({ sites }: ClusterSettings) =>
+    sites.flatMap(({ source }) => (source.kind === 'folder' ? [source.root] : []));
+  for (const root of rootsOf(next)) if (!rootsOf(before).includes(root)) checkFolder(root);
+}

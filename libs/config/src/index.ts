@@ -1,4 +1,4 @@
-export { urlOf } from './addresses.ts';
+export { addressMatcher, urlOf } from './addresses.ts';
 export type {
   DirectorySettings,
   DispatcherSettings,
@@ -15,6 +15,6 @@ export { appNames, type AppName } from './setting.ts';
 export * from './settings.ts';
 export * from './supervision.ts';
 export * from './user-error.ts';
-export { readCheckedSettings } from './check-settings.ts';
+export { checkSources, readCheckedSettings } from './check-settings.ts';
 export { describeSource } from './source-settings.ts';
 export { decodeText } from './text-file.ts';

@@ -8,10 +8,11 @@ import { supervisedVariable, type FromApp, type ToApp } from './supervision.ts';
 
 export interface RunningApp {
   readonly url: string;
-  close(): Promise<void>;
+  /** `drain` is for an app that leaves a cluster which goes on. */
+  close(how?: 'drain' | 'stop'): Promise<void>;
 }
 
-const closeTimeoutMs = 10_000;
+const closeTimeoutMs = 25_000;
 
 /**
  * The life of an app's process: settings, start, a stop on request, and exit.
@@ -26,12 +27,12 @@ export async function runApp<A extends AppName>(
   let stopping = false;
 
   // A terminal and a parent may both pass on one Ctrl-C, so a second request changes nothing.
-  function stop(): void {
+  function stop(how: 'drain' | 'stop'): void {
     if (stopping) return;
     stopping = true;
     if (!app) process.exit(0);
     setTimeout(() => process.exit(1), closeTimeoutMs);
-    app.close().then(() => process.exit(0), exitWith);
+    app.close(how).then(() => process.exit(0), exitWith);
   }
 
   async function launch(settings: SettingsByApp[A], note = ''): Promise<void> {
@@ -55,13 +56,13 @@ export async function runApp<A extends AppName>(
     process.send?.({ failed } satisfies FromApp, () => process.exit(1));
   }
 
-  process.on('SIGINT', stop).on('SIGTERM', stop);
+  process.on('SIGINT', () => stop('stop')).on('SIGTERM', () => stop('drain'));
   if (process.send) {
     // Without its parent, nothing would ever stop this process.
     if (!process.connected) process.exit(1);
     process.on('disconnect', () => process.exit(1));
     process.on('message', (message: ToApp<SettingsByApp[A]>) => {
-      if ('stop' in message) stop();
+      if ('stop' in message) stop('stop');
       else if (supervised) launch(message.settings).catch(fail);
     });
   }

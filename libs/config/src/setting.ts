@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import type { z } from 'zod';
 import type { ValueType } from './value-types.ts';
 
 export const appNames = ['dispatcher', 'handler', 'directory'] as const;
@@ -51,12 +51,20 @@ export type JsonOf<G extends Group> = Partial<ValuesOf<G>> & {
   >;
 };
 
-export function schemaOf<G extends Group>(group: G): z.ZodType<JsonOf<G>> {
-  const shape = Object.entries(group.settings).map(([property, setting]) => {
-    const { schema, separator } = setting.type;
-    return [property, (setting.default ?? separator) ? schema : schema.optional()] as const;
-  });
-  return z.object(Object.fromEntries(shape)) as z.ZodType as z.ZodType<JsonOf<G>>;
+/** What is left out gets its default, so that state stored by an earlier release still reads. */
+export function shapeOf(group: Group): Record<string, z.ZodType> {
+  const shape = Object.entries(group.settings).map(
+    ([property, { type, default: fallback, meaning }]) => {
+      const filled = fallback === undefined ? type.separator && [] : type.parse([fallback], '.');
+      return [
+        property,
+        (filled === undefined ? type.schema.optional() : type.schema.default(filled)).describe(
+          meaning,
+        ),
+      ] as const;
+    },
+  );
+  return Object.fromEntries(shape);
 }
 
 export const variableOf = (name: string) => `COVEY_${name.toUpperCase().replaceAll('-', '_')}`;

@@ -3,7 +3,7 @@ import { cachingGroup } from './declared/caching.ts';
 import { clusterGroup } from './declared/cluster.ts';
 import { folderGroup, pagesGroup, siteGroup } from './declared/site.ts';
 import { originGroup, s3Group, upstreamGroup } from './declared/sources.ts';
-import { schemaOf, type JsonOf } from './setting.ts';
+import { shapeOf, type Group, type JsonOf } from './setting.ts';
 import { httpUrl } from './value-types.ts';
 
 /** What every member of a cluster must agree on. The directory holds it and pushes it. Plain JSON. */
@@ -37,33 +37,44 @@ export interface S3Settings
   readonly keyPrefix: string;
 }
 
-const [pages, upstream] = [schemaOf(pagesGroup), schemaOf(upstreamGroup)];
-const sourceSchema = z.union([
-  z
-    .object({ kind: z.literal('folder'), root: z.string().min(1) })
-    .and(pages)
-    .and(schemaOf(folderGroup)),
-  z
-    .object({ kind: z.literal('origin'), urls: z.array(httpUrl.schema).min(1) })
-    .and(upstream)
-    .and(schemaOf(originGroup)),
-  z
-    .object({ kind: z.literal('s3'), bucket: z.string().min(1), keyPrefix: z.string() })
-    .and(upstream)
-    .and(pages)
-    .and(schemaOf(s3Group)),
+const sourceOf = (own: z.ZodRawShape & { kind: z.ZodLiteral }, ...groups: Group[]) =>
+  z.object({ ...(Object.assign({}, ...groups.map(shapeOf)) as z.ZodRawShape), ...own });
+const sourceSchema = z.discriminatedUnion('kind', [
+  sourceOf({ kind: z.literal('folder'), root: z.string().min(1) }, pagesGroup, folderGroup),
+  sourceOf(
+    { kind: z.literal('origin'), urls: z.array(httpUrl.schema).min(1) },
+    upstreamGroup,
+    originGroup,
+  ),
+  sourceOf(
+    {
+      kind: z.literal('s3'),
+      bucket: z.string().regex(/^[\w.-]+$/),
+      keyPrefix: z.string().default(''),
+    },
+    upstreamGroup,
+    pagesGroup,
+    s3Group,
+  ),
 ]);
 const sitesSchema = z
-  .array(
-    schemaOf(siteGroup)
-      .and(schemaOf(cachingGroup))
-      .and(z.object({ source: sourceSchema })),
-  )
+  .array(z.object({ ...shapeOf(siteGroup), ...shapeOf(cachingGroup), source: sourceSchema }))
   .min(1)
-  .refine((sites) => new Set(sites.map(({ name }) => name)).size === sites.length, {
-    error: 'Each site needs its own name',
-  });
+  .refine(
+    (sites) =>
+      new Set((sites as unknown as SiteSettings[]).map(({ name }) => name)).size === sites.length,
+    { error: 'each site needs its own name' },
+  );
 
-export const clusterSettingsSchema: z.ZodType<ClusterSettings> = schemaOf(clusterGroup).and(
-  z.object({ sites: sitesSchema }),
+export const clusterSettingsSchema = z.object({
+  ...shapeOf(clusterGroup),
+  sites: sitesSchema,
+}) as z.ZodType as z.ZodType<ClusterSettings>;
+
+const changeable = Object.entries(clusterGroup.settings).map(
+  ([property, { type }]) => [property, type.schema.optional()] as const,
 );
+export const settingsChangeSchema = z.strictObject({
+  ...Object.fromEntries(changeable),
+  sites: sitesSchema.optional(),
+}) as z.ZodType as z.ZodType<Partial<ClusterSettings>>;

@@ -103,6 +103,12 @@ export const host = scalar(
   (name) => name.replace(/^\[(.*)\]$/, '$1'),
 );
 
+export const network = scalar(
+  'ADDRESS',
+  'an address or a network, like 10.0.0.0/8',
+  z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]),
+);
+
 export const httpUrl = scalar(
   'URL',
   'a URL without a password or query, like http://10.0.0.1:8081',

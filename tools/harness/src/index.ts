@@ -7,3 +7,6 @@ export * from './seeded.ts';
 export * from './until.ts';
 export * from './origin.ts';
 export * from './certificate.ts';
+export * from './link.ts';
+export * from './redis.ts';
+export * from './lacks.ts';

@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, readFile, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { sequenceOf, type PurgeEntry } from '@covey/cluster';
 import { UserError } from '@covey/config';
 import {
+  MAX_LOG_ENTRIES,
   parseState,
   SEQUENCE_MEMORY_MS,
   type AgedPulse,
@@ -26,6 +28,8 @@ export class EmbeddedStore implements Store {
   private readonly beats = new Map<string, Pulse & { atMs: number }>();
   /** By incarnation, the longest silent first. */
   private readonly sequences = new Map<string, { sequence: number; atMs: number }>();
+  /** Only the head is on disk, so a member that is behind when the directory restarts empties its cache. */
+  private readonly entries: PurgeEntry[] = [];
   private readonly era = randomUUID();
   private writes: Promise<unknown> = Promise.resolve();
 
@@ -50,17 +54,26 @@ export class EmbeddedStore implements Store {
     return Promise.resolve(this.state);
   }
 
-  swap(seen: State | undefined, next: State): Promise<boolean> {
+  swap(seen: State | undefined, next: State, entry?: PurgeEntry): Promise<boolean> {
     const swapped = this.writes.then(async () => {
       if (seen?.revision !== this.state?.revision) return false;
       if (this.file !== undefined) {
         await writeAtomically(this.file, JSON.stringify(next));
       }
       this.state = next;
+      if (entry && this.entries.push(entry) > MAX_LOG_ENTRIES) this.entries.shift();
       return true;
     });
     this.writes = swapped.catch(() => undefined);
     return swapped;
+  }
+
+  entriesAfter(sequence: number, limit: number): Promise<PurgeEntry[]> {
+    const start = Math.max(
+      0,
+      sequence + 1 - (this.entries[0] ? sequenceOf(this.entries[0].position) : 0),
+    );
+    return Promise.resolve(this.entries.slice(start, start + limit));
   }
 
   beat(id: string, pulse: Pulse): Promise<boolean> {

@@ -1,5 +1,5 @@
-import { memberSchema, processSchema } from '@covey/cluster';
-import { UserError } from '@covey/config';
+import { memberSchema, memberStateSchema, processSchema, type PurgeEntry } from '@covey/cluster';
+import { clusterSettingsSchema, UserError } from '@covey/config';
 import { z } from 'zod';
 
 /** The version of all that a store keeps. A change needs a migration in `parseState`. */
@@ -7,11 +7,17 @@ export const FORMAT = 1;
 
 /** How long a store remembers the sequence number of a process that has fallen silent. */
 export const SEQUENCE_MEMORY_MS = 60_000;
+/** A member that has missed more purges than this empties its cache. */
+export const MAX_LOG_ENTRIES = 10_000;
 
 const recordSchema = z.object({
   member: memberSchema,
   process: processSchema,
-  state: z.enum(['joining', 'up', 'down']),
+  state: memberStateSchema,
+  /** The operator has asked it to drain. */
+  drained: z.boolean().optional(),
+  /** Its process is known to have ended. */
+  exited: z.boolean().optional(),
   sinceMs: z.number(),
 });
 
@@ -25,8 +31,13 @@ const stateSchema = z.object({
   epoch: z.int(),
   mapDigest: z.string(),
   members: z.array(recordSchema),
-  /** Nodes that members knew before this state was made, and that have not called yet. */
+  /** Holders that members knew before this state was made, and that have not called yet. */
   awaited: z.array(z.string()).default([]),
+  settings: clusterSettingsSchema,
+  /** Of the settings that a directory last started with. */
+  startDigest: z.string(),
+  /** The head of the purge log. */
+  position: z.string(),
 });
 
 export type MemberRecord = z.infer<typeof recordSchema>;
@@ -37,6 +48,9 @@ export interface Pulse {
   readonly incarnation: string;
   readonly sequence: number;
   readonly usedBytes: number;
+  /** The last purge it has applied, or -1 if it stands nowhere in this log. */
+  readonly applied: number;
+  readonly strict: boolean;
 }
 
 export type AgedPulse = Pulse & { readonly ageMs: number };
@@ -44,8 +58,10 @@ export type AgedPulse = Pulse & { readonly ageMs: number };
 /** Where the directory keeps the cluster. Replicas share one. */
 export interface Store {
   load(): Promise<State | undefined>;
-  /** Stores `next`, unless the state is no longer `seen`. */
-  swap(seen: State | undefined, next: State): Promise<boolean>;
+  /** Stores `next` and appends `entry` to the purge log, unless the state is no longer `seen`. */
+  swap(seen: State | undefined, next: State, entry?: PurgeEntry): Promise<boolean>;
+  /** The purges after a sequence number, as far as they are still kept. */
+  entriesAfter(sequence: number, limit: number): Promise<PurgeEntry[]>;
   /** Refuses a pulse that is not newer than the last of its incarnation. */
   beat(id: string, pulse: Pulse): Promise<boolean>;
   /** Differs whenever the store has lost its pulses, and with them the sequence numbers. */

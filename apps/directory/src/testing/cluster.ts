@@ -88,7 +88,9 @@ export async function beat(
     sequence: 1,
     knownNodes: [],
     usedBytes: 0,
-    leaving: false,
+    intent: 'stay',
+    strict: false,
+    urgent: false,
     ...fields,
   });
   const headers = { [SIGNATURE_HEADER]: sign(SECRET, 'request', body), connection: 'close' };

@@ -1,3 +1,4 @@
+import { defaultClusterSettings } from '@covey/config';
 import { expect, test } from 'vitest';
 import { FORMAT, type State, type Store } from '../store/store.ts';
 
@@ -10,6 +11,9 @@ export const stateAt = (revision: number): State => ({
   mapDigest: '',
   members: [],
   awaited: [],
+  settings: JSON.parse(JSON.stringify(defaultClusterSettings('/site'))),
+  startDigest: '',
+  position: `c:${revision}:`,
 });
 
 /** What every store must do. `open` gives an empty one. */
@@ -21,6 +25,24 @@ export function testStore(open: () => Promise<Store>): void {
     const won = await Promise.all([2, 3].map((next) => store.swap(stateAt(1), stateAt(next))));
     expect(won.toSorted()).toEqual([false, true]);
     expect(await store.load()).toEqual(stateAt(won[0] ? 2 : 3));
+  });
+
+  test('keeps purges in order, and only with the change that they belong to', async () => {
+    const store = await open();
+    const entry = (n: number) => ({
+      position: `c:${n}:`,
+      previous: `c:${n - 1}:`,
+      atMs: 0,
+      request: { tags: [`${n}`] },
+    });
+    await store.swap(undefined, stateAt(0));
+    for (const n of [1, 2, 3]) await store.swap(stateAt(n - 1), stateAt(n), entry(n));
+    expect(await store.swap(stateAt(1), stateAt(4), entry(4))).toBe(false);
+    expect([
+      await store.entriesAfter(0, 2),
+      await store.entriesAfter(2, 9),
+      await store.entriesAfter(3, 9),
+    ]).toEqual([[entry(1), entry(2)], [entry(3)], []]);
   });
 
   test('takes a sequence number once, also after its member is replaced or forgotten', async () => {

@@ -24,6 +24,7 @@ export async function dispatcher(nodes: { url: string }[], dispatch: DispatchNam
   const view = {
     settings: { ...defaultClusterSettings(tmpdir()), dispatch },
     homeMap: { epoch: 1, nodes: [], partitions: [] },
+    holders: [],
     nodes: nodes.map(({ url }, i) => ({
       id: `n${i}`,
       url,
@@ -37,9 +38,9 @@ export async function dispatcher(nodes: { url: string }[], dispatch: DispatchNam
   const directory = await serve((request, response) => {
     void buffer(request).then(
       (body) => {
-        const { revision, leaving } = JSON.parse(body.toString()) as {
+        const { revision, intent } = JSON.parse(body.toString()) as {
           revision?: string;
-          leaving: boolean;
+          intent: string;
         };
         const answer: HeartbeatAnswer = {
           ticket: 't',
@@ -51,7 +52,7 @@ export async function dispatcher(nodes: { url: string }[], dispatch: DispatchNam
           SIGNATURE_HEADER,
           sign(undefined, 'answer', String(request.headers[SIGNATURE_HEADER]), text),
         );
-        setTimeout(() => response.end(text), revision && !leaving ? 500 : 0);
+        setTimeout(() => response.end(text), revision && intent === 'stay' ? 500 : 0);
       },
       () => undefined,
     );
@@ -65,6 +66,7 @@ export async function dispatcher(nodes: { url: string }[], dispatch: DispatchNam
     clusterSecret: undefined,
     logLevel: 'silent',
     fastLane: false,
+    purgeFrom: [],
   });
   onTestFinished(() => app.close());
   function open(bytes: string) {

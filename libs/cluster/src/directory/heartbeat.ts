@@ -1,9 +1,13 @@
 import { z } from 'zod';
+import { purgeRequestSchema } from '../purge.ts';
 import { viewSchema } from '../view.ts';
 
 /** Members and directories of different versions refuse each other. */
 export const DIRECTORY_PROTOCOL = 1;
 export const HEARTBEAT_PATH = '/member/heartbeat';
+export const PURGE_PATH = '/member/purge';
+/** A member that is silent this long is down. */
+export const LEASE_MS = 3000;
 /** How long the directory holds a heartbeat when it has no news. */
 export const HOLD_MS = 1000;
 
@@ -42,10 +46,16 @@ export const heartbeatSchema = z.object({
   ticket: text.optional(),
   /** The revision of the view that the member has applied. */
   revision: text.optional(),
-  /** The nodes in that view's map, for a directory that has lost its state to wait for. */
+  /** The holders in that view, for a directory that has lost its state to wait for. */
   knownNodes: z.array(text).max(4096),
   usedBytes: z.number().min(0),
-  leaving: z.boolean(),
+  /** How far the member has applied the purge log. */
+  position: text.optional(),
+  intent: z.enum(['stay', 'drain', 'leave']),
+  /** The member bypasses its cache once its lease ends. */
+  strict: z.boolean(),
+  /** Answer at once, news or none. */
+  urgent: z.boolean(),
 });
 
 export type Member = z.infer<typeof memberSchema>;
@@ -56,6 +66,10 @@ export const answerSchema = z.object({
   /** False if the heartbeat had no effect for want of a fresh ticket. */
   accepted: z.boolean(),
   news: z.object({ revision: text, view: viewSchema }).optional(),
+  /** The entries to apply. One without a request means: empty the cache, and go on from there. */
+  purges: z.array(z.object({ position: text, request: purgeRequestSchema.optional() })).optional(),
+  /** With these, the member has all there is to know, and its lease is renewed. */
+  current: z.boolean().optional(),
 });
 
 export type HeartbeatAnswer = z.infer<typeof answerSchema>;

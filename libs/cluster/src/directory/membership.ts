@@ -1,13 +1,17 @@
 import { randomUUID } from 'node:crypto';
+import { EventEmitter, once } from 'node:events';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { causeOf, type Log } from '@covey/telemetry';
+import { purgeResultSchema, type PurgeRequest, type PurgeResult } from '../purge.ts';
 import type { ClusterView } from '../view.ts';
 import {
   answerSchema,
   DIRECTORY_PROTOCOL,
   HEARTBEAT_PATH,
   HOLD_MS,
+  LEASE_MS,
+  PURGE_PATH,
   type Heartbeat,
   type HeartbeatAnswer,
   type Member,
@@ -17,26 +21,25 @@ import { postSigned, Refusal } from './post.ts';
 /** Short enough to try another replica before the lease ends. */
 const ANSWER_TIMEOUT_MS = HOLD_MS + 800;
 const GOODBYE_TIMEOUT_MS = 1000;
+const PURGE_TIMEOUT_MS = 2900;
 const MAX_PAUSE_MS = 400;
 /** A few misses are common while a cluster starts. */
 const QUIET_FAILURES = 6;
 
-export interface MembershipOptions {
+export interface JoinOptions {
   readonly directories: readonly string[];
   readonly secret: string | undefined;
   readonly log: Log;
   readonly member: Member;
-  readonly usedBytes: () => number;
-  readonly onView: (view: ClusterView) => void;
-}
-
-export interface JoinOptions extends Omit<MembershipOptions, 'usedBytes'> {
-  /** For nodes only. */
+  /** For members that hold copies. */
   readonly status?: () => { readonly usedBytes: number };
+  readonly onView: (view: ClusterView) => void;
+  /** Given each entry of the purge log in order; or no request, where the cache must be emptied. */
+  readonly onPurge?: (position: string, request: PurgeRequest | undefined) => void;
 }
 
-export function joinCluster({ status, ...options }: JoinOptions): Membership {
-  return new Membership({ ...options, usedBytes: () => status?.().usedBytes ?? 0 });
+export function joinCluster(options: JoinOptions): Membership {
+  return new Membership(options);
 }
 
 /** A member's tie to the directory. It keeps trying, so apps may start in any order. */
@@ -48,25 +51,63 @@ export class Membership {
     startedAtMs: Date.now(),
   };
   readonly incarnation: string = this.process.incarnation;
-  private onReady!: () => void;
+  private readonly events = new EventEmitter().setMaxListeners(0);
   /** Resolves once the first view is applied, however long that takes. It never rejects. */
-  readonly ready = new Promise<void>((resolve) => (this.onReady = resolve));
+  readonly ready: Promise<unknown> = once(this.events, 'view');
+  /** Until this time, no purge can be called complete without this member. */
+  leaseEndsAtMs = -Infinity;
+  /** Whether the cache must be bypassed after that. */
+  strict = false;
   private readonly running: Promise<void>;
   private beat = new AbortController();
   private sequence = 0;
   private replica = 0;
   private revision: string | undefined;
+  private position: string | undefined;
   private ticket: string | undefined;
-  private knownNodes: string[] = [];
-  private leaving = false;
+  private holders: string[] = [];
+  private intent: Heartbeat['intent'] = 'stay';
+  private urgent = true;
 
-  constructor(private readonly options: MembershipOptions) {
+  constructor(private readonly options: JoinOptions) {
     // The caller finishes its own wiring before any of its callbacks runs.
     this.running = Promise.resolve().then(() => this.run());
   }
 
+  /** Asks for news at once, and resolves when this member has it all or the time is up. */
+  async catchUp(withinMs: number): Promise<void> {
+    this.urgent = true;
+    this.beat.abort('hurried');
+    await once(this.events, 'current', { signal: AbortSignal.timeout(withinMs) }).catch(
+      () => undefined,
+    );
+  }
+
+  /** Has the directory take this node out of the map. */
+  drain(withinMs: number): Promise<void> {
+    this.intent = 'drain';
+    return this.catchUp(withinMs);
+  }
+
+  async purge(request: PurgeRequest): Promise<PurgeResult> {
+    const message = { ticket: this.ticket, request };
+    const answer = postSigned(
+      this.urlOf(PURGE_PATH),
+      this.options.secret,
+      message,
+      AbortSignal.timeout(PURGE_TIMEOUT_MS),
+    );
+    return answer
+      .then((result) => purgeResultSchema.parse(result))
+      .catch((error: unknown) => ({
+        complete: false,
+        pending: this.holders,
+        error: `the directory did not take the purge: ${causeOf(error)}`,
+      }));
+  }
+
   async close(): Promise<void> {
-    this.leaving = true;
+    this.intent = 'leave';
     this.beat.abort();
     await this.running;
     if (this.ticket === undefined) return;
@@ -77,6 +118,10 @@ export class Membership {
     }
   }
 
+  private get leaving(): boolean {
+    return this.intent === 'leave';
+  }
+
   private async run(): Promise<void> {
     const { log } = this.options;
     /** The last cause logged for each directory. */
@@ -84,58 +129,79 @@ export class Membership {
     let failures = 0;
     while (!this.leaving) {
       try {
+        const sentAtMs = performance.now();
         let answer = await this.send(ANSWER_TIMEOUT_MS);
         if (!answer.accepted && !this.leaving) answer = await this.send(ANSWER_TIMEOUT_MS);
         if (this.leaving) return;
         if (!answer.accepted) throw new Refusal('it refuses the ticket that it has just given');
-        if (answer.news) this.apply(answer.news);
+        this.apply(answer, sentAtMs);
         if (reported.size > 0) log.info({}, 'the directory answers again');
         reported.clear();
         failures = 0;
       } catch (error) {
-        if (this.leaving) return;
-        const [directory, cause] = [this.url.origin, causeOf(error)];
+        if (this.leaving || this.beat.signal.reason === 'hurried') continue;
+        const [directory, cause] = [this.urlOf('/').origin, causeOf(error)];
         const lasting = ++failures > QUIET_FAILURES || error instanceof Refusal;
         if (lasting && reported.get(directory) !== cause) {
           reported.set(directory, cause);
           log.warn({ directory, cause }, 'cannot join the directory; still trying');
         }
         this.replica++;
+        this.urgent = true;
         await sleep(Math.min(10 * 2 ** failures, MAX_PAUSE_MS));
       }
     }
   }
 
-  private apply({ revision, view }: NonNullable<HeartbeatAnswer['news']>): void {
-    this.options.onView(view);
-    this.revision = revision;
-    this.knownNodes = view.homeMap.nodes.map(({ id }) => id);
-    this.onReady();
+  /** The view goes first: a purge's URLs are read by the sites that it names. */
+  private apply({ news, purges, current }: HeartbeatAnswer, sentAtMs: number): void {
+    const { onView, onPurge } = this.options;
+    if (news) {
+      onView(news.view);
+      this.revision = news.revision;
+      this.holders = news.view.holders;
+      this.strict = news.view.settings.consistency === 'strict';
+    }
+    for (const { position, request } of purges ?? []) {
+      onPurge?.(position, request);
+      this.position = position;
+    }
+    if (news) this.events.emit('view');
+    if (!current) return;
+    this.leaseEndsAtMs = sentAtMs + LEASE_MS;
+    this.urgent = false;
+    this.events.emit('current');
   }
 
-  private get url(): URL {
+  private urlOf(path: string): URL {
     const { directories } = this.options;
-    return new URL(HEARTBEAT_PATH, directories[this.replica % directories.length]);
+    return new URL(path, directories[this.replica % directories.length]);
   }
 
   private async send(timeoutMs: number): Promise<HeartbeatAnswer> {
-    const { member, secret, usedBytes } = this.options;
+    const { member, secret, status } = this.options;
+    const { process, ticket, revision, position, intent, urgent, strict } = this;
     const heartbeat: Heartbeat = {
-      protocol: DIRECTORY_PROTOCOL,
-      member,
-      process: this.process,
+      ...{
+        protocol: DIRECTORY_PROTOCOL,
+        member,
+        process,
+        ticket,
+        revision,
+        position,
+        intent,
+        urgent,
+        strict,
+      },
       sequence: ++this.sequence,
-      ticket: this.ticket,
-      knownNodes: this.knownNodes,
-      revision: this.revision,
-      usedBytes: usedBytes(),
-      leaving: this.leaving,
+      knownNodes: this.holders,
+      usedBytes: status?.().usedBytes ?? 0,
     };
     const beat = (this.beat = new AbortController());
     const deadline = setTimeout(() => beat.abort(), timeoutMs);
     try {
       const answer = answerSchema.safeParse(
-        await postSigned(this.url, secret, heartbeat, beat.signal),
+        await postSigned(this.urlOf(HEARTBEAT_PATH), secret, heartbeat, beat.signal),
       );
       if (!answer.success)
         throw new Refusal('its answer is not understood; run the same release on every member');

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { PeerFailure, type Message } from '@covey/object-space';
+import { PeerFailure, PeerSilence, type Message } from '@covey/object-space';
 import { Kind, type Frame } from './frames.ts';
 import { Handshake, readHello, type Identity } from './handshake.ts';
 import { IncomingStream } from './streams.ts';
@@ -19,8 +19,6 @@ interface Call {
   /** Kept until the peer has proved itself. */
   unsent: Message | undefined;
 }
-
-export class Silence extends Error {}
 
 /** One connection to a peer, carrying any number of calls at once. */
 export class Link {
@@ -72,7 +70,7 @@ export class Link {
     this.silentChecks = this.wire.heard || !this.busy ? 0 : this.silentChecks + 1;
     this.wire.heard = false;
     if (this.silentChecks >= MAX_SILENT_CHECKS) {
-      return this.close(new Silence(`no answer for ${MAX_SILENT_CHECKS * WATCH_EVERY_MS} ms`));
+      return this.close(new PeerSilence(`no answer for ${MAX_SILENT_CHECKS * WATCH_EVERY_MS} ms`));
     }
     if (this.silentChecks > 0 && this.state === 'open') this.wire.send(Kind.ping, 0);
     for (const [callId, call] of this.calls) {
@@ -131,10 +129,16 @@ export class Link {
   private onClose(cause: Error): void {
     const inUse = this.busy;
     this.state = 'closed';
-    const failure = new PeerFailure(`peer ${this.peer}: ${cause.message}`);
+    const failure = failureOf(this.peer, cause);
     for (const call of this.calls.values()) call.reject(failure);
     for (const stream of this.streams.values()) stream.end(failure);
     this.calls.clear();
     if (inUse) this.onChange(cause);
   }
+}
+
+export function failureOf(peer: string, cause: Error): PeerFailure {
+  return new (cause instanceof PeerSilence ? PeerSilence : PeerFailure)(
+    `peer ${peer}: ${cause.message}`,
+  );
 }

@@ -1,8 +1,8 @@
 import { connect } from 'node:net';
-import { PeerFailure, type Message, type Transport } from '@covey/object-space';
+import { PeerFailure, PeerSilence, type Message, type Transport } from '@covey/object-space';
 import type { Log } from '@covey/telemetry';
 import type { Identity } from './handshake.ts';
-import { Link, Silence, WATCH_EVERY_MS } from './link.ts';
+import { failureOf, Link, WATCH_EVERY_MS } from './link.ts';
 
 const RECONNECT_AFTER_MS = 100;
 
@@ -53,8 +53,8 @@ export class PeerClient implements Transport {
     const resting = failure !== undefined && performance.now() - failure.atMs < RECONNECT_AFTER_MS;
     if (!resting && (!peer.link || peer.link.state === 'closed')) this.connect(peer);
     // A frozen peer accepts connections too, so no call waits for it until it has spoken again.
-    if (resting || failure?.cause instanceof Silence) {
-      return Promise.reject(new PeerFailure(`peer ${id}: ${failure.cause.message}`));
+    if (resting || failure?.cause instanceof PeerSilence) {
+      return Promise.reject(failureOf(id, failure.cause));
     }
     return peer.link!.call(message);
   }

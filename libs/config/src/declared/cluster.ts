@@ -57,6 +57,19 @@ export const clusterGroup = {
       default: '0',
       meaning: 'How many peers an evicted copy is offered to in turn; 0 turns that off.',
     },
+    consistency: {
+      name: 'consistency',
+      type: oneOf(['available', 'strict']),
+      default: 'available',
+      meaning:
+        'What a node does when it is cut off from the directory: serve from its cache, or bypass it.',
+    },
+    forgetAfterMs: {
+      name: 'forget-after',
+      type: duration(5000),
+      default: '1h',
+      meaning: 'How long purges wait for a member that is down and may still be running.',
+    },
     partitions: {
       name: 'partition',
       fileKey: 'partitions',

@@ -1,7 +1,14 @@
 import { commandsOf, type CommandName, type Group, type Setting } from '../setting.ts';
 import { cachingGroup } from './caching.ts';
 import { clusterGroup } from './cluster.ts';
-import { directoryGroup, everyAppGroup, handlerGroup, memberGroup, startGroup } from './process.ts';
+import {
+  directoryGroup,
+  dispatcherGroup,
+  everyAppGroup,
+  handlerGroup,
+  memberGroup,
+  startGroup,
+} from './process.ts';
 import { folderGroup, pagesGroup } from './site.ts';
 import { originGroup, s3Group, upstreamGroup } from './sources.ts';
 
@@ -17,6 +24,7 @@ export const groups: readonly Group[] = [
   originGroup,
   s3Group,
   memberGroup,
+  dispatcherGroup,
   handlerGroup,
   directoryGroup,
 ];

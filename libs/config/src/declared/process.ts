@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Group } from '../setting.ts';
 import { UserError } from '../user-error.ts';
 import { host, httpUrl, identifier, integer, listOf, onOff, oneOf } from '../value-types.ts';
-import { path, port, size, text, type ValueType } from '../value-types.ts';
+import { network, path, port, size, text, type ValueType } from '../value-types.ts';
 
 /** Unlike other types, it keeps a bad value out of its error message. */
 const secret: ValueType<string> = {
@@ -133,6 +133,24 @@ export const memberGroup = {
   },
 } as const satisfies Group;
 
+export const dispatcherGroup = {
+  title: 'Dispatchers',
+  commands: ['serve', 'dispatcher'],
+  settings: {
+    purgeFrom: {
+      name: 'purge-from',
+      type: listOf(network),
+      meaning: 'The addresses or networks from which HTTP PURGE is taken.',
+    },
+    purgeToken: {
+      name: 'purge-token',
+      type: secret,
+      secret: true,
+      meaning: 'A bearer token, or X-Purge-Token, with which HTTP PURGE is taken from anywhere.',
+    },
+  },
+} as const satisfies Group;
+
 export const handlerGroup = {
   title: 'Nodes',
   commands: ['handler'],
@@ -158,7 +176,25 @@ export const directoryGroup = {
     dataDir: {
       name: 'data-dir',
       type: path('FOLDER'),
-      meaning: 'Where the directory keeps its state. By default it is kept in memory.',
+      meaning:
+        'Where the directory keeps its state without Redis. By default that lasts as long as the command runs.',
+    },
+    redis: {
+      name: 'redis',
+      type: text('URL'),
+      meaning:
+        'Keep the state in Redis, which lets several directories run. With a password in it, use the variable.',
+    },
+    redisCa: {
+      name: 'redis-ca',
+      type: path('FILE'),
+      meaning: "The authorities that Redis's certificate is checked against.",
+    },
+    redisName: {
+      name: 'redis-name',
+      type: identifier,
+      default: 'covey',
+      meaning: 'Starts every Redis key, so that clusters can share one Redis.',
     },
   },
 } as const satisfies Group;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Group } from '../setting.ts';
-import { duration, identifier, listOf, matching, onOff, rules } from '../value-types.ts';
+import { duration, identifier, listOf, onOff, rules } from '../value-types.ts';
 import { escapePath, headerValue, scalar, text } from '../value-types.ts';
 
 const hostPattern = scalar(

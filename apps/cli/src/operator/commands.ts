@@ -1,0 +1,175 @@
+import type { ClusterStatus, Inspection, PurgeResult } from '@covey/cluster';
+import { formatSize, readCheckedSettings, UserError, type ClusterSettings } from '@covey/config';
+import { Option, type Command } from 'commander';
+import { table } from '../table.ts';
+import { callAdmin, print, type AdminOptions } from './admin-client.ts';
+import { check } from './check.ts';
+import { warm, type WarmOptions } from './warm.ts';
+
+interface PurgeOptions extends AdminOptions {
+  readonly prefix?: string[];
+  readonly tag?: string[];
+  readonly all?: boolean;
+  readonly soft?: boolean;
+}
+
+const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+/** The commands for a running cluster, and for its settings file. */
+export function addOperatorCommands(program: Command): void {
+  const { COVEY_ADMIN_URL, COVEY_ADMIN_PORT, COVEY_CONFIG } = process.env;
+  const file = COVEY_CONFIG || 'covey.yaml';
+  const command = (name: string, summary: string): Command =>
+    program
+      .command(name)
+      .description(summary)
+      .option(
+        '--admin <URL>',
+        'The admin port, or COVEY_ADMIN_URL. The token is COVEY_ADMIN_TOKEN.',
+        COVEY_ADMIN_URL || `http://127.0.0.1:${COVEY_ADMIN_PORT || 8081}`,
+      )
+      .addOption(new Option('--admin-port <PORT>', 'The admin port on this machine.'))
+      .on('option:admin-port', function (this: Command, port: string) {
+        this.setOptionValue('admin', port);
+      })
+      .option('--json', 'Print JSON.');
+
+  command('status', 'List the nodes and dispatchers.').action(async (options: AdminOptions) =>
+    printStatus(options, await callAdmin(options, 'GET', '/cluster')),
+  );
+  command(
+    'inspect <URL>',
+    "Show a URL's home, holders, counts and freshness, or why it is not cached.",
+  ).action(inspect);
+  command('purge [URL...]', 'Purge on every node. Exits with 1 unless all have applied it.')
+    .option('--prefix <PREFIX>', 'Every URL that starts so. May be repeated.', repeated)
+    .option(
+      '--tag <TAG>',
+      'Every response with this Surrogate-Key or Cache-Tag. May be repeated.',
+      repeated,
+    )
+    .option('--all', 'Everything.')
+    .option('--soft', 'Make copies stale instead of removing them.')
+    .action(purge);
+  for (const [name, summary, method, path] of [
+    ['drain', 'Take a node out of traffic, and have it hand its copies on.', 'POST', '/drain'],
+    ['resume', 'Put a drained node back into traffic.', 'POST', '/resume'],
+    ['forget', 'Stop waiting for a node whose machine is gone.', 'DELETE', ''],
+  ] as const) {
+    command(`${name} <NODE>`, summary).action(async (node: string, options: AdminOptions) =>
+      printStatus(
+        options,
+        await callAdmin(options, method, `/nodes/${encodeURIComponent(node)}${path}`),
+      ),
+    );
+  }
+  command('warm <FILE>', 'Fetch the URLs of a list or a sitemap through the cache.')
+    .option('--site <URL>', "Where to send the requests. By default a dispatcher's URL.")
+    .option('--concurrency <N>', 'How many at a time.', '8')
+    .action((list: string, options: WarmOptions) => warm(list, options));
+  command(
+    'apply [FILE]',
+    "Put a settings file's sites, partitions and cache settings into force.",
+  ).action(async (named: string | undefined, options: AdminOptions) => {
+    const { sites, ...others } = readCheckedSettings(named ?? file, process.cwd());
+    const settings = await callAdmin<ClusterSettings>(
+      options,
+      'PATCH',
+      '/settings',
+      sites.length > 0 ? { ...others, sites } : others,
+    );
+    print(options, settings, () => `${named ?? file} is in force.`);
+  });
+  program
+    .command('check [FILE]')
+    .description('Validate a settings file.')
+    .option('--config <FILE>', 'The same as FILE.', file)
+    .option('--json', 'Print the settings that it comes to.')
+    .action((named: string | undefined, options: { config: string; json?: boolean }) =>
+      check(named ?? options.config, options),
+    );
+}
+
+function printStatus(options: AdminOptions, status: ClusterStatus): void {
+  print(options, status, () =>
+    table([
+      ['MEMBER', 'STATE', 'MEMORY', 'PURGES BEHIND', 'PID', 'URL'],
+      ...status.nodes.map((node) => [
+        node.id,
+        node.state,
+        `${formatSize(node.usedBytes)} of ${formatSize(node.memoryBytes)}`,
+        node.purgeLag,
+        node.pid,
+        node.url,
+      ]),
+      ...status.dispatchers.map(({ id, pid, url }) => [id, 'dispatcher', '', '', pid, url]),
+    ]),
+  );
+}
+
+async function inspect(url: string, options: AdminOptions): Promise<void> {
+  const result = await callAdmin<Inspection>(
+    options,
+    'GET',
+    `/inspect?url=${encodeURIComponent(url)}`,
+  );
+  const { site, home, holders, notCached, unreachable } = result;
+  const rows = holders.map((copy) => [
+    ...[
+      copy.node,
+      copy.role,
+      copy.status,
+      formatSize(copy.sizeBytes),
+      copy.localCount,
+      copy.globalCount,
+      `${copy.ageSeconds}s`,
+    ],
+    ...[
+      copy.freshSeconds >= 0 ? `for ${copy.freshSeconds}s` : 'stale',
+      copy.variant,
+      copy.tags.join(' '),
+    ],
+  ]);
+  const lines = [
+    site === undefined ? '' : `${url} belongs to the site ${site}, and its home is ${home}.`,
+    notCached
+      ? `It is not cached: ${notCached}.`
+      : table([
+          [
+            'HOLDER',
+            'ROLE',
+            'STATUS',
+            'SIZE',
+            'OWN COUNT',
+            'AGAC',
+            'AGE',
+            'FRESH',
+            'VARIANT',
+            'TAGS',
+          ],
+          ...rows,
+        ]),
+    unreachable.length > 0 ? `No answer from ${unreachable.join(', ')}.` : '',
+  ];
+  print(options, result, () => lines.filter(Boolean).join('\n'));
+}
+
+async function purge(urls: string[], options: PurgeOptions): Promise<void> {
+  const { prefix: prefixes, tag: tags, all, soft } = options;
+  if (urls.length === 0 && !prefixes && !tags && !all)
+    throw new UserError('there is nothing to purge; name URLs, or give --prefix, --tag or --all');
+  const result = await callAdmin<PurgeResult>(options, 'POST', '/purge', {
+    urls,
+    prefixes,
+    tags,
+    all,
+    soft,
+  });
+  print(options, result, () => {
+    if (result.error) return `The purge failed (${result.error}); send it again.`;
+    return result.complete
+      ? 'Purged on every node.'
+      : `Not yet applied by ${result.pending.join(', ')}; each will apply it when it returns.`;
+  });
+  process.exitCode = result.complete ? 0 : 1;
+}

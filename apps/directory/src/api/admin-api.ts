@@ -1,0 +1,32 @@
+import { sameSecret } from '@covey/cluster';
+import express, { Router } from 'express';
+import { ApiError } from '../api-error.ts';
+import type { Parts } from '../parts.ts';
+import { openApiOf } from './route.ts';
+import { routes } from './routes.ts';
+
+export function adminApi(token: string, parts: Parts): Router {
+  const api = Router();
+  api.use((request, response, next) => {
+    response.set('Cache-Control', 'no-store');
+    if (sameSecret(/^bearer +(.*)$/i.exec(request.headers.authorization ?? '')?.[1], token))
+      return next();
+    response.set('WWW-Authenticate', 'Bearer');
+    throw new ApiError(401, 'send the admin token as "Authorization: Bearer TOKEN"');
+  });
+  // Whatever its stated type, since `curl -d` calls JSON a form.
+  api.use(express.json({ type: () => true, limit: '1mb' }));
+  api.get('/openapi.json', (_request, response) => void response.json(openApiOf(routes)));
+  for (const route of routes) {
+    api[route.method](route.path.replace('{id}', ':id'), async (request, response) => {
+      const input = route.input?.parse(
+        route.method === 'get' ? request.query : (request.body ?? {}),
+      );
+      const output = await route.run(parts, input, String(request.params.id));
+      response
+        .status(typeof output === 'object' && (output as { error?: string }).error ? 503 : 200)
+        .json(output);
+    });
+  }
+  return api;
+}

@@ -1,0 +1,84 @@
+import {
+  DIRECTORY_PROTOCOL,
+  HEARTBEAT_PATH,
+  heartbeatSchema,
+  HOLD_MS,
+  PURGE_PATH,
+  purgeRequestSchema,
+  sameSecret,
+  sign,
+  SIGNATURE_HEADER,
+} from '@covey/cluster';
+import express, { Router, type Response } from 'express';
+import { z } from 'zod';
+import { ApiError } from '../api-error.ts';
+import type { Parts } from '../parts.ts';
+import { isFresh } from '../tickets.ts';
+
+const relayedPurgeSchema = z.object({ ticket: z.string().optional(), request: purgeRequestSchema });
+
+/** What members call. Requests and answers are signed with the cluster secret. */
+export function memberRoutes(
+  secret: string | undefined,
+  { store, leases, heartbeats, purgeLog }: Parts,
+): Router {
+  const router = Router();
+  function signed(
+    path: string,
+    answer: (message: { protocol?: unknown }, response: Response) => Promise<object>,
+  ): void {
+    router.post(
+      path,
+      express.raw({ type: () => true, limit: '2mb' }),
+      async (request, response) => {
+        const body = (request.body as Buffer | undefined) ?? Buffer.alloc(0);
+        const signature = sign(secret, 'request', body);
+        if (!sameSecret(request.headers[SIGNATURE_HEADER], signature)) {
+          throw new ApiError(
+            401,
+            'the cluster secrets differ; give every member the same COVEY_CLUSTER_SECRET',
+          );
+        }
+        const text = JSON.stringify(await answer(parseJson(body), response));
+        response
+          .set(SIGNATURE_HEADER, sign(secret, 'answer', signature, text))
+          .type('json')
+          .end(text);
+      },
+    );
+  }
+
+  signed(HEARTBEAT_PATH, (message, response) => {
+    if (message.protocol !== DIRECTORY_PROTOCOL) {
+      throw new ApiError(
+        400,
+        `directory protocols ${String(message.protocol)} and ${DIRECTORY_PROTOCOL} do not match; run the same release on every member`,
+      );
+    }
+    const heartbeat = heartbeatSchema.parse(message);
+    const held = new AbortController();
+    const timer = setTimeout(() => held.abort(), HOLD_MS);
+    response.on('close', () => {
+      clearTimeout(timer);
+      held.abort();
+      if (!response.writableEnded) leases.onHangUp(heartbeat).catch(() => undefined);
+    });
+    return heartbeats.answer(heartbeat, held.signal);
+  });
+
+  signed(PURGE_PATH, async (message) => {
+    const { ticket, request } = relayedPurgeSchema.parse(message);
+    if (!isFresh(ticket, await store.pulseEra()))
+      throw new ApiError(409, 'this member has not joined yet');
+    return purgeLog.purge(request);
+  });
+  return router;
+}
+
+function parseJson(body: Buffer): object {
+  try {
+    return { ...(JSON.parse(body.toString()) as object) };
+  } catch {
+    throw new ApiError(400, 'the message is not JSON');
+  }
+}

@@ -1,0 +1,140 @@
+import {
+  clusterStatusSchema,
+  inspectionSchema,
+  purgeRequestSchema,
+  purgeResultSchema,
+  sequenceOf,
+  type ClusterStatus,
+} from '@covey/cluster';
+import { checkSources, clusterSettingsSchema, settingsChangeSchema } from '@covey/config';
+import { z } from 'zod';
+import { ApiError } from '../api-error.ts';
+import { recordOf, withDrain, without } from '../members.ts';
+import type { Parts } from '../parts.ts';
+import type { MemberRecord, State } from '../store/store.ts';
+import { route, type Route } from './route.ts';
+
+async function statusOf({ store, ledger }: Parts): Promise<ClusterStatus> {
+  // With the store down, the last known members are still worth showing.
+  const pulses = await store.pulses().catch(() => undefined);
+  const status: ClusterStatus = { nodes: [], dispatchers: [] };
+  for (const { member, process, state } of ledger.state.members) {
+    const { id, url } = member;
+    const { usedBytes = 0, applied = 0 } = pulses?.get(id) ?? {};
+    const purgeLag = Math.max(0, sequenceOf(ledger.state.position) - Math.max(applied, 0));
+    if (member.role === 'node')
+      status.nodes.push({
+        id,
+        url,
+        state,
+        pid: process.pid,
+        memoryBytes: member.memoryBytes,
+        usedBytes,
+        purgeLag,
+      });
+    else if (state !== 'down' && state !== 'joining')
+      status.dispatchers.push({ id, url, pid: process.pid });
+  }
+  return status;
+}
+
+function nodeNamed(state: State, id: string): MemberRecord {
+  const record = recordOf(state, id);
+  if (record?.member.role === 'node') return record;
+  const ids = state.members
+    .filter(({ member }) => member.role === 'node')
+    .map(({ member }) => member.id);
+  throw new ApiError(404, `there is no node ${id}; the nodes are ${ids.join(', ')}`);
+}
+
+const changing =
+  (edit: (state: State, id: string) => State) => async (parts: Parts, _: unknown, id: string) => {
+    await parts.ledger.change((state) => edit(state, id));
+    return statusOf(parts);
+  };
+
+export const routes: readonly Route[] = [
+  route({
+    method: 'get',
+    path: '/cluster',
+    summary: 'List the nodes and dispatchers.',
+    output: clusterStatusSchema,
+    run: statusOf,
+  }),
+  route({
+    method: 'post',
+    path: '/purge',
+    summary: 'Purge on every member, and say within 3 s which have not applied it.',
+    input: purgeRequestSchema,
+    output: purgeResultSchema,
+    run: ({ purgeLog }, request) => purgeLog.purge(request),
+  }),
+  route({
+    method: 'get',
+    path: '/inspect',
+    summary: "A URL's home, holders, counts and freshness, or why it is not cached.",
+    input: z.object({ url: z.string().regex(/^(\/|https?:\/\/)/i, 'must be a path or a URL') }),
+    output: inspectionSchema,
+    run: ({ inspector }, { url }) => inspector.inspect(url),
+  }),
+  route({
+    method: 'post',
+    path: '/nodes/{id}/drain',
+    summary: 'Take a node out of traffic, and have it hand its copies on.',
+    output: clusterStatusSchema,
+    run: changing((state, id) => {
+      const record = nodeNamed(state, id);
+      const others = state.members.filter(
+        (each) => each !== record && each.member.role === 'node' && each.state === 'up',
+      );
+      if (others.length === 0)
+        throw new ApiError(409, `${id} is the last node that is up; add or resume another first`);
+      return withDrain(state, record, true);
+    }),
+  }),
+  route({
+    method: 'post',
+    path: '/nodes/{id}/resume',
+    summary: 'Put a drained node back into traffic.',
+    output: clusterStatusSchema,
+    run: changing((state, id) => withDrain(state, nodeNamed(state, id), false)),
+  }),
+  route({
+    method: 'delete',
+    path: '/nodes/{id}',
+    summary: 'Forget a member whose machine is gone, so that purges stop waiting for it.',
+    output: clusterStatusSchema,
+    run: changing((state, id) => {
+      if (
+        !state.awaited.includes(id) &&
+        (recordOf(state, id) ?? nodeNamed(state, id)).state !== 'down'
+      ) {
+        throw new ApiError(409, `${id} is running; stop it first`);
+      }
+      return without(state, id);
+    }),
+  }),
+  route({
+    method: 'get',
+    path: '/settings',
+    summary: 'The settings in force.',
+    output: clusterSettingsSchema,
+    run: ({ ledger }) => ledger.state.settings,
+  }),
+  route({
+    method: 'patch',
+    path: '/settings',
+    summary: 'Change the named settings on every member. A bad change is refused whole.',
+    input: settingsChangeSchema,
+    output: clusterSettingsSchema,
+    async run({ ledger }, change) {
+      await ledger.change((state) => {
+        const settings = clusterSettingsSchema.parse({ ...state.settings, ...change });
+        if (change.sites) checkSources(settings, state.settings);
+        if (change.partitions) for (const { node } of settings.partitions) nodeNamed(state, node);
+        return { ...state, settings };
+      });
+      return ledger.state.settings;
+    },
+  }),
+];

@@ -1,0 +1,112 @@
+import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  LEASE_MS,
+  sequenceOf,
+  type HeartbeatAnswer,
+  type PurgeEntry,
+  type PurgeRequest,
+  type PurgeResult,
+} from '@covey/cluster';
+import { causeOf } from '@covey/telemetry';
+import type { Ledger } from './ledger.ts';
+import { holdersOf, recordOf } from './members.ts';
+import type { Store } from './store/store.ts';
+
+/** Leaves room, within the 3 s that are promised, for the answer to travel. */
+const DEADLINE_MS = 2500;
+const POLL_MS = 10;
+/** By then every member that can reach a directory whose state was lost has called it. */
+const ROLL_CALL_MS = 2000;
+/** Covers the difference between two machines' clocks over one lease. */
+const LEASE_MARGIN_MS = 200;
+const MAX_REPLAYED_ENTRIES = 200;
+const MAX_REPLAYED_BYTES = 2 * 1024 * 1024;
+
+export interface Replay {
+  readonly purges: NonNullable<HeartbeatAnswer['purges']>;
+  /** How long the first of them has been waiting; infinite if the member must empty its cache. */
+  readonly lagMs: number;
+}
+
+/** The ordered log of purges, and the proof that members have applied it. */
+export class PurgeLog {
+  constructor(
+    private readonly store: Store,
+    private readonly ledger: Ledger,
+  ) {}
+
+  /** Answers by the deadline, whatever is down. */
+  async purge(request: PurgeRequest): Promise<PurgeResult> {
+    const deadline = AbortSignal.timeout(DEADLINE_MS);
+    let result: PurgeResult = {
+      complete: false,
+      pending: holdersOf(this.ledger.state),
+      error: 'the store did not answer',
+    };
+    const follow = async (): Promise<void> => {
+      const entry = await this.append(request);
+      while (!deadline.aborted && !result.complete) {
+        result = await this.progressOf(entry);
+        if (!result.complete) await sleep(POLL_MS);
+      }
+    };
+    const late = new Promise((resolve) => deadline.addEventListener('abort', resolve));
+    await Promise.race([follow(), late]).catch((error: unknown) => {
+      result = { ...result, error: `the store failed: ${causeOf(error)}` };
+    });
+    return result;
+  }
+
+  /** What a member at a position has missed. */
+  async replayFor(position: string | undefined): Promise<Replay> {
+    const head = this.ledger.state.position;
+    if (position === head) return { purges: [], lagMs: 0 };
+    const entries =
+      position === undefined
+        ? []
+        : await this.store.entriesAfter(sequenceOf(position), MAX_REPLAYED_ENTRIES);
+    const [first] = entries;
+    if (first?.previous !== position || !first)
+      return { purges: [{ position: head }], lagMs: Infinity };
+    let sizeBytes = 0;
+    const purges = entries.filter(
+      (entry) =>
+        (sizeBytes += JSON.stringify(entry).length) <= MAX_REPLAYED_BYTES || entry === first,
+    );
+    return { purges, lagMs: Date.now() - first.atMs };
+  }
+
+  private async append(request: PurgeRequest): Promise<PurgeEntry> {
+    let entry!: PurgeEntry;
+    await this.ledger.change(
+      (state) => {
+        const position = `${state.clusterId}:${sequenceOf(state.position) + 1}:${randomBytes(6).toString('base64url')}`;
+        entry = { position, previous: state.position, atMs: Date.now(), request };
+        return { ...state, position };
+      },
+      () => entry,
+    );
+    return entry;
+  }
+
+  /** Pulses are read before the members, so that one who joins in between is seen as pending. */
+  private async progressOf({ position }: PurgeEntry): Promise<PurgeResult> {
+    const sequence = sequenceOf(position);
+    const pulses = await this.store.pulses();
+    await this.ledger.refresh();
+    const [stored] = await this.store.entriesAfter(sequence - 1, 1);
+    if (stored?.position !== position) throw new Error('it lost the purge');
+    const { state } = this.ledger;
+    const pending = holdersOf(state).filter((id) => {
+      const pulse = pulses.get(id);
+      if (!pulse || pulse.incarnation !== recordOf(state, id)?.process.incarnation) return true;
+      const bypassing = pulse.strict && pulse.ageMs > LEASE_MS + LEASE_MARGIN_MS;
+      return pulse.applied < sequence && !bypassing;
+    });
+    return {
+      complete: pending.length === 0 && Date.now() - state.createdAtMs >= ROLL_CALL_MS,
+      pending,
+    };
+  }
+}

@@ -1,0 +1,73 @@
+import { readFileSync } from 'node:fs';
+import { UserError } from '@covey/config';
+import { Cluster, Redis, type RedisOptions } from 'ioredis';
+
+const URL_FORM =
+  /^redis(s?)(?:\+(sentinel|cluster))?:\/\/(?:([^:@/]*)(?::([^/]*))?@)?([^/?]+)(?:\/([^/?]*))?(?:\/(\d+))?(?:\?(.*))?$/;
+const TIMEOUT_MS = 1500;
+const retryStrategy = (attempt: number): number => Math.min(attempt * 50, 500);
+
+/**
+ * A command fails at once when there is no connection, and is never sent twice: the directory's
+ * callers have deadlines, and try again themselves.
+ */
+export function connectRedis(url: string, caFile: string | undefined): Redis | Cluster {
+  const [, secure, mode, username, password, hosts, path = '', db, query] =
+    URL_FORM.exec(url) ?? [];
+  const addresses = hosts?.split(',').map((host) => /^\[?(.+?)\]?(?::(\d+))?$/.exec(host)!) ?? [];
+  if (addresses.length === 0 || (mode === 'sentinel' ? path === '' : !/^\d*$/.test(path))) {
+    throw new UserError(
+      '--redis is not a Redis URL; write redis://HOST:PORT, redis+sentinel://HOST:PORT,HOST:PORT/MASTER or redis+cluster://HOST:PORT, with rediss for TLS',
+    );
+  }
+  const nodes = addresses.map(([, host, port]) => ({
+    host: host!,
+    port: Number(port ?? (mode === 'sentinel' ? 26379 : 6379)),
+  }));
+  const tls = secure ? { ca: caFile === undefined ? undefined : readCa(caFile) } : undefined;
+  const options = {
+    username: username ? decodeURIComponent(username) : undefined,
+    password: password === undefined ? undefined : decodeURIComponent(password),
+    tls,
+    connectTimeout: TIMEOUT_MS,
+    commandTimeout: TIMEOUT_MS,
+    // A server that hangs keeps its sockets open, so silence must close them.
+    socketTimeout: TIMEOUT_MS,
+    autoResendUnfulfilledCommands: false,
+    maxRetriesPerRequest: 0,
+    reconnectOnError: (error: Error) => error.message.includes('READONLY'),
+  } satisfies RedisOptions;
+  if (mode === 'cluster') {
+    return new Cluster(nodes, {
+      redisOptions: options,
+      enableOfflineQueue: false,
+      clusterRetryStrategy: retryStrategy,
+      slotsRefreshInterval: 1000,
+    });
+  }
+  const single = { ...options, enableOfflineQueue: false, retryStrategy };
+  if (mode === undefined) return new Redis({ ...single, ...nodes[0], db: Number(path) });
+  return new Redis({
+    ...single,
+    sentinels: nodes,
+    name: decodeURIComponent(path),
+    db: Number(db ?? 0),
+    sentinelPassword: new URLSearchParams(query).get('sentinel-password') ?? undefined,
+    sentinelTLS: tls,
+    enableTLSForSentinelMode: tls !== undefined,
+    sentinelCommandTimeout: TIMEOUT_MS,
+    sentinelRetryStrategy: retryStrategy,
+    // Off by default, and without it a master that hangs is never left for the promoted one.
+    failoverDetector: true,
+  });
+}
+
+function readCa(file: string): Buffer {
+  try {
+    return readFileSync(file);
+  } catch (error) {
+    throw new UserError(
+      `--redis-ca: ${file} cannot be read (${(error as NodeJS.ErrnoException).code})`,
+    );
+  }
+}

@@ -1,0 +1,140 @@
+import { randomUUID } from 'node:crypto';
+import { purgeEntrySchema, sequenceOf, type PurgeEntry } from '@covey/cluster';
+import type { Log } from '@covey/telemetry';
+import type { Cluster, Redis } from 'ioredis';
+import {
+  MAX_LOG_ENTRIES,
+  parseState,
+  SEQUENCE_MEMORY_MS,
+  type AgedPulse,
+  type Pulse,
+  type State,
+  type Store,
+} from './store.ts';
+
+const NOW = `local time = redis.call('TIME') local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
+const SWAP = `
+  if (redis.call('HGET', KEYS[1], 'tag') or '') ~= ARGV[1] then return 0 end
+  if ARGV[1] == '' then redis.call('DEL', KEYS[2], KEYS[3]) end
+  redis.call('HSET', KEYS[1], 'tag', ARGV[2], 'state', ARGV[3])
+  if ARGV[4] then
+    redis.call('ZADD', KEYS[2], ARGV[4], ARGV[5])
+    redis.call('ZREMRANGEBYRANK', KEYS[2], 0, ${-MAX_LOG_ENTRIES - 1})
+  end
+  return 1`;
+const BEAT = `${NOW}
+  if tonumber(redis.call('GET', KEYS[2]) or -1) >= tonumber(ARGV[2]) then return 0 end
+  redis.call('SET', KEYS[2], ARGV[2], 'PX', ${SEQUENCE_MEMORY_MS})
+  redis.call('HSET', KEYS[1], ARGV[1], string.format('%.0f ', now) .. ARGV[3])
+  return 1`;
+const PULSES = `${NOW} return { now, redis.call('HGETALL', KEYS[1]) }`;
+const ERA = `redis.call('SETNX', KEYS[1], ARGV[1]) return redis.call('GET', KEYS[1])`;
+
+/**
+ * A store that any number of replicas share. They poll it rather than subscribe, since a poll that
+ * fails is noticed and a subscription that has dropped is not. Pulses are timed by Redis's own clock.
+ */
+export class RedisStore implements Store {
+  private last: { text: string; state: State } | undefined;
+  private cause: string | undefined;
+
+  constructor(
+    private readonly redis: Redis | Cluster,
+    private readonly name: string,
+    log: Log,
+  ) {
+    redis.on('error', ({ message }: Error) => {
+      if (message !== this.cause)
+        log.error({ cause: message }, 'Redis cannot be reached; still trying');
+      this.cause = message;
+    });
+    redis.on('ready', () => (this.cause = undefined));
+  }
+
+  async load(): Promise<State | undefined> {
+    const text = await this.ready().hget(this.key('state'), 'state');
+    if (text === null) return undefined;
+    if (this.last?.text !== text)
+      this.last = { text, state: parseState(text, `the Redis key ${this.key('state')}`) };
+    return this.last.state;
+  }
+
+  async swap(seen: State | undefined, next: State, entry?: PurgeEntry): Promise<boolean> {
+    const appended = entry ? [sequenceOf(entry.position), JSON.stringify(entry)] : [];
+    const keys = ['state', 'purges', 'pulses'].map((name) => this.key(name));
+    return (
+      (await this.ready().eval(
+        SWAP,
+        3,
+        ...keys,
+        tagOf(seen),
+        tagOf(next),
+        JSON.stringify(next),
+        ...appended,
+      )) === 1
+    );
+  }
+
+  async entriesAfter(sequence: number, limit: number): Promise<PurgeEntry[]> {
+    const texts = await this.ready().zrangebyscore(
+      this.key('purges'),
+      `(${sequence}`,
+      '+inf',
+      'LIMIT',
+      0,
+      limit,
+    );
+    return texts.map((text) => purgeEntrySchema.parse(JSON.parse(text)));
+  }
+
+  async beat(id: string, pulse: Pulse): Promise<boolean> {
+    const keys = [this.key('pulses'), this.key(`sequence:${pulse.incarnation}`)];
+    return (
+      (await this.ready().eval(BEAT, 2, ...keys, id, pulse.sequence, JSON.stringify(pulse))) === 1
+    );
+  }
+
+  async pulseEra(): Promise<string> {
+    return (await this.ready().eval(ERA, 1, this.key('era'), randomUUID())) as string;
+  }
+
+  async pulses(): Promise<ReadonlyMap<string, AgedPulse>> {
+    const [nowMs, pairs] = (await this.ready().eval(PULSES, 1, this.key('pulses'))) as [
+      number,
+      string[],
+    ];
+    const pulses = new Map<string, AgedPulse>();
+    for (let i = 0; i < pairs.length; i += 2) {
+      const text = pairs[i + 1]!;
+      pulses.set(pairs[i]!, {
+        ...(JSON.parse(text.slice(text.indexOf(' '))) as Pulse),
+        ageMs: nowMs - parseInt(text),
+      });
+    }
+    return pulses;
+  }
+
+  async forget(id: string): Promise<void> {
+    await this.ready().hdel(this.key('pulses'), id);
+  }
+
+  close(): Promise<void> {
+    this.redis.disconnect();
+    return Promise.resolve();
+  }
+
+  private ready(): Redis | Cluster {
+    if (this.redis.status === 'ready') return this.redis;
+    throw new Error(`Redis cannot be reached (${this.cause ?? 'still connecting'})`);
+  }
+
+  /** The braces put all keys in one slot of a Redis Cluster, as the scripts need. */
+  private key(name: string): string {
+    return `{${this.name}}:${name}`;
+  }
+}
+
+/** After a failover a revision can come round again, but not with the same purge position. */
+function tagOf(state: State | undefined): string {
+  return state ? `${state.revision} ${state.position}` : '';
+}

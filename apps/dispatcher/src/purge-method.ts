@@ -1,0 +1,82 @@
+import {
+  purgeRequestSchema,
+  sameSecret,
+  type PurgeRequest,
+  type PurgeResult,
+} from '@covey/cluster';
+import { addressMatcher, type DispatcherSettings } from '@covey/config';
+import { refusal, type HttpRequest, type HttpResponse } from '@covey/http-server';
+
+/** The fields in which CMS plug-ins name tags. */
+const TAG_FIELDS = [
+  'surrogate-key',
+  'cache-tag',
+  'cache-tags',
+  'x-cache-tags',
+  'purge-cache-tags',
+  'xkey',
+  'xkey-purge',
+  'xkey-softpurge',
+];
+
+/** HTTP PURGE at the front door. Until it is set up, PURGE is a method like any other. */
+export class PurgeMethod {
+  private readonly isListed: (address: string) => boolean;
+
+  constructor(
+    private readonly settings: Pick<DispatcherSettings, 'purgeFrom' | 'purgeToken'>,
+    private readonly purge: (request: PurgeRequest) => Promise<PurgeResult>,
+    private readonly refusalLines: string,
+  ) {
+    this.isListed = addressMatcher(settings.purgeFrom);
+  }
+
+  takes({ method }: HttpRequest): boolean {
+    return (
+      method === 'PURGE' &&
+      (this.settings.purgeToken !== undefined || this.settings.purgeFrom.length > 0)
+    );
+  }
+
+  async respond(request: HttpRequest): Promise<HttpResponse> {
+    if (!this.isAllowed(request))
+      return refusal(403, 'This client may not purge.', this.refusalLines);
+    const purge = purgeRequestSchema.safeParse(purgeOf(request));
+    if (!purge.success) return refusal(400, purge.error.issues[0]!.message, this.refusalLines);
+    const result = await this.purge(purge.data);
+    const response = refusal(
+      result.complete ? 200 : 503,
+      JSON.stringify(result),
+      this.refusalLines,
+    );
+    return { ...response, fieldLines: 'Content-Type: application/json\r\n' };
+  }
+
+  private isAllowed({ headers, remoteAddress }: HttpRequest): boolean {
+    const { purgeToken } = this.settings;
+    const given =
+      headers.get('x-purge-token') ??
+      /^bearer +(.*)$/i.exec(headers.get('authorization') ?? '')?.[1];
+    return (
+      this.isListed(remoteAddress) || (purgeToken !== undefined && sameSecret(given, purgeToken))
+    );
+  }
+}
+
+function purgeOf({ host, target, headers }: HttpRequest): PurgeRequest {
+  const soft = headers.get('fastly-soft-purge') === '1' || headers.has('xkey-softpurge');
+  const tags = TAG_FIELDS.flatMap((name) => headers.get(name)?.match(/[^\s,|]+/g) ?? []);
+  if (tags.length > 0) return { tags, soft };
+  // A plug-in that calls the cache by its address has not named a site.
+  const url = /^(?:localhost|[\d.]+|\[.*\]|)(?::\d*)?$/.test(host)
+    ? target
+    : `http://${host}${target}`;
+  // Of a regular expression, the plain start is taken: that purges no less than was meant.
+  if (headers.get('x-purge-method') === 'regex') {
+    const plain = /^[^.*+?()[\]{}|\\$^]*(?![*?{])/.exec(target.includes('|') ? '/' : target)![0];
+    return { prefixes: [url.slice(0, -target.length) + (plain || '/')], soft };
+  }
+  return url.endsWith('*')
+    ? { prefixes: [url.replace(/\.?\*$/, '')], soft }
+    : { urls: [url], soft };
+}

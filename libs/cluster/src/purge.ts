@@ -1,0 +1,53 @@
+import { z } from 'zod';
+
+const MAX_ITEMS = 10_000;
+const address = z
+  .string()
+  .max(8192)
+  .regex(
+    /^(?:\/|https?:\/\/[^/\s]+(?:\/|$))/i,
+    'must be a path like /a/b, or a URL like https://example.com/a/b',
+  );
+
+export const purgeRequestSchema = z
+  .strictObject({
+    urls: z
+      .array(address)
+      .max(MAX_ITEMS)
+      .optional()
+      .describe('Without a host, a URL is purged on every host.'),
+    prefixes: z.array(address).max(MAX_ITEMS).optional(),
+    tags: z
+      .array(z.string().regex(/^[^\s,]{1,1024}$/, 'must be one tag, without spaces or commas'))
+      .max(MAX_ITEMS)
+      .optional()
+      .describe('From Surrogate-Key and Cache-Tag.'),
+    all: z.boolean().optional(),
+    soft: z.boolean().optional().describe('Make the copies stale instead of removing them.'),
+  })
+  .refine(
+    ({ urls, prefixes, tags, all }) => all || [urls, prefixes, tags].some((list) => list?.length),
+    'name urls, prefixes or tags, or set all',
+  );
+
+export const purgeResultSchema = z.object({
+  complete: z.boolean().describe('Every member that may hold a copy has applied the purge.'),
+  pending: z
+    .array(z.string())
+    .describe('The members that have not. Each applies it when it returns.'),
+  error: z.string().optional().describe('Why the purge could not be recorded; send it again.'),
+});
+
+/** A position is `LOG:SEQUENCE:MARK`. */
+export const purgeEntrySchema = z.object({
+  position: z.string(),
+  previous: z.string(),
+  atMs: z.number(),
+  request: purgeRequestSchema,
+});
+
+export type PurgeRequest = z.infer<typeof purgeRequestSchema>;
+export type PurgeResult = z.infer<typeof purgeResultSchema>;
+export type PurgeEntry = z.infer<typeof purgeEntrySchema>;
+
+export const sequenceOf = (position: string): number => Number(position.split(':')[1]);
