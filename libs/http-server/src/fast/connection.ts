@@ -4,11 +4,13 @@ import type { HttpRequest, HttpResponse, Responder } from '../exchange.ts';
 import { hasNoContent, LengthCheck } from '../framing.ts';
 import { limits } from '../limits.ts';
 import { HeadReader, MAX_FAST_HEAD_BYTES } from './head-reader.ts';
-import { addBytes, addText, flush } from './output.ts';
+import { addBytes, addText, flush, flushHeld, hold } from './output.ts';
 import { headOf } from './response-head.ts';
 
 const LINGER_MS = 2000;
 const MAX_UNREAD_BYTES = 2 * MAX_FAST_HEAD_BYTES;
+/** The responses of this many small hits fit the scratch buffer together. */
+const BATCH_CONNECTIONS = 32;
 
 export interface FastLane {
   /** Never throws or rejects. */
@@ -22,11 +24,28 @@ export interface FastLane {
 
 /** One connection on the fast lane: reads requests and answers them in order. */
 export class FastConnection {
+  private static readable: FastConnection[] = [];
+
+  /**
+   * System calls leave the processor's caches cold. So the requests of one turn of the event loop are
+   * read, then answered, then written, rather than each from start to end.
+   */
+  private static serveReadable(this: void): void {
+    const connections = FastConnection.readable;
+    FastConnection.readable = [];
+    for (let i = 0; i < connections.length; i++) {
+      const connection = connections[i]!;
+      if (connection.queued && !connection.socket.destroyed) connection.serve(true);
+      if (i % BATCH_CONNECTIONS === BATCH_CONNECTIONS - 1) flushHeld();
+    }
+    flushHeld();
+  }
   /** Whether a response is awaited, or is more than the socket has taken. */
   busy = false;
   private readonly heads: HeadReader;
   private unread = '';
   private ended = false;
+  private queued = false;
   private finished = false;
   private stream: ByteStream | undefined;
   private onDrained: (() => void) | undefined;
@@ -58,7 +77,7 @@ export class FastConnection {
 
   close(force: boolean): void {
     if (force) this.socket.destroy();
-    else if (!this.busy) this.socket.destroySoon();
+    else if (!this.busy && !this.queued) this.socket.destroySoon();
   }
 
   private readonly listeners = Object.entries({
@@ -66,8 +85,10 @@ export class FastConnection {
       if (this.finished) return;
       if (this.unread === '' && !this.busy) this.stalledMs = 0;
       this.unread += chunk.toString('latin1');
-      if (!this.busy) this.serve();
-      else if (this.unread.length > MAX_UNREAD_BYTES) this.socket.pause();
+      if (this.unread.length > MAX_UNREAD_BYTES) this.socket.pause();
+      if (this.busy || this.queued) return;
+      this.queued = true;
+      if (FastConnection.readable.push(this) === 1) setImmediate(FastConnection.serveReadable);
     },
     end: () => {
       this.ended = true;
@@ -92,8 +113,9 @@ export class FastConnection {
   }
 
   /** Answers every whole request that has been read, until one has to wait. */
-  private serve(): void {
+  private serve(batched = false): void {
     const { socket, heads, lane, unread } = this;
+    this.queued = false;
     let position = 0;
     let request: ReturnType<HeadReader['read']> = 'incomplete';
     let pending: Promise<void> | undefined;
@@ -105,7 +127,9 @@ export class FastConnection {
       last = heads.closes || lane.closing;
       pending = this.answer(request, last);
     }
-    flush(socket);
+    const goesOn = !pending && request !== 'unsure' && !last && !this.ended && !lane.closing;
+    if (batched && goesOn) hold(socket);
+    else flush(socket);
     if (position > 0) this.stalledMs = 0;
     this.unread = position === unread.length ? '' : unread.slice(position);
     if (!pending && socket.writableNeedDrain && socket.writableLength > 0) pending = this.drained();

@@ -1,16 +1,21 @@
 import type { Socket } from 'node:net';
 
-const SCRATCH_BYTES = 64 * 1024;
+const SCRATCH_BYTES = 256 * 1024;
 /** Above this, a second buffer in the write costs less than the copy. */
 const MAX_COPIED_BYTES = 32 * 1024;
 
 /** Shared by all connections, since each flushes before it gives up the thread. */
 let scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+/** Kept apart, since `subarray` and its call for this took a seventh of a hit's time in profiles. */
+let memory = scratch.buffer;
 /** Below this, the scratch buffer holds bytes that some socket has yet to send. */
 let floor = 0;
 let start = 0;
 let end = 0;
 let corked = false;
+/** Output that waits for the end of a batch. */
+const heldSockets: Socket[] = [];
+const heldBytes: Buffer[] = [];
 
 export function addText(socket: Socket, text: string): void {
   makeRoom(socket, text.length);
@@ -30,18 +35,35 @@ export function addBytes(socket: Socket, bytes: Uint8Array): void {
 
 /** Sends all that was added, in one system call. */
 export function flush(socket: Socket): void {
-  if (end > start) socket.write(scratch.subarray(start, end));
+  if (end > start) socket.write(Buffer.from(memory, start, end - start));
   if (corked) socket.uncork();
   corked = false;
   // Bytes that the kernel took at once may be written over; the others are still needed.
   if (socket.writableLength > 0) floor = end;
+  start = end = heldSockets.length > 0 ? end : floor;
+}
+
+/** Like `flush`, but the system call waits for `flushHeld`. Nothing more may be added for the socket. */
+export function hold(socket: Socket): void {
+  if (corked || end === start) return flush(socket);
+  heldSockets.push(socket);
+  heldBytes.push(Buffer.from(memory, start, end - start));
+  start = end;
+}
+
+export function flushHeld(): void {
+  for (let i = 0; i < heldSockets.length; i++) {
+    heldSockets[i]!.write(heldBytes[i]!);
+    if (heldSockets[i]!.writableLength > 0) floor = end;
+  }
+  heldSockets.length = heldBytes.length = 0;
   start = end = floor;
 }
 
 function cut(socket: Socket): void {
   if (!corked) socket.cork();
   corked = true;
-  if (end > start) socket.write(scratch.subarray(start, end));
+  if (end > start) socket.write(Buffer.from(memory, start, end - start));
   start = end;
 }
 
@@ -49,5 +71,6 @@ function makeRoom(socket: Socket, bytes: number): void {
   if (end + bytes <= scratch.length) return;
   cut(socket);
   scratch = Buffer.allocUnsafeSlow(Math.max(SCRATCH_BYTES, bytes));
+  memory = scratch.buffer;
   floor = start = end = 0;
 }
