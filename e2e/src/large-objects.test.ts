@@ -104,3 +104,27 @@ test('blocks of two versions never mix', async () => {
   await expect(cluster.ask('/changing')).rejects.toThrow();
   expect((await cluster.ask('/changing')).body.equals(after)).toBe(true);
 });
+
+test.each([{}, { cookie: 'user=bob' }])(
+  'a private range never becomes a block of what was fetched with %j',
+  async (first) => {
+    const path = `/personal${Object.keys(first).length}`;
+    origin.on(path, ({ headers }, response) => {
+      const [start, end] = headers.range.match(/\d+/g).map(Number);
+      const mine = headers.cookie === 'user=alice';
+      response.writeHead(206, {
+        ...cacheFor(60, mine ? 'private' : ''),
+        ETag: '"same"',
+        'Content-Range': `bytes ${start}-${end}/${9 * BLOCK}`,
+        'Content-Length': end - start + 1,
+      });
+      response.end(Buffer.alloc(end - start + 1, mine ? 'A' : 'p'));
+    });
+    const bytesAt = async (start, headers) =>
+      (await cluster.ask(path, { headers: { ...headers, range: `bytes=${start}-${start + 2}` } }))
+        .text;
+    await bytesAt(0, first);
+    await bytesAt(4 * BLOCK, { cookie: 'user=alice' });
+    expect(await bytesAt(4 * BLOCK, {})).toBe('ppp');
+  },
+);

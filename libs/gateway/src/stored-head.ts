@@ -37,6 +37,8 @@ export interface LargeBody {
   readonly codings: Codings;
   /** Whether a validator can prove that a later response has the same bytes. */
   readonly resumable: boolean;
+  /** Whether the head was fetched without credentials, as its blocks must then be too. */
+  readonly anonymous: boolean;
 }
 
 /** A block has no head. */

@@ -28,6 +28,7 @@ test.each([
 
 test.each([
   ['private', cc('max-age=60, private="x"')],
+  ['private', cc('private', { 'surrogate-control': 'max-age=60' })],
   ['no-store', cc('max-age=60', { 'cdn-cache-control': 'no-store' })],
   ['set-cookie', cc('public, max-age=60', { 'set-cookie': 'a=b' })],
   ['vary-star', cc('max-age=60', { vary: 'a, *' })],

@@ -1,6 +1,11 @@
 import { parseHttpDate } from './dates.ts';
 import type { Demands } from './demands.ts';
-import { millisecondsOf, responseDirectives, type Directives } from './directives.ts';
+import {
+  millisecondsOf,
+  parseCacheControl,
+  responseDirectives,
+  type Directives,
+} from './directives.ts';
 import { listOf, type FieldMap } from './fields.ts';
 import { admits, type Freshness } from './freshness.ts';
 
@@ -107,7 +112,9 @@ function refusalOf({ status, headers }: Received, directives: Directives): NotSt
   if (directives.has('must-understand')) {
     if (!UNDERSTOOD_STATUSES.has(status)) return 'status';
   } else if (directives.has('no-store')) return 'no-store';
-  if (directives.has('private')) return 'private';
+  // A field for CDNs is often set for a whole site, and must not publish what an application keeps private.
+  if (directives.has('private') || parseCacheControl(headers.get('cache-control')).has('private'))
+    return 'private';
   if (headers.has('set-cookie')) return 'set-cookie';
   if (listOf(headers.get('vary')).includes('*')) return 'vary-star';
   return /^text\/event-stream/i.test(headers.get('content-type') ?? '')

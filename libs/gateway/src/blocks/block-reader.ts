@@ -1,5 +1,5 @@
 import { Cursor, discard, toStream, type ByteStream } from '@covey/bytes';
-import { parseContentRange, toFieldMap } from '@covey/http-cache';
+import { judge, parseContentRange, toFieldMap, type FieldMap } from '@covey/http-cache';
 import { LoadError, type Content } from '@covey/object-space';
 import { strongVersionOf } from '../loading/describe.ts';
 import { fetchFields } from '../loading/forwarding.ts';
@@ -134,7 +134,7 @@ async function openRun(site: Site, body: string, query: Query, block: BlockWant)
   const covers = part
     ? part.start <= block.start && part.end >= block.end - 1
     : response.status !== 206;
-  if (version !== block.version || !covers) {
+  if (version !== block.version || !covers || isPersonal(site, query, headers)) {
     discard(response.body);
     if (response.status >= 500)
       throw new LoadError(`the source answered ${response.status} for a part of ${query.target}`);
@@ -146,4 +146,15 @@ async function openRun(site: Site, body: string, query: Query, block: BlockWant)
     end: part ? part.end + 1 : sizeBytes,
     maySkip: !part,
   };
+}
+
+/** Equal validators do not make a response fit for everyone. */
+function isPersonal(site: Site, query: Query, headers: FieldMap): boolean {
+  if (!site.isOrigin) return false;
+  const terms = judge(
+    { status: 200, headers, atMs: Date.now(), delayMs: 0 },
+    query.demands,
+    site.lifetimeRules(query.target),
+  );
+  return typeof terms === 'string' && terms !== 'no-lifetime';
 }

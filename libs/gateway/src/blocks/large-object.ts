@@ -1,7 +1,8 @@
 import { discard, type Body } from '@covey/bytes';
-import { toFieldMap } from '@covey/http-cache';
+import { filterFields, NO_DEMANDS, toFieldMap } from '@covey/http-cache';
 import { LoadError, type Found } from '@covey/object-space';
 import { fetchFields } from '../loading/forwarding.ts';
+import type { Query } from '../query.ts';
 import type { Lookup } from '../serving/lookup.ts';
 import type { Bytes } from '../serving/representation.ts';
 import type { LargeBody, Meta, StoredHead } from '../stored-head.ts';
@@ -17,6 +18,7 @@ export class LargeObject implements Bytes, Blocks {
   firstBlock: Found<Meta> | undefined;
   private readonly head: StoredHead;
   private readonly layout: LargeBody;
+  private readonly query: Query;
   /** Where the size is unknown, the first block comes with the head. */
   private headBody: Body | undefined;
 
@@ -30,6 +32,10 @@ export class LargeObject implements Bytes, Blocks {
     this.blockBytes = this.layout.blockBytes;
     this.resumable = this.layout.resumable;
     this.headBody = found.body;
+    this.query = {
+      ...(this.layout.anonymous ? withoutCredentials(lookup.query) : lookup.query),
+      codings: this.layout.codings,
+    };
   }
 
   get rereadable(): boolean {
@@ -54,7 +60,7 @@ export class LargeObject implements Bytes, Blocks {
       if (headBody) return headBody;
       throw new Error('the source ended before the object did');
     }
-    const { space, key, query } = this.lookup;
+    const { space, key } = this.lookup;
     const { content } = this.found;
     const end = Math.min(start + blockBytes, sizeBytes ?? Infinity);
     const runEnd = this.resumable
@@ -70,7 +76,7 @@ export class LargeObject implements Bytes, Blocks {
       resumableSizeBytes: this.resumable ? sizeBytes : undefined,
     } as const;
     try {
-      const blockQuery = { ...query, codings: this.layout.codings, want };
+      const blockQuery = { ...this.query, want };
       const block = await space.get(blockKey(bodyKey(key, content), start, end), blockQuery, {
         reader: this.layout.reader,
       });
@@ -84,8 +90,9 @@ export class LargeObject implements Bytes, Blocks {
   }
 
   async again(): Promise<Body> {
-    const { site, query } = this.lookup;
-    const fields = fetchFields(site, { client: query.client, codings: this.layout.codings });
+    const { query } = this;
+    const { site } = this.lookup;
+    const fields = fetchFields(site, query);
     const response = await site.source.fetch({ method: 'GET', target: query.target, fields });
     const headers = toFieldMap(response.fields);
     const sameSize =
@@ -96,4 +103,14 @@ export class LargeObject implements Bytes, Blocks {
     discard(response.body);
     throw new LoadError(`${query.target} changed while it was being read`, 'changed');
   }
+}
+
+function withoutCredentials(query: Query): Query {
+  const { client } = query;
+  if (!client) return query;
+  const fields = filterFields(
+    client.fields,
+    (name) => name !== 'cookie' && name !== 'authorization',
+  );
+  return { ...query, demands: NO_DEMANDS, client: { ...client, fields } };
 }

@@ -193,6 +193,7 @@ function received(
     reader: context.nodeId,
     codings: query.codings,
     resumable: strongVersion !== undefined,
+    anonymous: !query.demands.authorized && !query.demands.cookie,
   };
   const content = contentOf({ ...head, large }, strongVersion ?? oneOff());
   const span = { start: part?.start ?? 0, end: part ? part.end + 1 : (sizeBytes ?? Infinity) };
