@@ -5,7 +5,12 @@ import { ensureSystemPackages } from './system-packages.mjs';
 
 await install();
 await build();
-await ensureSystemPackages({ nginx: 'nginx-light', wrk: 'wrk', taskset: 'util-linux' });
+await ensureSystemPackages({
+  nginx: 'nginx-light',
+  varnishd: 'varnish',
+  wrk: 'wrk',
+  taskset: 'util-linux',
+});
 const loader = import.meta.resolve('tsx');
 const args = ['--import', loader, join(root, 'tools/bench/src/main.ts'), ...process.argv.slice(2)];
 const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };

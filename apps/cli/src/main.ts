@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { runArtifact } from './artifacts.ts';
 import { addOperatorCommands } from './operator/commands.ts';
 import { serve } from './serve.ts';
+import { addSimulateCommand } from './simulate.ts';
 
 /** Filled in by the bundler, from the root package.json. */
 declare const COVEY_VERSION: string;
@@ -30,5 +31,6 @@ forward('serve', serve);
 for (const app of appNames) forward(app, (args) => runArtifact(app, args));
 
 addOperatorCommands(program);
+addSimulateCommand(program);
 
 await program.parseAsync().catch(exitWith);

@@ -94,7 +94,8 @@ test('a node that hangs up is down without the help of its lease', async () => {
   vi.useFakeTimers({ toFake: ['setInterval'] });
   const { url, states } = await directory().finally(() => vi.useRealTimers());
   const { ticket } = await beat(url, {});
-  const { news, purges } = await beat(url, { ticket, revision: 'old' });
+  const { purges } = await beat(url, { ticket, sequence: 0 });
+  const { news } = await beat(url, { ticket, revision: 'old', position: purges[0].position });
   const line = new AbortController();
   const held = beat(
     url,

@@ -1,6 +1,6 @@
 import { joinCluster, relayTokenOf } from '@covey/cluster';
 import { urlOf, type DispatcherSettings, type RunningApp } from '@covey/config';
-import { CacheStatus, uncached } from '@covey/gateway';
+import { CacheStatus, KeyFinder, uncached } from '@covey/gateway';
 import { listenHttp, writeResponse } from '@covey/http-server';
 import { causeOf, createLog } from '@covey/telemetry';
 import { FrontDoor } from './front-door.ts';
@@ -18,6 +18,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   const refusalLines = new CacheStatus(id).lineFor(uncached('bypass'));
   const pool = new NodePool();
   const proxy = new Proxy();
+  const keys = new KeyFinder(log);
   const health = new Health(pool, { id, secret: settings.clusterSecret }, log);
   const purgeMethod: PurgeMethod = new PurgeMethod(
     settings,
@@ -26,6 +27,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   );
   const frontDoor = new FrontDoor(
     pool,
+    keys,
     proxy,
     relayTokenOf(settings.clusterSecret),
     refusalLines,
@@ -49,6 +51,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
     log,
     member: { role: 'dispatcher', id, url },
     onView(view) {
+      keys.use(view.settings.sites);
       health.use(view);
       pool.use(view);
     },
@@ -61,6 +64,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
       await membership.close();
       proxy.close();
       health.close();
+      await keys.close();
     },
   };
 }

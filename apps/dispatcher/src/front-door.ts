@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { RELAY_FIELD } from '@covey/gateway';
+import { RELAY_FIELD, type KeyFinder } from '@covey/gateway';
 import { endToEndFields, filterFields } from '@covey/http-cache';
 import { refusal, writeResponse, type HttpRequest } from '@covey/http-server';
 import type { Log } from '@covey/telemetry';
@@ -12,6 +12,7 @@ const MAX_ATTEMPTS = 4;
 export class FrontDoor {
   constructor(
     private readonly pool: NodePool,
+    private readonly keys: KeyFinder,
     private readonly proxy: Proxy,
     private readonly relayToken: string,
     private readonly refusalLines: string,
@@ -31,10 +32,10 @@ export class FrontDoor {
       'X-Forwarded-Proto',
       request.secure ? 'https' : 'http',
     );
-    const path = request.target.split('?', 1)[0]!;
+    const key = this.keys.keyOf(request);
     const failed: PooledNode[] = [];
     while (failed.length < MAX_ATTEMPTS) {
-      const node = this.pool.pick(path, failed) ?? (await this.pool.pickSoon(path, failed));
+      const node = this.pool.pick(key, failed) ?? (await this.pool.pickSoon(key, failed));
       if (out.destroyed || message.socket.destroyed) return;
       if (!node) break;
       node.inFlight++;

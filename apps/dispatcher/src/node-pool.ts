@@ -1,6 +1,14 @@
 import { EventEmitter, once } from 'node:events';
 import type { ClusterView } from '@covey/cluster';
-import { createStrategy, type Candidate, type DispatchName, type Strategy } from '@covey/dispatch';
+import {
+  createStrategy,
+  type Candidate,
+  type DispatchName,
+  type Strategy,
+  type Surroundings,
+} from '@covey/dispatch';
+import { homeOfKey } from '@covey/object-space';
+import { HomeMap } from '@covey/tables';
 
 /** How long a request waits for a node, which covers a start or a restart. */
 const WAIT_FOR_NODE_MS = 2000;
@@ -20,11 +28,18 @@ export class NodePool {
   private listed: readonly PooledNode[] = [];
   private candidates: readonly PooledNode[] = [];
   private strategy: { name: DispatchName; chooser: Strategy } | undefined;
+  private readonly surroundings: Surroundings = {
+    homeOf: () => undefined,
+    nowMs: () => performance.now(),
+  };
   private readonly events = new EventEmitter().setMaxListeners(0);
 
-  use({ nodes, settings }: ClusterView): void {
+  use({ nodes, settings, homeMap }: ClusterView): void {
+    const map = new HomeMap(homeMap);
+    this.surroundings.homeOf = (key, except) => homeOfKey(map, key, except);
     const { dispatch: name } = settings;
-    if (this.strategy?.name !== name) this.strategy = { name, chooser: createStrategy(name) };
+    if (this.strategy?.name !== name)
+      this.strategy = { name, chooser: createStrategy(name, this.surroundings) };
     this.listed = nodes.map(({ id, url, incarnation, state }) => {
       const known = this.listed.find((node) => node.incarnation === incarnation);
       const node = known ?? {
@@ -54,14 +69,14 @@ export class NodePool {
     if (frozen) for (const abort of node.aborts) abort();
   }
 
-  pick(path: string, failed: readonly PooledNode[]): PooledNode | undefined {
-    return this.strategy?.chooser.pick(path, this.candidates, failed);
+  pick(key: string, failed: readonly PooledNode[]): PooledNode | undefined {
+    return this.strategy?.chooser.pick(key, this.candidates, failed);
   }
 
-  async pickSoon(path: string, failed: readonly PooledNode[]): Promise<PooledNode | undefined> {
+  async pickSoon(key: string, failed: readonly PooledNode[]): Promise<PooledNode | undefined> {
     const signal = AbortSignal.timeout(WAIT_FOR_NODE_MS);
     let node: PooledNode | undefined;
-    while (!(node = this.pick(path, failed)) && !signal.aborted) {
+    while (!(node = this.pick(key, failed)) && !signal.aborted) {
       await once(this.events, 'change', { signal }).catch(() => undefined);
     }
     return node;

@@ -14,7 +14,7 @@ export type Body = Uint8Array | ByteStream;
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 export function isStream(body: Body): body is ByteStream {
-  return !(body instanceof Uint8Array);
+  return (body as Uint8Array).length === undefined;
 }
 
 export function toStream(body: Body): ByteStream {

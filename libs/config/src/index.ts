@@ -8,7 +8,7 @@ export type {
 export { defaultClusterSettings } from './cluster-settings.ts';
 export { commandSummaries, withUserErrors } from './command-line.ts';
 export { exitWith, explain } from './failure.ts';
-export { formatSize, parseSize } from './quantities.ts';
+export { formatSize, parseDuration, parseSize } from './quantities.ts';
 export { runApp, type RunningApp } from './run-app.ts';
 export { readServeSettings, type ServeSettings } from './serve-settings.ts';
 export { appNames, type AppName } from './setting.ts';

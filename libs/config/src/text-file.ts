@@ -23,6 +23,7 @@ export function decodeText(bytes: Buffer, name: string): string {
   const text = new TextDecoder(encoding)
     .decode(bytes)
     .replaceAll('\ufeff', '')
+    .replaceAll('\xa0', ' ')
     .replace(/\r\n?/g, '\n');
   return text.endsWith('\x1a') ? text.slice(0, -1) : text;
 }

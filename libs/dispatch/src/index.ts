@@ -1,1 +1,2 @@
 export * from './strategies.ts';
+export type * from './strategy.ts';

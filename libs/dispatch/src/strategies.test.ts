@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { createStrategy, dispatchNames, type DispatchName } from './index.ts';
 
 function picks(name: DispatchName, loads: number[], excludedIds = ''): string {
-  const strategy = createStrategy(name);
+  const strategy = createStrategy(name, { homeOf: () => undefined, nowMs: () => 0 });
   const nodes = loads.map((inFlight, index) => ({ id: 'abc'[index]!, inFlight }));
   const excluded = nodes.filter(({ id }) => excludedIds.includes(id));
   return Array.from({ length: 6 }, () => strategy.pick('/', nodes, excluded)?.id ?? '-').join('');

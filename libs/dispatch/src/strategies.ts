@@ -1,18 +1,5 @@
-/** A node as the front door sees it. */
-export interface Candidate {
-  readonly id: string;
-  /** Requests that this dispatcher has sent it and that are not yet answered in full. */
-  readonly inFlight: number;
-}
-
-export interface Strategy {
-  /** Gives nothing only if every candidate is excluded. */
-  pick<Node extends Candidate>(
-    path: string,
-    candidates: readonly Node[],
-    excluded?: readonly Node[],
-  ): Node | undefined;
-}
+import { locality } from './locality.ts';
+import type { Candidate, Strategy, Surroundings } from './strategy.ts';
 
 /**
  * Picks the cheapest node. The search starts after the last pick, so equals take turns evenly
@@ -21,7 +8,7 @@ export interface Strategy {
 function cheapest(costOf: (node: Candidate) => number): Strategy {
   let next = 0;
   return {
-    pick(_path, candidates, excluded) {
+    pick(_key, candidates, excluded) {
       let best: number | undefined;
       let bestCost = Infinity;
       for (let step = 0; step < candidates.length && bestCost > 0; step++) {
@@ -39,14 +26,19 @@ function cheapest(costOf: (node: Candidate) => number): Strategy {
   };
 }
 
-export const dispatchNames = ['round-robin', 'least-load'] as const;
+export const dispatchNames = ['locality', 'round-robin', 'least-load'] as const;
 export type DispatchName = (typeof dispatchNames)[number];
 
-const strategies: Record<DispatchName, () => Strategy> = {
+const strategies: Record<DispatchName, (surroundings: Surroundings) => Strategy> = {
+  locality: (surroundings) =>
+    locality(
+      surroundings,
+      cheapest((node) => node.inFlight),
+    ),
   'round-robin': () => cheapest(() => 0),
   'least-load': () => cheapest((node) => node.inFlight),
 };
 
-export function createStrategy(name: DispatchName): Strategy {
-  return strategies[name]();
+export function createStrategy(name: DispatchName, surroundings: Surroundings): Strategy {
+  return strategies[name](surroundings);
 }

@@ -1,3 +1,4 @@
 export { RELAY_FIELD } from './client.ts';
 export * from './gateway.ts';
 export { CacheStatus, uncached } from './serving/outcome.ts';
+export * from './sites/key-finder.ts';

@@ -38,7 +38,7 @@ export interface Arrival extends Found {
 
 export const UNCHANGED: Partial<Arrival> = {};
 
-/** The one place that makes an arrival, so that all have one shape, which V8 rewards. */
+/** Names every field in order, since a spread costs many times as much on this path. */
 export function amend(
   from: Dated & { readonly body: Body } & Partial<Arrival>,
   changes: Partial<Arrival>,

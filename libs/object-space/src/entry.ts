@@ -21,6 +21,7 @@ export class Entry<Meta = unknown>
   next: Entry<Meta> | undefined = undefined;
   priority = 0;
   usedAt = 0;
+  floor = 0;
   sortedPriority = 0;
   sortedUsedAt = 0;
   slot = -1;

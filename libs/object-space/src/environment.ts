@@ -1,5 +1,5 @@
 import type { Body } from '@covey/bytes';
-import type { PolicyName } from '@covey/replacement';
+import type { Favour, PolicyName } from '@covey/replacement';
 import type { NodeId } from '@covey/tables';
 
 /** Plain JSON, but for the body. */
@@ -33,6 +33,7 @@ export interface Environment {
 /** What may change while a node runs. */
 export interface Tuning {
   readonly policy: PolicyName;
+  readonly favour: Favour;
   readonly reportIntervalMs: number;
   readonly burstThreshold: number;
   readonly agingPeriodMs: number;

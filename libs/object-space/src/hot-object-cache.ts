@@ -1,4 +1,4 @@
-import { createPolicy, EvictionQueue, type PolicyName } from '@covey/replacement';
+import { EvictionQueue, type Policy } from '@covey/replacement';
 import { CountSketch, LocalObjectTable } from '@covey/tables';
 import { Entry, type Placement } from './entry.ts';
 import type { Copy } from './loader.ts';
@@ -8,6 +8,7 @@ export const ENTRY_OVERHEAD_BYTES = 720;
 /** Tables up to this size count as part of the process, so that a node with no memory can be a home. */
 const FREE_TABLE_BYTES = 256 * 1024;
 const MAX_VARIANTS = 32;
+const MIN_AGING_ENTRIES = 64;
 
 export interface Capacity {
   readonly memoryBytes: number;
@@ -26,14 +27,16 @@ export class HotObjectCache {
   period = 0;
   private readonly queue: EvictionQueue<Entry>;
   private schemeTableBytes = 0;
+  /** Masters offered to the full cache in this aging period. */
+  private offers = 0;
 
   constructor(
     private readonly capacity: Capacity,
-    policy: PolicyName,
+    private policy: Policy,
     private readonly retain: (bytes: Uint8Array) => Uint8Array,
     private readonly onDropped: (entry: Entry, reason: DropReason) => void,
   ) {
-    this.queue = new EvictionQueue(createPolicy(policy));
+    this.queue = new EvictionQueue(policy);
     const sketchBytes = Math.min(capacity.memoryBytes / 128, 16 * 1024 * 1024);
     this.history = new CountSketch(Math.floor(Math.max(sketchBytes, FREE_TABLE_BYTES / 2)));
   }
@@ -77,6 +80,7 @@ export class HotObjectCache {
   }
 
   rerank(entry: Entry): void {
+    entry.ageTo(this.period);
     this.queue.rerank(entry);
   }
 
@@ -92,6 +96,7 @@ export class HotObjectCache {
     entry.globalCount = placement.globalCount ?? (replaced ? replaced.count + 1 : entry.ownCount);
 
     const neededBytes = this.usedBytes + sizeBytes - this.capacity.memoryBytes;
+    if (neededBytes > 0 && entry.role === 'master') this.offers++;
     const victims =
       sizeBytes > this.capacity.memoryBytes ? undefined : this.queue.displace(entry, neededBytes);
     if (!victims) {
@@ -113,15 +118,25 @@ export class HotObjectCache {
     this.afterDrop(entry, reason);
   }
 
+  /** Many misses mean that the counts no longer describe the traffic, however little time has passed. */
+  get outgrown(): boolean {
+    return (
+      this.offers >
+      (this.policy.agesAfterOffers ?? Infinity) * Math.max(this.table.count, MIN_AGING_ENTRIES)
+    );
+  }
+
   /** Ends an aging period. */
   age(): void {
     this.period++;
+    this.offers = 0;
     this.history.halve();
   }
 
   /** Copies keep their old rank until each is reranked. */
-  usePolicy(policy: PolicyName): void {
-    this.queue.usePolicy(createPolicy(policy));
+  usePolicy(policy: Policy): void {
+    this.policy = policy;
+    this.queue.usePolicy(policy);
   }
 
   /** Takes out the copy that a newcomer replaces, or the least used of too many variants. */

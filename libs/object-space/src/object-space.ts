@@ -14,6 +14,8 @@ import { SLICE_ROWS, Sweep } from './sweep.ts';
 /** How often a running node should call `tick`. */
 export const TICK_MS = 25;
 const SWEEP_EVERY_MS = 30_000;
+/** A larger cache is swept less often, so that sweeping takes no larger a share of its time. */
+const SWEEP_MS_PER_COPY = 10;
 const SWEEP_AFTER_PURGE_MS = 500;
 
 export interface SpaceOptions<Query, Meta> {
@@ -124,10 +126,9 @@ export class ObjectSpace<Query, Meta> {
   }
 
   tune(tuning: Tuning): void {
-    if (tuning.policy !== this.node.tuning.policy) {
-      this.node.cache.usePolicy(tuning.policy);
-      this.reranking = true;
-      this.sweep.restart();
+    if (tuning.policy !== this.node.tuning.policy || tuning.favour !== this.node.tuning.favour) {
+      this.node.cache.usePolicy(this.node.policyOf(tuning));
+      this.rerankAll();
     }
     this.node.tuning = tuning;
   }
@@ -136,9 +137,10 @@ export class ObjectSpace<Query, Meta> {
   tick(): void {
     const { node } = this;
     const nowMs = node.nowMs();
-    if (nowMs - this.agedAtMs >= node.tuning.agingPeriodMs) {
+    if (nowMs - this.agedAtMs >= node.tuning.agingPeriodMs || node.cache.outgrown) {
       this.agedAtMs = nowMs;
       node.cache.age();
+      this.rerankAll();
     }
     if (this.sweep.running) {
       this.sweptAtMs = nowMs;
@@ -147,7 +149,11 @@ export class ObjectSpace<Query, Meta> {
       this.reranking = false;
       const purged =
         this.sweptStep !== node.purges.step && nowMs - this.sweptAtMs >= SWEEP_AFTER_PURGE_MS;
-      if (purged || nowMs - this.sweptAtMs >= SWEEP_EVERY_MS) {
+      if (
+        purged ||
+        nowMs - this.sweptAtMs >=
+          Math.max(SWEEP_EVERY_MS, node.cache.table.count * SWEEP_MS_PER_COPY)
+      ) {
         this.sweptStep = node.purges.step;
         this.sweep.restart();
       }
@@ -163,6 +169,11 @@ export class ObjectSpace<Query, Meta> {
     return node.scheme
       .find({ key, query, reader: node.id, ticket })
       .finally(() => node.tickets.delete(ticket));
+  }
+
+  private rerankAll(): void {
+    this.reranking = true;
+    this.sweep.restart();
   }
 
   private visit(entry: Entry): void {

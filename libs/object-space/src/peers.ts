@@ -1,5 +1,6 @@
+import { discard, isStream } from '@covey/bytes';
 import type { NodeId } from '@covey/tables';
-import { amend, type Arrival, type Ask } from './arrival.ts';
+import type { Arrival, Ask } from './arrival.ts';
 import type { Entry, Placement } from './entry.ts';
 import { PeerFailure, type Message } from './environment.ts';
 import { LoadError, type Copy } from './loader.ts';
@@ -33,29 +34,36 @@ export class Peers {
     const held: readonly string[] =
       copies.length > 0 ? copies.map((copy) => identityOf(copy.content)) : NONE;
     const message: AskMessage<string> = { type, ask, held };
+    const askedAtMs = node.nowMs();
     const answer = await node.environment.transport.call(peer, message);
     if (answer.type === 'failed')
       throw new LoadError((answer as FailedReply).message, (answer as FailedReply).code);
     if (answer.type !== 'copy') return answer as Other;
     const reply = answer as CopyReply;
     const { content } = reply;
+    if (reply.origin === 'peer') node.costs.note('peer', node.nowMs() - askedAtMs);
     const body = reply.body ?? copies[held.indexOf(identityOf(content))]!.body;
     const step = reply.origin === 'unshared' ? node.purges.step : this.trustedStep(ask.key, reply);
     if (step === undefined) {
-      if (!(body instanceof Uint8Array)) body.cancel();
+      discard(body);
       throw new PeerFailure(`${peer} has not applied a purge`);
     }
-    const arrival = amend(
-      {
-        ...this.timesOf(reply),
-        content,
-        body,
-        purgeStep: step === 'ahead' ? node.purges.step : step,
-      },
-      reply,
-    );
-    // What a later purge log would make of the copy is unknown, so it serves this request alone.
-    return step === 'ahead' ? amend(arrival, { defeated: true }) : arrival;
+    const nowMs = node.nowMs();
+    const { ageMs, expiredMs, origin, collapsed, stored, placement } = reply;
+    const ahead = step === 'ahead';
+    return {
+      content,
+      loadedAtMs: nowMs - ageMs,
+      expiredAtMs: expiredMs === undefined ? undefined : nowMs - expiredMs,
+      purgeStep: ahead ? node.purges.step : step,
+      body,
+      origin,
+      collapsed,
+      stored,
+      placement,
+      // What the purges still to come will make of the copy is unknown, so it serves this request alone.
+      defeated: reply.defeated || ahead,
+    };
   }
 
   /** Like `request`, from a peer that has no reason to answer with anything but a copy. */
@@ -89,7 +97,7 @@ export class Peers {
     const { content, body, origin, collapsed, stored, expiredAtMs } = arrival;
     const same =
       held.length > 0 &&
-      body instanceof Uint8Array &&
+      !isStream(body) &&
       origin !== 'unshared' &&
       held.includes(identityOf(content));
     const nowMs = node.nowMs();
@@ -129,11 +137,11 @@ export class Peers {
   unpack(parcel: Parcel): Copy | undefined {
     const { key, content, body } = parcel;
     const purgeStep = this.trustedStep(key, parcel);
-    const times = this.timesOf(parcel);
-    if (typeof purgeStep !== 'number' || this.node.predatesInvalidation(key, times.loadedAtMs))
+    const loadedAtMs = this.node.nowMs() - parcel.ageMs;
+    if (typeof purgeStep !== 'number' || this.node.predatesInvalidation(key, loadedAtMs))
       return undefined;
     const held = this.node.copiesOf(key).some((copy) => copy.content.variant === content.variant);
-    return held ? undefined : { ...times, content, body, purgeStep };
+    return held ? undefined : { content, loadedAtMs, expiredAtMs: undefined, purgeStep, body };
   }
 
   /** Sends a message whose loss does no harm. Gives the answer, or undefined if the peer failed. */
@@ -151,14 +159,6 @@ export class Peers {
     return step !== 'ahead' && this.node.isPurged(key, { content, purgeStep: step })
       ? undefined
       : step;
-  }
-
-  private timesOf({ ageMs, expiredMs }: { ageMs: number; expiredMs?: number | undefined }) {
-    const nowMs = this.node.nowMs();
-    return {
-      loadedAtMs: nowMs - ageMs,
-      expiredAtMs: expiredMs === undefined ? undefined : nowMs - expiredMs,
-    };
   }
 }
 

@@ -1,5 +1,7 @@
+import { createPolicy, type Policy } from '@covey/replacement';
 import { HomeMap, RecentKeys, type NodeId } from '@covey/tables';
 import { amend, type Arrival, type Ask } from './arrival.ts';
+import { Costs } from './costs.ts';
 import type { Entry, Placement } from './entry.ts';
 import { PeerFailure, type Environment, type Tuning } from './environment.ts';
 import { Flights, type FlightOwner } from './flights.ts';
@@ -32,6 +34,7 @@ export class SpaceNode implements FlightOwner {
   readonly cache: HotObjectCache;
   readonly peers = new Peers(this);
   readonly purges = new Purges();
+  readonly costs = new Costs();
   map: HomeMap;
   scheme!: Scheme;
   /** The loads that this node's own callers have handed in, while they wait. */
@@ -55,7 +58,7 @@ export class SpaceNode implements FlightOwner {
     this.map = new HomeMap({ epoch: 0, nodes: [{ id, weight: 1 }], partitions: [] });
     this.cache = new HotObjectCache(
       capacity,
-      tuning.policy,
+      this.policyOf(tuning),
       (bytes) => environment.retain(bytes),
       (entry, reason) => this.scheme.onDropped?.(entry, reason),
     );
@@ -63,6 +66,10 @@ export class SpaceNode implements FlightOwner {
 
   nowMs(): number {
     return this.environment.nowMs();
+  }
+
+  policyOf({ policy, favour }: Tuning): Policy {
+    return createPolicy(policy, { favour, sourceOverPeer: () => this.costs.sourceOverPeer });
   }
 
   useMap(map: HomeMap): void {
@@ -203,6 +210,7 @@ export class SpaceNode implements FlightOwner {
       throw new LoadError(`${reader} left before its load was run`, ABANDONED);
     const { kind, content, body, outdates, basis } = await (load?.() ??
       this.loader.load(key, query, this.copiesOf(key)));
+    if (kind === 'loaded' && !load) this.costs.note('source', this.nowMs() - start.loadedAtMs);
     if (outdates !== undefined && (outdates !== content.version || kind === 'unshared')) {
       this.dropCopies(key, outdates);
       for (const holder of this.scheme.holdersOf?.(key) ?? NONE)

@@ -4,6 +4,8 @@ import type { Policy, Resident } from './policy.ts';
 export interface Queued extends Resident {
   priority: number;
   usedAt: number;
+  /** The queue's floor when the copy was last used. */
+  floor: number;
   /** The priority and use that the copy is sorted by, which may lag behind the two above. */
   sortedPriority: number;
   sortedUsedAt: number;
@@ -17,28 +19,33 @@ export interface Queued extends Resident {
 export class EvictionQueue<Copy extends Queued> {
   private readonly heap: Copy[] = [];
   private uses = 0;
+  /** For a policy that inflates: the priority of the last copy evicted. */
+  private floor = 0;
 
   constructor(private policy: Policy) {}
 
   /** Copies keep their old rank until `rerank` is called on each. */
   usePolicy(policy: Policy): void {
     this.policy = policy;
+    this.floor = 0;
   }
 
   add(copy: Copy): void {
     copy.usedAt = ++this.uses;
-    copy.priority = this.policy.priorityOf(copy);
+    copy.floor = this.floor;
+    copy.priority = this.floor + this.policy.priorityOf(copy);
     this.insert(copy);
   }
 
   touch(copy: Copy): void {
     copy.usedAt = ++this.uses;
+    copy.floor = this.floor;
     this.rerank(copy);
   }
 
   /** Call when a copy's counts or role have changed. */
   rerank(copy: Copy): void {
-    copy.priority = this.policy.priorityOf(copy);
+    copy.priority = Math.min(copy.floor, this.floor) + this.policy.priorityOf(copy);
     if (copy.priority < copy.sortedPriority) {
       copy.sortedPriority = copy.priority;
       this.siftUp(copy);
@@ -72,7 +79,9 @@ export class EvictionQueue<Copy extends Queued> {
    * undefined if one of them outranks it.
    */
   displace(newcomer: Resident, neededBytes: number): Copy[] | undefined {
-    const priority = this.policy.priorityOf(newcomer);
+    const { policy } = this;
+    if (neededBytes > 0 && policy.admits?.(newcomer) === false) return undefined;
+    const priority = this.floor + policy.priorityOf(newcomer);
     const victims: Copy[] = [];
     while (neededBytes > 0) {
       const victim = this.lowest();
@@ -83,6 +92,10 @@ export class EvictionQueue<Copy extends Queued> {
       this.remove(victim);
       victims.push(victim);
       neededBytes -= victim.sizeBytes;
+    }
+    for (const victim of victims) {
+      if (policy.inflates) this.floor = Math.max(this.floor, victim.priority);
+      policy.onEvicted?.(victim);
     }
     return victims;
   }

@@ -1,3 +1,3 @@
 export * from './eviction-queue.ts';
 export * from './policies.ts';
-export type * from './policy.ts';
+export * from './policy.ts';

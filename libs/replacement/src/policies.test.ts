@@ -17,8 +17,9 @@ const copy = (fields = {}) => ({
   ...fields,
 });
 
-function queueOf(name, ...copies) {
-  const queue = new EvictionQueue(createPolicy(name));
+function queueOf(named, ...copies) {
+  const [name, favour = 'balanced'] = named.split(' ');
+  const queue = new EvictionQueue(createPolicy(name, { favour, sourceOverPeer: () => 20 }));
   for (const each of copies) queue.add(each);
   return queue;
 }
@@ -96,4 +97,20 @@ test('lfu-aging halves a count for each period gone by', () => {
 test('weighted-lfu drops the larger of two equally popular copies', () => {
   const large = copy({ sizeBytes: 1e6 });
   expect(queueOf('weighted-lfu', copy(), large).lowest()).toBe(large);
+});
+
+test.each([
+  ['requests', 'large'],
+  ['bytes', 'small'],
+])('value that favours %s drops the %s copy', (favour, dropped) => {
+  const copies = {
+    small: copy({ globalCount: 2 }),
+    large: copy({ globalCount: 10, sizeBytes: 1e4 }),
+  };
+  expect(queueOf(`value ${favour}`, copies.small, copies.large).lowest()).toBe(copies[dropped]);
+});
+
+test("value prices a replica by this node's requests and a hop, not the cluster's and the source", () => {
+  const replica = copy({ role: 'replica', globalCount: 1000, ownCount: 30 });
+  expect(queueOf('value', copy({ globalCount: 2 }), replica).lowest()).toBe(replica);
 });

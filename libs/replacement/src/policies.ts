@@ -1,4 +1,5 @@
-import type { Policy, Resident } from './policy.ts';
+import type { Policy, Prices, Resident } from './policy.ts';
+import { valuePolicy } from './value.ts';
 
 /**
  * One more period and one more doubling weigh the same, so counts from different periods compare as
@@ -14,6 +15,7 @@ function countOf(copy: Resident): number {
 }
 
 const policies = {
+  value: valuePolicy,
   lru: (): Policy => ({ priorityOf: () => 0 }),
   'lfu-aging': (): Policy => ({ priorityOf: (copy) => agedLog(countOf(copy), copy) }),
   'weighted-lfu': (): Policy => ({
@@ -24,6 +26,6 @@ const policies = {
 export type PolicyName = keyof typeof policies;
 export const policyNames = Object.keys(policies) as [PolicyName, ...PolicyName[]];
 
-export function createPolicy(name: PolicyName): Policy {
-  return policies[name]();
+export function createPolicy(name: PolicyName, prices: Prices): Policy {
+  return policies[name](prices);
 }

@@ -49,3 +49,30 @@ export function startNginx(scope: Scope, origin: string, sendfile: boolean): Pro
     file,
   ]);
 }
+
+export function startVarnish(scope: Scope, origin: string, memoryBytes: number): Promise<Server> {
+  // Its working folder holds compiled code, which /dev/shm may refuse to run.
+  const work = scope.folder();
+  chmodSync(work, 0o755);
+  return startPeer(
+    scope,
+    'varnish.vcl',
+    { originPort: new URL(origin).port },
+    (file, _folder, port) => [
+      ...[
+        'varnishd',
+        '-F',
+        '-n',
+        join(work, 'state'),
+        '-f',
+        file,
+        '-a',
+        `127.0.0.1:${port}`,
+        '-T',
+        'none',
+      ],
+      // With the default limit on evictions, a large object that needs more of them is cut short.
+      ...['-s', `malloc,${memoryBytes}`, '-p', 'nuke_limit=100000'],
+    ],
+  );
+}

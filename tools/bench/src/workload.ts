@@ -42,9 +42,18 @@ export function seededWorkload(): Workload {
   return workloadOf('a seeded workload', objects, sizes);
 }
 
+export const workloadFor = (log: string | undefined): Workload =>
+  log === undefined ? seededWorkload() : readWorkload(log);
+
+/** The cluster that logs are replayed to: four nodes that hold this share of the distinct bytes. */
+export const NODES = 4;
+export const MEMORY_SHARE = 0.144;
+export const memoryPerNode = ({ distinctBytes }: Workload): number =>
+  Math.floor((distinctBytes * MEMORY_SHARE) / NODES);
+
 /** Makes every request in order, `clients` at a time, and checks every body. */
 export async function replay(
-  url: string,
+  server: string | ((target: string) => Promise<Answer>),
   workload: Pick<Workload, 'requests' | 'bodies'>,
   clients: number,
   onAnswer?: (answer: Answer) => unknown,
@@ -52,10 +61,10 @@ export async function replay(
   const targets = workload.requests.values();
   const client = async (): Promise<void> => {
     for (const target of targets) {
-      const answer = await ask(url, target);
+      const answer = await (typeof server === 'string' ? ask(server, target) : server(target));
       if (answer.status !== 200 || !answer.body.equals(workload.bodies.get(target)!)) {
         throw new Error(
-          `${url}${target} gave status ${answer.status} and ${answer.body.length} wrong bytes`,
+          `${target} gave status ${answer.status} and ${answer.body.length} wrong bytes`,
         );
       }
       await onAnswer?.(answer);

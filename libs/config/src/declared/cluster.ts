@@ -1,6 +1,6 @@
 import { dispatchNames } from '@covey/dispatch';
 import { schemeNames } from '@covey/object-space';
-import { policyNames } from '@covey/replacement';
+import { favours, policyNames } from '@covey/replacement';
 import type { Group } from '../setting.ts';
 import { duration, identifier, integer, oneOf, rules, size, urlPrefix } from '../value-types.ts';
 
@@ -18,13 +18,19 @@ export const clusterGroup = {
     policy: {
       name: 'policy',
       type: oneOf(policyNames),
-      default: 'weighted-lfu',
+      default: 'value',
       meaning: 'Which copy a full node gives up.',
+    },
+    favour: {
+      name: 'favour',
+      type: oneOf(favours),
+      default: 'balanced',
+      meaning: 'Whether the value policy spares the source requests, bytes, or some of both.',
     },
     dispatch: {
       name: 'dispatch',
       type: oneOf(dispatchNames),
-      default: 'round-robin',
+      default: 'locality',
       meaning: 'How a dispatcher picks the node for a request.',
     },
     blockBytes: {
@@ -48,7 +54,7 @@ export const clusterGroup = {
     agingPeriodMs: {
       name: 'aging-period',
       type: duration(10),
-      default: '5m',
+      default: '1h',
       meaning: 'How often access counts are aged, so that old popularity fades.',
     },
     nChance: {

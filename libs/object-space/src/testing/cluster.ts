@@ -18,6 +18,7 @@ export function gate() {
 
 export const defaultTuning = {
   policy: 'lru',
+  favour: 'balanced',
   reportIntervalMs: 1000,
   burstThreshold: 32,
   agingPeriodMs: 300_000,

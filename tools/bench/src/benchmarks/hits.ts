@@ -14,7 +14,7 @@ export const hits: Benchmark = async function* (scope, options) {
   );
   const workload = { requests, bodies };
   const origin = await startOrigin(scope, (target) => bodies.get(target));
-  const args = [scope.folder(Object.fromEntries(bodies)), '--nodes', '1', '--revalidate', '1d'];
+  const args = [origin.url, '--nodes', '1'];
   const [node] = (await Cluster.serve(scope, args, { core: SERVER_CORE })).nodes;
   const servers = {
     Covey: { url: node!.url, pids: [node!.pid] },
@@ -24,7 +24,7 @@ export const hits: Benchmark = async function* (scope, options) {
   for (const { url } of Object.values(servers)) await replay(url, workload, 8);
   const fetched = origin.requests;
   const table = await race(scope, 'Local hits, 4 KiB, over 10,000 URLs', servers, objects, options);
-  if (origin.requests !== fetched) throw new Error('nginx went to its origin while it was timed');
+  if (origin.requests !== fetched) throw new Error('a cache went to its origin while it was timed');
   for (const { url } of Object.values(servers)) {
     await replay(url, workload, 8, ({ from, headers }) => {
       if (from !== 'local' && headers['x-cache'] !== 'HIT')

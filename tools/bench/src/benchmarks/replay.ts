@@ -1,18 +1,15 @@
 import { Cluster } from '@covey/harness';
 import type { Benchmark, Table } from '../benchmark.ts';
 import { percent, whole } from '../figures.ts';
-import { readWorkload, replay, seededWorkload } from '../workload.ts';
-
-const NODES = 4;
-const MEMORY_SHARE = 0.144;
+import { MEMORY_SHARE, memoryPerNode, NODES, replay, workloadFor } from '../workload.ts';
 
 type Shares = { scheme: string; local: number; peer: number; source: number };
 
 /** A log replayed through the dispatcher, with and without cooperation. */
 export const replayLog: Benchmark = async function* (scope, { log }) {
-  const workload = log === undefined ? seededWorkload() : readWorkload(log);
+  const workload = workloadFor(log);
   const site = scope.folder(Object.fromEntries(workload.bodies));
-  const memory = String(Math.floor((workload.distinctBytes * MEMORY_SHARE) / NODES));
+  const memory = String(memoryPerNode(workload));
   const rows: Shares[] = [];
   for (const scheme of ['home', 'alone']) {
     const args = [

@@ -1,0 +1,181 @@
+import { writeFileSync } from 'node:fs';
+import { defaultClusterSettings, parseDuration, parseSize, UserError } from '@covey/config';
+import { dispatchNames, type DispatchName } from '@covey/dispatch';
+import { schemeNames } from '@covey/object-space';
+import { favours, policyNames, type Favour } from '@covey/replacement';
+import {
+  conclusionsOf,
+  defaultCosts,
+  openingOf,
+  readLogs,
+  rowsOf,
+  runStudy,
+  toHtml,
+  type Memory,
+  type Study,
+} from '@covey/simulator';
+import { Option, type Command } from 'commander';
+import { progress } from './progress.ts';
+import { table } from './table.ts';
+
+interface Flags extends Record<
+  'nodes' | 'compare' | 'blocks' | 'warmup' | 'sourceLatency' | 'sourceConcurrency',
+  string
+> {
+  readonly memory?: string;
+  readonly target?: string;
+  readonly dispatch: DispatchName;
+  readonly favour: Favour;
+  readonly json?: boolean;
+  readonly html?: string;
+}
+
+const DEFAULT_MEMORY = '1.8%,14.4%';
+const CURVE_MEMORY = '0.9%,1.8%,3.6%,7.2%,14.4%,28.8%,57.6%';
+const MAX_NODES = 1024;
+
+export function addSimulateCommand(program: Command): void {
+  program
+    .command('simulate')
+    .description('Replay access logs against a modelled cluster, to see how much memory it needs.')
+    .argument('[LOG...]', 'Access logs, gzipped or not, or - for standard input.')
+    .option('--nodes <N,...>', 'Cluster sizes.', '16')
+    .option(
+      '--memory <SIZE,...>',
+      `Each node's memory, or the cluster's as a percentage of the distinct bytes. (default: "${DEFAULT_MEMORY}")`,
+    )
+    .option('--compare <SCHEME/POLICY,...>', 'What to compare.', 'alone/lru,sharded/lru,home/value')
+    .option('--target <PERCENT>', 'Find the memory that reaches this hit ratio.')
+    .addOption(
+      new Option('--dispatch <NAME>', 'How requests are shared out.')
+        .choices(dispatchNames)
+        .default('round-robin'),
+    )
+    .addOption(
+      new Option('--favour <NAME>', 'Which hits the value policy favours.')
+        .choices(favours)
+        .default('balanced'),
+    )
+    .option(
+      '--blocks <SIZE>',
+      'The block size; or off, which counts whole bodies and no overhead.',
+      '1MiB',
+    )
+    .option('--warmup <PERCENT>', 'The first part of the log, which is not counted.', '10%')
+    .option(
+      '--source-latency <DURATION>',
+      'For the modelled latency and throughput.',
+      `${defaultCosts.sourceMs}ms`,
+    )
+    .option(
+      '--source-concurrency <N>',
+      'How many requests the modelled source takes at a time.',
+      `${defaultCosts.sourceSlots}`,
+    )
+    .option('--json', 'Print JSON.')
+    .option('--html <FILE>', 'Also write a page with curves.')
+    .action(simulate);
+}
+
+async function simulate(files: string[], flags: Flags): Promise<void> {
+  const study = studyOf(flags);
+  if (files.length === 0 && process.stdin.isTTY)
+    throw new UserError('there is no log to replay; name one, or pipe one in');
+  const shown = progress();
+  const logs = await readLogs(files.length > 0 ? files : ['-'], (lines) =>
+    shown.update(`Read ${lines.toLocaleString('en')} lines`),
+  );
+  const findings = await runStudy(logs, study, (text) => shown.update(text)).finally(() =>
+    logs.close(),
+  );
+  shown.end();
+  const { summary } = logs;
+  if (flags.json)
+    console.log(
+      JSON.stringify(
+        { ...findings, skipped: summary.unreadable + summary.ignored, ...summary },
+        null,
+        2,
+      ),
+    );
+  else
+    console.log(
+      [
+        ...openingOf(findings, summary),
+        '',
+        table(rowsOf(findings)),
+        '',
+        ...conclusionsOf(findings),
+      ].join('\n'),
+    );
+  try {
+    if (flags.html !== undefined) writeFileSync(flags.html, toHtml(findings, summary));
+  } catch (error) {
+    throw new UserError(
+      `${flags.html} cannot be written (${(error as NodeJS.ErrnoException).code}); give --html another path`,
+    );
+  }
+}
+
+function studyOf(flags: Flags): Study {
+  const listOf = (text: string): string[] => text.split(',').map((item) => item.trim());
+  const defaults = defaultClusterSettings('.');
+  const memory =
+    flags.memory ??
+    (flags.html === undefined ? flags.target === undefined && DEFAULT_MEMORY : CURVE_MEMORY);
+  const blockBytes =
+    flags.blocks === 'off'
+      ? undefined
+      : flags.blocks === 'on'
+        ? defaults.blockBytes
+        : parseSize(flags.blocks);
+  if (blockBytes !== undefined && blockBytes < 1024)
+    throw new UserError('--blocks takes a size of 1KiB or more, or off');
+  return {
+    pairs: listOf(flags.compare).map((pair) => {
+      const [scheme, policy = defaults.policy] = pair.split('/');
+      return {
+        scheme: oneOf(schemeNames, scheme!, 'scheme'),
+        policy: oneOf(policyNames, policy, 'policy'),
+      };
+    }),
+    nodes: listOf(flags.nodes).map((text) => countOf('--nodes', text, MAX_NODES)),
+    memory: (memory === false ? [] : listOf(memory)).map((text): Memory =>
+      text.endsWith('%')
+        ? { share: shareOf('--memory', text, 1e6) }
+        : { nodeBytes: parseSize(text) },
+    ),
+    target: flags.target === undefined ? undefined : shareOf('--target', flags.target, 100),
+    dispatch: flags.dispatch,
+    blockBytes,
+    warmUp: shareOf('--warmup', flags.warmup, 99),
+    tuning: { ...defaults, favour: flags.favour },
+    costs: {
+      ...defaultCosts,
+      sourceMs: parseDuration(flags.sourceLatency),
+      sourceSlots: countOf('--source-concurrency', flags.sourceConcurrency, 1e6),
+    },
+  };
+}
+
+function oneOf<Name extends string>(names: readonly Name[], text: string, kind: string): Name {
+  if (names.includes(text as Name)) return text as Name;
+  throw new UserError(
+    `--compare: there is no ${kind} ${JSON.stringify(text)}; use one of ${names.join(', ')}`,
+  );
+}
+
+function countOf(flag: string, text: string, most: number): number {
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= most) return Number(text);
+  throw new UserError(
+    `${flag}: ${JSON.stringify(text)} is not valid; use a whole number from 1 to ${most}`,
+  );
+}
+
+function shareOf(flag: string, text: string, mostPercent: number): number {
+  if (/^(?:\d*\.?\d+%|0)$/.test(text) && parseFloat(text) <= mostPercent)
+    return parseFloat(text) / 100;
+  throw new UserError(
+    `${flag}: ${JSON.stringify(text)} is not valid; use a percentage up to ${mostPercent}%, like 10%`,
+  );
+}

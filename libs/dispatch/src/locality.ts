@@ -1,0 +1,66 @@
+import type { Candidate, Strategy, Surroundings } from './strategy.ts';
+
+/** A node is overloaded beyond this many times the mean load, and a few requests more. */
+const TOLERATED_SHARE = 1.25;
+const TOLERATED_REQUESTS = 8;
+/** A URL gives up one of its nodes after this long without finding them overloaded. */
+const GATHER_MS = 2000;
+const MAX_SPREAD_KEYS = 4096;
+
+/**
+ * Locality-aware distribution with replication, as in LARD and L2S. A URL goes to its home. While its
+ * nodes are overloaded it takes on the next in rendezvous order, so all dispatchers pick the same ones.
+ */
+export function locality(surroundings: Surroundings, fallback: Strategy): Strategy {
+  const spread = new Map<string, { width: number; changedAtMs: number }>();
+
+  function widthOf(key: string): number {
+    const state = spread.get(key);
+    if (!state) return 1;
+    const steps = Math.floor((surroundings.nowMs() - state.changedAtMs) / GATHER_MS);
+    state.width -= steps;
+    state.changedAtMs += steps * GATHER_MS;
+    if (state.width <= 1) spread.delete(key);
+    return Math.max(1, state.width);
+  }
+
+  function widen(key: string, width: number): void {
+    if (!spread.has(key) && spread.size >= MAX_SPREAD_KEYS)
+      spread.delete(spread.keys().next().value!);
+    spread.set(key, { width, changedAtMs: surroundings.nowMs() });
+  }
+
+  return {
+    pick<Node extends Candidate>(
+      key: string,
+      candidates: readonly Node[],
+      excluded?: readonly Node[],
+    ) {
+      const width = widthOf(key);
+      let passed: string[] | undefined;
+      let best: Node | undefined;
+      for (
+        let taken = 0, id;
+        (id = surroundings.homeOf(key, passed)) !== undefined;
+        (passed ??= []).push(id)
+      ) {
+        const node = withId(candidates, id);
+        if (!node || excluded?.includes(node)) continue;
+        if (!best || node.inFlight < best.inFlight) best = node;
+        if (++taken > width) widen(key, taken);
+        if (taken >= width && !isOverloaded(best, candidates)) return best;
+      }
+      return fallback.pick(key, candidates, excluded);
+    },
+  };
+}
+
+function withId<Node extends Candidate>(candidates: readonly Node[], id: string): Node | undefined {
+  return candidates.find((node) => node.id === id);
+}
+
+function isOverloaded(node: Candidate, candidates: readonly Candidate[]): boolean {
+  if (node.inFlight <= TOLERATED_REQUESTS) return false;
+  const mean = candidates.reduce((sum, each) => sum + each.inFlight, 0) / candidates.length;
+  return node.inFlight > TOLERATED_SHARE * mean + TOLERATED_REQUESTS;
+}

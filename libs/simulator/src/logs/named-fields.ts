@@ -1,0 +1,124 @@
+import { sizeOf, splitRequestLine, type Format, type LogRecord } from './text-formats.ts';
+
+/** What nginx, Caddy, Traefik, Cloudflare, CloudFront, IIS and Covey call each field, in lower case, the best first. */
+const NAMES = {
+  method: [
+    'method',
+    'request_method',
+    'request.method',
+    'requestmethod',
+    'clientrequestmethod',
+    'cs-method',
+    'http_method',
+  ],
+  target: [
+    'request_uri',
+    'request.uri',
+    'requestpath',
+    'clientrequesturi',
+    'target',
+    'cs-uri',
+    'cs-uri-stem',
+    'url',
+    'uri',
+    'path',
+    'clientrequestpath',
+  ],
+  query: ['cs-uri-query', 'args', 'query_string', 'query'],
+  requestLine: ['request', 'request_line'],
+  host: [
+    'x-host-header',
+    'request.host',
+    'requesthost',
+    'clientrequesthost',
+    'cs-host',
+    'cs(host)',
+    'http_host',
+    'host',
+    'vhost',
+    'server_name',
+  ],
+  status: [
+    'status',
+    'downstreamstatus',
+    'edgeresponsestatus',
+    'sc-status',
+    'status_code',
+    'response_status',
+  ],
+  size: [
+    'body_bytes_sent',
+    'size',
+    'downstreamcontentsize',
+    'edgeresponsebodybytes',
+    'edgeresponsebytes',
+    'sc-content-len',
+    'sc-bytes',
+    'bytes_sent',
+    'bytes',
+    'response_size',
+  ],
+};
+
+type Fields = ReadonlyMap<string, string>;
+
+export function recordOf(fields: Fields): LogRecord | undefined {
+  const field = (kind: keyof typeof NAMES): string | undefined => {
+    const values = NAMES[kind].map((name) => fields.get(name));
+    return (
+      values.find((value) => value && value !== '-') ??
+      (kind === 'size' ? values.find((value) => value !== undefined) : undefined)
+    );
+  };
+  const line = splitRequestLine(field('requestLine') ?? '');
+  const [path, query, status] = [line.target || field('target'), field('query'), field('status')];
+  if (path === undefined || status === undefined) return undefined;
+  const target =
+    (field('host') ?? '') + path + (query === undefined || path.includes('?') ? '' : `?${query}`);
+  return {
+    method: line.method || (field('method') ?? 'GET'),
+    target,
+    status: Number(status),
+    sizeBytes: sizeOf(field('size')),
+  };
+}
+
+function flatten(
+  value: unknown,
+  name: string,
+  fields: Map<string, string>,
+  depth = 0,
+): Map<string, string> {
+  if (typeof value === 'string' || typeof value === 'number') fields.set(name, String(value));
+  else if (typeof value === 'object' && value !== null && depth < 2) {
+    for (const [key, inner] of Object.entries(value))
+      flatten(inner, (name && `${name}.`) + key.toLowerCase(), fields, depth + 1);
+  }
+  return fields;
+}
+
+/** The JSON object that ends a line, by lower-case dotted names. */
+export function jsonFields(line: string): Fields | undefined {
+  if (!line.endsWith('}')) return undefined;
+  try {
+    return flatten(JSON.parse(line.slice(line.indexOf('{'))), '', new Map());
+  } catch {
+    return undefined;
+  }
+}
+
+/** The W3C extended format, whose `#Fields` line names the columns. CloudFront parts them with tabs. */
+export function w3cFormat(fieldsLine: string): Format {
+  const names = fieldsLine.trim().toLowerCase().split(/\s+/);
+  return {
+    name: 'W3C',
+    read(line) {
+      const values = (
+        line.includes('\t') ? line.split('\t') : (line.match(/"[^"]*"|\S+/g) ?? [])
+      ).slice(-names.length);
+      return values.length === names.length
+        ? recordOf(new Map(names.map((name, index) => [name, values[index]!])))
+        : undefined;
+    },
+  };
+}
