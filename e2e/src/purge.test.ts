@@ -82,6 +82,26 @@ test.each([{ urls: ['/everything'] }, { tags: ['red'] }])(
   },
 );
 
+test('a response that was still open at a purge gives no more blocks', async () => {
+  let letter = 'a';
+  origin.on('/open', (_, response) =>
+    response
+      .writeHead(200, { ...cacheFor(60), 'Content-Length': 40_000, ETag: '"same"' })
+      .end(letter.repeat(40_000)),
+  );
+  await cluster.ask('/open', { headers: { range: 'bytes=0-3' } });
+  letter = 'b';
+  await purged(cluster, { urls: ['/open'] });
+  expect((await cluster.ask('/open')).text).not.toContain('a');
+});
+
+test('a purge finds a URL however its escapes are spelt', async () => {
+  await cluster.askEach('/caf%C3%A9/%7Eu');
+  origin.change('/caf%C3%A9/%7Eu');
+  await purged(cluster, { urls: ['/caf%c3%a9/~u'] });
+  expect(await versionsOn(cluster, '/caf%C3%A9/%7Eu')).toEqual([1, 1, 1]);
+});
+
 test('a soft purge leaves a copy to stand in, and a hard one does not', async () => {
   origin.on('/frail', (_, response) =>
     response.writeHead(200, cacheFor(60, 'stale-if-error=600')).end('old'),

@@ -101,7 +101,10 @@ export class PurgeLog {
     const pending = holdersOf(state).filter((id) => {
       const pulse = pulses.get(id);
       if (!pulse || pulse.incarnation !== recordOf(state, id)?.process.incarnation) return true;
-      const bypassing = pulse.strict && pulse.ageMs > LEASE_MS + LEASE_MARGIN_MS;
+      const bypassing =
+        pulse.strict &&
+        state.settings.consistency === 'strict' &&
+        pulse.ageMs > LEASE_MS + LEASE_MARGIN_MS;
       return pulse.applied < sequence && !bypassing;
     });
     return {

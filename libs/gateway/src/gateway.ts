@@ -50,7 +50,7 @@ const LOOPING = /(?:\bcovey\b.*){5}/;
 export class Gateway {
   readonly space: HttpSpace;
   private readonly sites = new Sites((site) => this.openSource(site));
-  private readonly blocks = new BlockReader();
+  private readonly blocks: BlockReader = new BlockReader((key) => this.space.watchForPurge(key));
   private readonly incarnations: FetchContext['incarnations'] = { own: undefined, live: new Set() };
   private readonly cached: CachedResponses;
   private readonly cacheStatus: CacheStatus;
@@ -216,7 +216,7 @@ export class Gateway {
   }
 
   private noSite(): Reply {
-    return this.settings.sites.length === 0
+    return this.space.map.epoch === 0
       ? notice(503, 'This node has not joined its cluster yet.')
       : notice(404, 'No site is set up for this host and path.');
   }

@@ -84,12 +84,19 @@ export class ObjectSpace<Query, Meta> {
 
   /** Drops the keys' copies on every node that can be reached, and defeats loads under way. */
   invalidate(keys: readonly string[]): Promise<void> {
-    return this.node.scheme.invalidate(keys);
+    return this.node.scheme.invalidate?.(keys) ?? this.node.dropEverywhere(keys);
   }
 
   /** Applies the purge log's next entry. It holds from now on, though memory is freed in the background. */
   purge(position: string, purge: Purge): void {
     this.node.purges.apply(position, purge, this.node.nowMs());
+  }
+
+  /** Gives a way to ask later whether the key has been purged since now. */
+  watchForPurge(key: string): (tags: readonly string[] | undefined) => boolean {
+    const { purges } = this.node;
+    const { step } = purges;
+    return (tags) => purges.since(step, key, tags) !== undefined;
   }
 
   /** Takes up the purge log at a position that cannot be reached by replay, which empties the cache. */
@@ -122,7 +129,9 @@ export class ObjectSpace<Query, Meta> {
     this.schemeName = name;
     for (const entry of node.cache.table.entries()) node.cache.drop(entry, 'removed');
     node.cache.chargeSchemeTables(0);
+    node.cache.setPublicShare(0);
     node.scheme = createScheme(name, node);
+    node.scheme.onMapChanged?.();
   }
 
   tune(tuning: Tuning): void {

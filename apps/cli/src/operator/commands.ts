@@ -41,7 +41,10 @@ export function addOperatorCommands(program: Command): void {
     'inspect <URL>',
     "Show a URL's home, holders, counts and freshness, or why it is not cached.",
   ).action(inspect);
-  command('purge [URL...]', 'Purge on every node. Exits with 1 unless all have applied it.')
+  command(
+    'purge [URL...]',
+    'Purge on every node; a final * makes a prefix. Exits with 1 unless all have applied it.',
+  )
     .option('--prefix <PREFIX>', 'Every URL that starts so. May be repeated.', repeated)
     .option(
       '--tag <TAG>',
@@ -78,7 +81,12 @@ export function addOperatorCommands(program: Command): void {
       '/settings',
       sites.length > 0 ? { ...others, sites } : others,
     );
-    print(options, settings, () => `${named ?? file} is in force.`);
+    print(
+      options,
+      settings,
+      () =>
+        `The sites and cache settings of ${named ?? file} are in force. Ports, memory and other settings of a process need a restart.`,
+    );
   });
   program
     .command('check [FILE]')
@@ -155,8 +163,9 @@ async function inspect(url: string, options: AdminOptions): Promise<void> {
 }
 
 async function purge(urls: string[], options: PurgeOptions): Promise<void> {
-  const { prefix: prefixes, tag: tags, all, soft } = options;
-  if (urls.length === 0 && !prefixes && !tags && !all)
+  const { tag: tags, all, soft } = options;
+  const prefixes = [...(options.prefix ?? []), ...urls.filter((url) => url.endsWith('*'))];
+  if (urls.length + prefixes.length === 0 && !tags && !all)
     throw new UserError('there is nothing to purge; name URLs, or give --prefix, --tag or --all');
   const result = await callAdmin<PurgeResult>(options, 'POST', '/purge', {
     urls,

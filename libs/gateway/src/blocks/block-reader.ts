@@ -10,6 +10,9 @@ import { bodyKey, bodyKeyOfBlock } from './block-keys.ts';
 const MAX_PARKED = 128;
 const PARKED_MS = 10_000;
 
+/** Whether a purge has come since the source was asked, after which its response is of no use. */
+export type PurgeWatch = (tags: readonly string[] | undefined) => boolean;
+
 /** A response that a source is still sending. */
 interface Run {
   readonly body: string;
@@ -17,6 +20,7 @@ interface Run {
   readonly end: number;
   /** Set where asking again would not get to a later block any sooner. */
   readonly maySkip: boolean;
+  readonly isPurged: PurgeWatch;
 }
 
 /**
@@ -26,18 +30,21 @@ interface Run {
 export class BlockReader {
   private readonly parked = new Map<Run, NodeJS.Timeout>();
 
+  constructor(readonly watchForPurge: (key: string) => PurgeWatch) {}
+
   /** Takes over the response that brought a head. */
   adopt(
     key: string,
     content: Content,
     body: ByteStream,
-    { start, end }: { start: number; end: number },
+    { start, end, isPurged }: { start: number; end: number; isPurged: PurgeWatch },
   ) {
     const run = {
       body: bodyKey(key, content),
       cursor: new Cursor(body, start),
       end,
       maySkip: false,
+      isPurged,
     };
     return {
       park: () => this.park(run),
@@ -47,7 +54,9 @@ export class BlockReader {
 
   async read(site: Site, key: string, query: Query, block: BlockWant): Promise<ByteStream> {
     const body = bodyKeyOfBlock(key);
-    const run = this.takeParked(body, block) ?? (await openRun(site, body, query, block));
+    const run =
+      this.takeParked(body, block) ??
+      (await openRun(site, body, query, block, this.watchForPurge(key)));
     return this.stream(run, block.start, block.end);
   }
 
@@ -93,6 +102,7 @@ export class BlockReader {
       if (
         run.body === body &&
         reaches &&
+        !run.isPurged(block.tags) &&
         run.end >= block.end &&
         position > (best?.cursor.position ?? -1)
       )
@@ -114,7 +124,13 @@ export class BlockReader {
   }
 }
 
-async function openRun(site: Site, body: string, query: Query, block: BlockWant): Promise<Run> {
+async function openRun(
+  site: Site,
+  body: string,
+  query: Query,
+  block: BlockWant,
+  isPurged: PurgeWatch,
+): Promise<Run> {
   const sizeBytes = block.resumableSizeBytes;
   if (sizeBytes === undefined)
     throw new LoadError(`${query.target} has no validator to resume it by`, 'gone');
@@ -145,6 +161,7 @@ async function openRun(site: Site, body: string, query: Query, block: BlockWant)
     cursor: new Cursor(toStream(response.body), part?.start ?? 0),
     end: part ? part.end + 1 : sizeBytes,
     maySkip: !part,
+    isPurged,
   };
 }
 

@@ -12,7 +12,7 @@ import {
 } from '@covey/http-cache';
 import { LoadError, type Copy, type Loaded } from '@covey/object-space';
 import type { SourceResponse } from '@covey/sources';
-import type { BlockReader } from '../blocks/block-reader.ts';
+import type { BlockReader, PurgeWatch } from '../blocks/block-reader.ts';
 import type { Query } from '../query.ts';
 import type { Site } from '../sites/site.ts';
 import { remainingOf, type Meta, type StoredHead } from '../stored-head.ts';
@@ -46,6 +46,7 @@ export async function fetchHead(context: FetchContext, miss: Miss): Promise<Load
   const isFolder = site.settings.source.kind === 'folder';
   const range = isFolder ? undefined : blocksAround(query.range, context.blockBytes());
   const startedAtMs = context.nowMs();
+  const isPurged = context.blocks.watchForPurge(key);
   const response = await site.source.fetch({
     method: 'GET',
     target: query.target,
@@ -83,7 +84,7 @@ export async function fetchHead(context: FetchContext, miss: Miss): Promise<Load
     discard(response.body);
     throw new LoadError(`the source answered ${status}`);
   }
-  const loaded = received(context, miss, response, range, timing);
+  const loaded = received(context, { ...miss, isPurged }, response, range, timing);
   return {
     ...loaded,
     outdates: status < 500 && !query.demands.authorized ? stale?.content.version : undefined,
@@ -140,7 +141,7 @@ function confirmed(
 
 function received(
   context: FetchContext,
-  miss: Miss,
+  miss: Miss & { isPurged: PurgeWatch },
   response: SourceResponse,
   asked: ByteRange | undefined,
   timing: Timing,
@@ -196,7 +197,11 @@ function received(
     anonymous: !query.demands.authorized && !query.demands.cookie,
   };
   const content = contentOf({ ...head, large }, strongVersion ?? oneOff());
-  const span = { start: part?.start ?? 0, end: part ? part.end + 1 : (sizeBytes ?? Infinity) };
+  const span = {
+    isPurged: miss.isPurged,
+    start: part?.start ?? 0,
+    end: part ? part.end + 1 : (sizeBytes ?? Infinity),
+  };
   const run = context.blocks.adopt(key, content, toStream(body), span);
   return {
     kind: 'loaded',

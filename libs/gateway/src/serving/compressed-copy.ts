@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { collect, Filling, isStream, sliceBody } from '@covey/bytes';
 import { filterFields, fromFieldLines, toFieldLines } from '@covey/http-cache';
-import { LoadError, type Found, type Loaded } from '@covey/object-space';
+import { ABANDONED, LoadError, type Found, type Loaded } from '@covey/object-space';
 import { RecentKeys } from '@covey/tables';
 import { LargeObject } from '../blocks/large-object.ts';
 import { contentOf } from '../loading/describe.ts';
@@ -51,7 +51,8 @@ export class Compressor {
       const source = fromCache && original.origin === 'local' ? copy : original;
       return { ...copy, origin: source.origin, stored: source.stored, collapsed: source.collapsed };
     } catch (error) {
-      if (error instanceof LoadError && error.code === 'too-large') return original;
+      if (error instanceof LoadError && (error.code === 'too-large' || error.code === ABANDONED))
+        return original;
       throw error;
     }
   }

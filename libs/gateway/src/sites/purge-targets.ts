@@ -23,9 +23,13 @@ export function purgeOf(
   ): PurgeTarget[] => {
     const { host, target } = parseAddress(address);
     return sites.at(host).flatMap((site) => {
-      const names = [...new Set([target, ...spellings(site, target)])].filter(
-        (name) => name !== undefined,
-      );
+      const names = [
+        ...new Set(
+          [target, ...spellings(site, target)].flatMap((name) =>
+            name === undefined ? [] : escapings(name),
+          ),
+        ),
+      ];
       return site.scopesOf(host).flatMap((scope) => names.map((name) => ({ name, scope })));
     });
   };
@@ -40,6 +44,16 @@ export function purgeOf(
     all,
     soft,
   };
+}
+
+/** An origin's keys are spelt as its clients wrote them, and they differ in their escapes. */
+function escapings(name: string): string[] {
+  const plain = name.replace(/%(?:[46][1-9a-f]|[57][\da]|3\d|2[de]|5f|7e)/gi, decodeURIComponent);
+  const cased = (change: 'toUpperCase' | 'toLowerCase') =>
+    [plain, plain.replaceAll('~', '%7E')].map((each) =>
+      each.replace(/%[\da-f]{2}/gi, (escape) => escape[change]()),
+    );
+  return [name, ...cased('toUpperCase'), ...cased('toLowerCase')];
 }
 
 /** `/docs/` and `/docs/index.html` are one file. */
