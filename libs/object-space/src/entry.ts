@@ -11,6 +11,10 @@ export interface Placement {
   readonly home: NodeId;
   /** The AGAC. Left out, the node goes by the requests it has seen itself. */
   readonly globalCount?: number;
+  /** It goes in the part of the memory that is held for the whole cluster. */
+  readonly isPublic?: boolean;
+  /** When it was last used, if that was on another node. */
+  readonly usedAtMs?: number;
 }
 
 /** A copy in the hot-object cache, with its row of the LOT. */
@@ -30,6 +34,7 @@ export class Entry<Meta = unknown>
 
   readonly content: Content<Meta>;
   readonly loadedAtMs: number;
+  isPublic: boolean;
   expiredAtMs: number | undefined;
   purgeStep: number;
   body: Uint8Array;
@@ -49,6 +54,7 @@ export class Entry<Meta = unknown>
     this.purgeStep = copy.purgeStep;
     this.body = copy.body;
     this.role = placement.role;
+    this.isPublic = placement.isPublic ?? false;
     this.home = placement.home;
   }
 

@@ -1,6 +1,7 @@
 import { EvictionQueue, type Policy } from '@covey/replacement';
 import { CountSketch, LocalObjectTable } from '@covey/tables';
 import { Entry, type Placement } from './entry.ts';
+import type { Environment } from './environment.ts';
 import type { Copy } from './loader.ts';
 
 /** What an entry, its content and its body's wrappers take on V8's heap, apart from their text. */
@@ -25,7 +26,10 @@ export class HotObjectCache {
   /** The counts of objects not held: the cluster's at their home, this node's own elsewhere. */
   readonly history: CountSketch;
   period = 0;
-  private readonly queue: EvictionQueue<Entry>;
+  /** The node's own part of the memory, and the part that some schemes hold for the whole cluster. */
+  private readonly queues: readonly [EvictionQueue<Entry>, EvictionQueue<Entry>];
+  private publicShare = 0;
+  private publicBytes = 0;
   private schemeTableBytes = 0;
   /** Masters offered to the full cache in this aging period. */
   private offers = 0;
@@ -33,10 +37,11 @@ export class HotObjectCache {
   constructor(
     private readonly capacity: Capacity,
     private policy: Policy,
-    private readonly retain: (bytes: Uint8Array) => Uint8Array,
+    private readonly environment: Pick<Environment, 'retain' | 'nowMs'>,
     private readonly onDropped: (entry: Entry, reason: DropReason) => void,
   ) {
-    this.queue = new EvictionQueue(policy);
+    const nowMs = (): number => environment.nowMs();
+    this.queues = [new EvictionQueue(policy, nowMs), new EvictionQueue(policy, nowMs)];
     const sketchBytes = Math.min(capacity.memoryBytes / 128, 16 * 1024 * 1024);
     this.history = new CountSketch(Math.floor(Math.max(sketchBytes, FREE_TABLE_BYTES / 2)));
   }
@@ -56,12 +61,26 @@ export class HotObjectCache {
   /** Charges a scheme's tables to the same memory as the copies. */
   chargeSchemeTables(sizeBytes: number): void {
     this.schemeTableBytes = sizeBytes;
-    for (
-      let victim;
-      this.usedBytes > this.capacity.memoryBytes && (victim = this.queue.lowest());
-    ) {
-      this.drop(victim, 'evicted');
-    }
+    this.trim();
+  }
+
+  setPublicShare(share: number): void {
+    this.publicShare = share;
+    this.trim();
+  }
+
+  /** Tables are charged to the node's own part. */
+  freeBytes(isPublic: boolean): number {
+    const { memoryBytes } = this.capacity;
+    const publicFreeBytes = Math.floor(memoryBytes * this.publicShare) - this.publicBytes;
+    const freeBytes = memoryBytes - this.usedBytes;
+    return isPublic
+      ? Math.min(publicFreeBytes, freeBytes)
+      : freeBytes - Math.max(0, publicFreeBytes);
+  }
+
+  nextVictim(): Entry | undefined {
+    return this.queues[0].lowest();
   }
 
   /** Counts a request by one of this node's own clients. */
@@ -69,19 +88,19 @@ export class HotObjectCache {
     entry.ageTo(this.period);
     entry.localCount++;
     entry.ownCount++;
-    this.queue.touch(entry);
+    this.queueOf(entry).touch(entry);
   }
 
   /** Counts requests that other nodes got. */
   hitElsewhere(entry: Entry, count: number): void {
     entry.ageTo(this.period);
     entry.globalCount += count;
-    this.queue.touch(entry);
+    this.queueOf(entry).touch(entry);
   }
 
   rerank(entry: Entry): void {
     entry.ageTo(this.period);
-    this.queue.rerank(entry);
+    this.queueOf(entry).rerank(entry);
   }
 
   /** Counts the request that brought a copy, and keeps the copy if the policy will have it. */
@@ -91,23 +110,30 @@ export class HotObjectCache {
     const sizeBytes = body.length + (this.capacity.counts === 'bodies' ? 0 : overheadBytes);
     const entry = new Entry(key, copy, sizeBytes, placement);
     const replaced = this.makeWayFor(entry);
+    // A node's own use of a public copy does not take it from the cluster.
+    if (replaced?.isPublic && this.publicShare > 0)
+      [entry.isPublic, entry.role, entry.home] = [true, replaced.role, replaced.home];
     entry.period = this.period;
     entry.ownCount = (replaced?.ownCount ?? this.history.recall(key)) + 1;
     entry.globalCount = placement.globalCount ?? (replaced ? replaced.count + 1 : entry.ownCount);
 
-    const neededBytes = this.usedBytes + sizeBytes - this.capacity.memoryBytes;
+    const neededBytes = sizeBytes - this.freeBytes(entry.isPublic);
     if (neededBytes > 0 && entry.role === 'master') this.offers++;
     const victims =
-      sizeBytes > this.capacity.memoryBytes ? undefined : this.queue.displace(entry, neededBytes);
+      sizeBytes > this.capacity.memoryBytes
+        ? undefined
+        : this.queueOf(entry).displace(entry, neededBytes, placement.usedAtMs);
     if (!victims) {
       this.rememberCount(entry);
       if (replaced) this.onDropped(replaced, 'removed');
       return undefined;
     }
     for (const victim of victims) this.table.remove(victim);
-    entry.body = this.retain(body);
+    if (entry.isPublic)
+      this.publicBytes += victims.reduce((sum, victim) => sum - victim.sizeBytes, sizeBytes);
+    entry.body = this.environment.retain(body);
     this.table.add(entry);
-    this.queue.add(entry);
+    this.queueOf(entry).add(entry, placement.usedAtMs);
     for (const victim of victims) this.afterDrop(victim, 'evicted');
     return entry;
   }
@@ -136,7 +162,7 @@ export class HotObjectCache {
   /** Copies keep their old rank until each is reranked. */
   usePolicy(policy: Policy): void {
     this.policy = policy;
-    this.queue.usePolicy(policy);
+    for (const queue of this.queues) queue.usePolicy(policy);
   }
 
   /** Takes out the copy that a newcomer replaces, or the least used of too many variants. */
@@ -156,8 +182,21 @@ export class HotObjectCache {
     return replaced;
   }
 
+  private queueOf(entry: Entry): EvictionQueue<Entry> {
+    return this.queues[entry.isPublic ? 1 : 0];
+  }
+
+  private trim(): void {
+    for (const isPublic of [false, true]) {
+      const queue = this.queues[isPublic ? 1 : 0];
+      for (let victim; this.freeBytes(isPublic) < 0 && (victim = queue.lowest());)
+        this.drop(victim, 'evicted');
+    }
+  }
+
   private unlist(entry: Entry): void {
-    this.queue.remove(entry);
+    if (entry.isPublic) this.publicBytes -= entry.sizeBytes;
+    this.queueOf(entry).remove(entry);
     this.table.remove(entry);
   }
 

@@ -3,5 +3,5 @@ export * from './environment.ts';
 export { homeOfKey, objectKey, partKey } from './keys.ts';
 export * from './loader.ts';
 export * from './object-space.ts';
-export { schemeNames, type SchemeName } from './schemes/registry.ts';
+export { objectionTo, policiesOf, schemeNames, type SchemeName } from './schemes/registry.ts';
 export type { Purge, PurgeTarget } from './purges.ts';

@@ -7,12 +7,13 @@ import type { DropReason } from './hot-object-cache.ts';
 /** How a node finds a copy that it does not hold, and who keeps one. */
 export interface Scheme {
   find(ask: Ask): Promise<Arrival>;
-  /** Drops the keys' copies wherever they are, and defeats their loads. */
-  invalidate(keys: readonly string[]): Promise<void>;
+  /** Drops the keys' copies wherever they are, and defeats their loads. Without it, every node is told. */
+  invalidate?(keys: readonly string[]): Promise<void>;
   /** Answers a message of the scheme's own; undefined if it is not one. */
   serve?(from: NodeId, message: Message): Message | Promise<Message> | undefined;
   /** One of this node's own clients was served from the copy. */
   onHit?(entry: Entry): void;
+  onKept?(entry: Entry): void;
   onDropped?(entry: Entry, reason: DropReason): void;
   /** The policy would not have a copy that `home` let this node keep. */
   onRefused?(key: string, home: NodeId): void;

@@ -56,11 +56,8 @@ export class SpaceNode implements FlightOwner {
     readonly environment: Environment,
   ) {
     this.map = new HomeMap({ epoch: 0, nodes: [{ id, weight: 1 }], partitions: [] });
-    this.cache = new HotObjectCache(
-      capacity,
-      this.policyOf(tuning),
-      (bytes) => environment.retain(bytes),
-      (entry, reason) => this.scheme.onDropped?.(entry, reason),
+    this.cache = new HotObjectCache(capacity, this.policyOf(tuning), environment, (entry, reason) =>
+      this.scheme.onDropped?.(entry, reason),
     );
   }
 
@@ -143,9 +140,13 @@ export class SpaceNode implements FlightOwner {
   keep(key: string, copy: Copy, placement: Placement): boolean {
     const current = !this.predatesInvalidation(key, copy.loadedAtMs) && !this.isPurged(key, copy);
     const entry = current ? this.cache.admit(key, copy, placement) : undefined;
-    if (entry) entry.purgeStep = this.purges.step;
-    else this.scheme.onRefused?.(key, placement.home);
-    return entry !== undefined;
+    if (!entry) {
+      this.scheme.onRefused?.(key, placement.home);
+      return false;
+    }
+    entry.purgeStep = this.purges.step;
+    this.scheme.onKept?.(entry);
+    return true;
   }
 
   /** Drops this node's copies of the key, and defeats its fetches. */
@@ -224,10 +225,17 @@ export class SpaceNode implements FlightOwner {
   }
 
   /** Runs `attempt` with the key's home, then with the next as each fails, and at last with this node. */
-  async withHome<Result>(key: string, attempt: (home: NodeId) => Promise<Result>): Promise<Result> {
+  withHome<Result>(key: string, attempt: (home: NodeId) => Promise<Result>): Promise<Result> {
+    return this.withFirstUp((failed) => this.homeOf(key, failed), attempt);
+  }
+
+  async withFirstUp<Result>(
+    next: (failed?: readonly NodeId[]) => NodeId,
+    attempt: (node: NodeId) => Promise<Result>,
+  ): Promise<Result> {
     let failed: NodeId[] | undefined;
     for (;;) {
-      const home = failed?.length === MAX_HOMES ? this.id : this.homeOf(key, failed);
+      const home = failed?.length === MAX_HOMES ? this.id : next(failed);
       try {
         return await attempt(home);
       } catch (error) {

@@ -1,8 +1,11 @@
 import type { Policy, Resident } from './policy.ts';
 
+const USE_STEP_MS = 1e-4;
+
 /** The queue keeps its books in the copies themselves, which spares a lookup on every hit. */
 export interface Queued extends Resident {
   priority: number;
+  /** On the node's clock, and never the same for two uses. */
   usedAt: number;
   /** The queue's floor when the copy was last used. */
   floor: number;
@@ -18,11 +21,14 @@ export interface Queued extends Resident {
  */
 export class EvictionQueue<Copy extends Queued> {
   private readonly heap: Copy[] = [];
-  private uses = 0;
+  private lastUse = 0;
   /** For a policy that inflates: the priority of the last copy evicted. */
   private floor = 0;
 
-  constructor(private policy: Policy) {}
+  constructor(
+    private policy: Policy,
+    private readonly nowMs: () => number,
+  ) {}
 
   /** Copies keep their old rank until `rerank` is called on each. */
   usePolicy(policy: Policy): void {
@@ -30,15 +36,16 @@ export class EvictionQueue<Copy extends Queued> {
     this.floor = 0;
   }
 
-  add(copy: Copy): void {
-    copy.usedAt = ++this.uses;
+  /** `usedAt` is for a copy that was last used on another node. */
+  add(copy: Copy, usedAt = this.nextUse()): void {
+    copy.usedAt = usedAt;
     copy.floor = this.floor;
     copy.priority = this.floor + this.policy.priorityOf(copy);
     this.insert(copy);
   }
 
   touch(copy: Copy): void {
-    copy.usedAt = ++this.uses;
+    copy.usedAt = this.nextUse();
     copy.floor = this.floor;
     this.rerank(copy);
   }
@@ -78,14 +85,19 @@ export class EvictionQueue<Copy extends Queued> {
    * Takes out the copies that must go to free `neededBytes` for a newcomer. Takes none and gives
    * undefined if one of them outranks it.
    */
-  displace(newcomer: Resident, neededBytes: number): Copy[] | undefined {
+  displace(newcomer: Resident, neededBytes: number, usedAt = Infinity): Copy[] | undefined {
     const { policy } = this;
     if (neededBytes > 0 && policy.admits?.(newcomer) === false) return undefined;
-    const priority = this.floor + policy.priorityOf(newcomer);
+    const priority =
+      policy.admitsAll && usedAt === Infinity ? Infinity : this.floor + policy.priorityOf(newcomer);
     const victims: Copy[] = [];
     while (neededBytes > 0) {
       const victim = this.lowest();
-      if (!victim || victim.priority > priority) {
+      if (
+        !victim ||
+        victim.priority > priority ||
+        (victim.priority === priority && victim.usedAt > usedAt)
+      ) {
         for (const spared of victims) this.insert(spared);
         return undefined;
       }
@@ -98,6 +110,10 @@ export class EvictionQueue<Copy extends Queued> {
       policy.onEvicted?.(victim);
     }
     return victims;
+  }
+
+  private nextUse(): number {
+    return (this.lastUse = Math.max(this.nowMs(), this.lastUse + USE_STEP_MS));
   }
 
   private insert(copy: Copy): void {

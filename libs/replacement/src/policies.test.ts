@@ -19,7 +19,10 @@ const copy = (fields = {}) => ({
 
 function queueOf(named, ...copies) {
   const [name, favour = 'balanced'] = named.split(' ');
-  const queue = new EvictionQueue(createPolicy(name, { favour, sourceOverPeer: () => 20 }));
+  const queue = new EvictionQueue(
+    createPolicy(name, { favour, sourceOverPeer: () => 20 }),
+    () => 0,
+  );
   for (const each of copies) queue.add(each);
   return queue;
 }

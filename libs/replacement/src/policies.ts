@@ -17,6 +17,10 @@ function countOf(copy: Resident): number {
 const policies = {
   value: valuePolicy,
   lru: (): Policy => ({ priorityOf: () => 0 }),
+  'master-first': (): Policy => ({
+    priorityOf: (copy) => (copy.role === 'master' ? 0 : -1),
+    admitsAll: true,
+  }),
   'lfu-aging': (): Policy => ({ priorityOf: (copy) => agedLog(countOf(copy), copy) }),
   'weighted-lfu': (): Policy => ({
     priorityOf: (copy) => agedLog(countOf(copy) / Math.log2(copy.sizeBytes + 2), copy),

@@ -18,6 +18,8 @@ export interface Policy {
    * a copy's own whenever that is used, so copies that go unused are overtaken.
    */
   readonly inflates?: boolean;
+  /** A copy that has just been used is kept whatever its rank. */
+  readonly admitsAll?: boolean;
   /** Counts are also aged once this many masters for each copy held have been offered. */
   readonly agesAfterOffers?: number;
   /** Whether a newcomer may displace anything at all. */

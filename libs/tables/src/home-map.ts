@@ -23,6 +23,7 @@ export class HomeMap {
   private readonly candidates: readonly Candidate[];
   private readonly partitions: HomeMapData['partitions'];
   private readonly evenWeights: boolean;
+  private readonly byWeight: readonly NodeId[];
 
   constructor({ epoch, nodes, partitions }: HomeMapData) {
     const weighted = nodes.filter((node) => node.weight > 0);
@@ -31,6 +32,7 @@ export class HomeMap {
     this.candidates = (weighted.length > 0 ? weighted : nodes)
       .map(({ id, weight }) => ({ id, seed: hashText(id), weight: weight || 1 }))
       .sort((a, b) => (a.id < b.id ? -1 : 1));
+    this.byWeight = this.candidates.toSorted((a, b) => b.weight - a.weight).map(({ id }) => id);
     this.evenWeights = this.candidates.every((node) => node.weight === this.candidates[0]!.weight);
     this.partitions = partitions.toSorted((a, b) => b.prefix.length - a.prefix.length);
   }
@@ -47,6 +49,11 @@ export class HomeMap {
     if (owner !== undefined && this.nodeIds.includes(owner) && !except?.includes(owner))
       return owner;
     return this.hashedHomeOf(name, except);
+  }
+
+  /** The node with the most weight, for schemes that need one in charge; or the next once those in `except` have failed. */
+  coordinator(except?: readonly NodeId[]): NodeId | undefined {
+    return this.byWeight.find((id) => !except?.includes(id));
   }
 
   /** Rendezvous hashing alone, for what should spread over the cluster whatever its partition. */

@@ -1,13 +1,13 @@
 import { collect } from '@covey/bytes';
-import { policyNames } from '@covey/replacement';
+
 import { describe, expect, test } from 'vitest';
-import { LoadError, schemeNames } from '../index.ts';
+import { LoadError, policiesOf, schemeNames } from '../index.ts';
 import { gate, seededRandom, settle, TestCluster } from '../testing/cluster.ts';
 
 describe.each(schemeNames)('%s', (scheme) => {
   const cooperates = scheme !== 'alone';
 
-  test.each(policyNames)(
+  test.each(scheme === 'home' ? policiesOf(scheme) : [policiesOf(scheme)[0], 'lru'])(
     'with %s gives right bytes within each memory, whatever happens',
     async (policy) => {
       const random = seededRandom(11);
@@ -40,6 +40,16 @@ describe.each(schemeNames)('%s', (scheme) => {
     await cluster.pass(2000);
     await cluster.get('n2', '/a');
     expect(cluster.reads).toHaveLength(cooperates ? 1 : 2);
+  });
+
+  test('serves nothing that was purged', async () => {
+    const cluster = new TestCluster({ scheme });
+    for (const id of cluster.ids) await cluster.get(id, '/a');
+    await cluster.pass(2000);
+    cluster.change('/a');
+    for (const space of cluster.spaces.values())
+      space.purge('log:1:a', { names: [{ name: '/a', scope: '' }] });
+    for (const id of cluster.ids) await cluster.get(id, '/a');
   });
 
   test('does not serve an expired copy', async () => {

@@ -9,8 +9,4 @@ export class AloneScheme implements Scheme {
   find(ask: Ask): Promise<Arrival> {
     return this.node.load(ask, () => ({ role: 'master', home: this.node.id }));
   }
-
-  invalidate(keys: readonly string[]): Promise<void> {
-    return this.node.dropEverywhere(keys);
-  }
 }

@@ -1,0 +1,83 @@
+import type { NodeId } from '@covey/tables';
+import type { Arrival, Ask } from '../../arrival.ts';
+import type { Entry } from '../../entry.ts';
+import type { Message } from '../../environment.ts';
+import { DONE } from '../../messages.ts';
+import type { Scheme } from '../../scheme.ts';
+import type { SpaceNode } from '../../space-node.ts';
+import { Coordinated } from '../coordinated.ts';
+import { LocationTable } from '../location-table.ts';
+import { PublicArea } from '../public-area.ts';
+
+interface Evicted {
+  readonly type: 'central-evicted';
+  readonly key: string;
+}
+
+/** Centrally coordinated caching: the coordinator places each small object on one node, and knows where. */
+export class CentralScheme implements Scheme {
+  private readonly coordinated: Coordinated;
+  private readonly area: PublicArea;
+  private readonly places: LocationTable;
+  /** As each node last said. One that has not said is taken to be empty. */
+  private readonly freeBytes = new Map<NodeId, number>();
+
+  constructor(private readonly node: SpaceNode) {
+    this.coordinated = new Coordinated(node, (key, asker) => this.holderOf(key, asker));
+    this.area = new PublicArea(node);
+    this.places = new LocationTable(node.cache);
+  }
+
+  find(ask: Ask): Promise<Arrival> {
+    return this.coordinated.find(ask);
+  }
+
+  serve(from: NodeId, message: Message): Message | Promise<Message> | undefined {
+    if (message.type !== 'central-evicted')
+      return this.area.serve(from, message) ?? this.coordinated.serve(from, message);
+    if (this.places.get((message as Evicted).key) === from)
+      this.places.remove((message as Evicted).key);
+    return DONE;
+  }
+
+  onKept(entry: Entry): void {
+    const place = this.area.takes(entry) ? this.bestPlaceFor(entry) : undefined;
+    if (place === undefined) return;
+    void this.area.move(entry, place).then((stored) => {
+      this.freeBytes.set(place, stored?.freeBytes ?? 0);
+      if (stored?.kept) this.places.set(entry.key, place);
+    });
+  }
+
+  onDropped({ key, home, isPublic }: Entry): void {
+    if (isPublic) void this.node.peers.tell<Evicted>(home, { type: 'central-evicted', key });
+  }
+
+  onMapChanged(): void {
+    this.area.onMapChanged();
+    this.freeBytes.clear();
+  }
+
+  private holderOf(key: string, asker: NodeId): NodeId | undefined {
+    const holder = this.places.get(key);
+    if (holder === undefined || holder === asker) return undefined;
+    this.places.set(key, holder);
+    return holder;
+  }
+
+  /** The node that it fits most tightly, or else the one with the least recently used public copy. */
+  private bestPlaceFor({ key, sizeBytes }: Entry): NodeId | undefined {
+    const { ids } = this.node.peers;
+    const freeOf = (peer: NodeId): number => this.freeBytes.get(peer) ?? Number.MAX_SAFE_INTEGER;
+    const tightest = ids
+      .filter((peer) => freeOf(peer) >= sizeBytes)
+      .sort((a, b) => freeOf(a) - freeOf(b))[0];
+    const choices = [
+      this.places.get(key),
+      tightest,
+      this.places.oldest,
+      ids[Math.floor(this.node.environment.random() * ids.length)],
+    ];
+    return choices.find((peer) => peer !== undefined && ids.includes(peer));
+  }
+}

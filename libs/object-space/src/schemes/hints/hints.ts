@@ -1,0 +1,105 @@
+import type { NodeId } from '@covey/tables';
+import { amend, UNCHANGED, type Arrival, type Ask } from '../../arrival.ts';
+import type { Entry, Placement } from '../../entry.ts';
+import type { Message } from '../../environment.ts';
+import type { DropReason } from '../../hot-object-cache.ts';
+import type { AskMessage } from '../../messages.ts';
+import { unlessPeerFailure } from '../../peers.ts';
+import type { Scheme } from '../../scheme.ts';
+import type { SpaceNode } from '../../space-node.ts';
+import { LocationTable } from '../location-table.ts';
+import { asReplica } from '../own-copies.ts';
+import { MasterForwarding, type Forward } from './master-forwarding.ts';
+
+const MAX_HOPS = 8;
+
+interface Hint {
+  readonly type: 'hint';
+  readonly at?: NodeId | undefined;
+}
+
+/**
+ * The Cooperative Caching Middleware. The node that first asks for a block holds its master copy, and
+ * the home keeps only a hint. Hints are never corrected: a miss follows them from node to node.
+ */
+export class HintsScheme implements Scheme {
+  private readonly hints: LocationTable;
+  private readonly forwarding: MasterForwarding;
+
+  constructor(private readonly node: SpaceNode) {
+    this.hints = new LocationTable(node.cache);
+    this.forwarding = new MasterForwarding(node);
+  }
+
+  find(ask: Ask): Promise<Arrival> {
+    const { node } = this;
+    return node.askOnce(ask, async () => {
+      const visited = [node.id];
+      const hinted = this.hints.get(ask.key);
+      const copy = hinted === undefined ? undefined : await this.follow(hinted, ask, visited);
+      return copy ?? node.withHome(ask.key, (home) => this.fromHome(home, ask, visited));
+    });
+  }
+
+  serve(from: NodeId, received: Message): Message | Promise<Message> | undefined {
+    if (received.type === 'hint-forward') return this.forwarding.take(from, received as Forward);
+    if (received.type !== 'hint-get' && received.type !== 'hint-load') return undefined;
+    const { node } = this;
+    const message = received as AskMessage<string>;
+    const { key, query } = message.ask;
+    const entry = node.lookUp(key, query);
+    if (entry) {
+      node.cache.hitElsewhere(entry, 1);
+      return node.peers.reply(message, amend(entry, UNCHANGED), { role: 'replica', home: from });
+    }
+    const at = this.hints.get(key);
+    if (message.type === 'hint-get' && (at !== undefined || node.homeOf(key) !== node.id))
+      return { type: 'hint', at } as Hint;
+    return node
+      .load(message.ask, () => undefined)
+      .then((arrival) => node.peers.reply(message, arrival, this.placeAt(from, key, arrival)));
+  }
+
+  onDropped(entry: Entry, reason: DropReason): void {
+    if (entry.role !== 'master') return;
+    const peer = reason === 'evicted' ? this.forwarding.forward(entry) : undefined;
+    if (peer === undefined) this.hints.remove(entry.key);
+    else this.hints.set(entry.key, peer);
+  }
+
+  private async follow(first: NodeId, ask: Ask, visited: NodeId[]): Promise<Arrival | undefined> {
+    for (
+      let at: NodeId | undefined = first;
+      at !== undefined && !visited.includes(at) && visited.length <= MAX_HOPS;
+    ) {
+      visited.push(at);
+      const answer: Arrival | Hint | undefined = await this.node.peers
+        .request<Hint>(at, 'hint-get', ask)
+        .catch(unlessPeerFailure);
+      if (answer && 'content' in answer) {
+        if (answer.placement?.role === 'master') return answer;
+        this.hints.set(ask.key, at);
+        return asReplica(this.node, answer);
+      }
+      at = answer?.at;
+    }
+    return undefined;
+  }
+
+  /** The home's own hint first. Where the chain ends with no copy, the home reads the source again. */
+  private async fromHome(home: NodeId, ask: Ask, visited: NodeId[]): Promise<Arrival> {
+    const { node } = this;
+    const copy = await this.follow(home, ask, visited);
+    if (copy) return copy;
+    this.hints.remove(ask.key);
+    if (home !== node.id) return node.peers.requestCopy(home, 'hint-load', ask);
+    const arrival = await node.load(ask, () => undefined);
+    return amend(arrival, { placement: this.placeAt(node.id, ask.key, arrival) });
+  }
+
+  /** Of those who wait on one read, the one that began it gets the master copy. */
+  private placeAt(asker: NodeId, key: string, { collapsed, origin }: Arrival): Placement {
+    if (!collapsed && origin !== 'unshared' && asker !== this.node.id) this.hints.set(key, asker);
+    return { role: collapsed ? 'replica' : 'master', home: asker };
+  }
+}
