@@ -109,7 +109,7 @@ export class ModelCluster {
       return carried;
     };
     work.peerCalls++;
-    work.offers += Number(message.body !== undefined);
+    work.offers += Number('content' in message);
     const answer = this.spaces[to]!.serve(from, tally(message));
     return answer instanceof Promise ? answer.then(tally) : Promise.resolve(tally(answer));
   }

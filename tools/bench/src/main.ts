@@ -3,12 +3,13 @@ import { Scope } from '@covey/harness';
 import { readArguments } from './arguments.ts';
 import type { Benchmark } from './benchmark.ts';
 import { hits } from './benchmarks/hits.ts';
+import { large } from './benchmarks/large.ts';
 import { replayLog } from './benchmarks/replay.ts';
 import { restart } from './benchmarks/restart.ts';
 import { sharded } from './benchmarks/sharded.ts';
 import { toMarkdown } from './figures.ts';
 
-const benchmarks: Record<string, Benchmark> = { hits, replay: replayLog, sharded, restart };
+const benchmarks: Record<string, Benchmark> = { hits, replay: replayLog, sharded, restart, large };
 const known = Object.keys(benchmarks);
 const usage = `npm run bench -- [${known.join('|')}]… [[--log] FILE] [--rounds 5] [--seconds 3] [--json]`;
 const scope = new Scope();

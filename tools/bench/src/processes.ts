@@ -18,3 +18,7 @@ export function cpuMicroseconds(pids: readonly number[]): number {
   }
   return ticks * MICROSECONDS_PER_TICK;
 }
+
+export function residentBytes(pid: number): number {
+  return 1024 * Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]);
+}

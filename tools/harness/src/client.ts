@@ -47,7 +47,14 @@ export function open(
 /** Decodes nothing and follows no redirect. */
 export async function ask(base: string, target: string, options?: RequestOptions): Promise<Answer> {
   const response = await open(base, target, options);
-  const body = await buffer(response);
+  // Not stream/consumers, which goes through a Blob and made the client the benchmarks' bottleneck.
+  const body = await new Promise<Buffer>((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    response
+      .on('data', (chunk: Buffer) => chunks.push(chunk))
+      .on('error', reject)
+      .on('end', () => resolve(Buffer.concat(chunks)));
+  });
   const cache = parseCacheStatus(response.headers['cache-status']?.toString());
   return {
     status: response.statusCode!,
