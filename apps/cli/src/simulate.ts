@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { defaultClusterSettings, parseDuration, parseSize, UserError } from '@covey/config';
 import { dispatchNames, type DispatchName } from '@covey/dispatch';
-import { schemeNames } from '@covey/object-space';
+import { objectionTo, policiesOf, schemeNames } from '@covey/object-space';
 import { favours, policyNames, type Favour } from '@covey/replacement';
 import {
   conclusionsOf,
@@ -103,8 +103,7 @@ async function simulate(files: string[], flags: Flags): Promise<void> {
       [
         ...openingOf(findings, summary),
         '',
-        table(rowsOf(findings)),
-        '',
+        ...(findings.results.length > 0 ? [table(rowsOf(findings)), ''] : []),
         ...conclusionsOf(findings),
       ].join('\n'),
     );
@@ -133,11 +132,12 @@ function studyOf(flags: Flags): Study {
     throw new UserError('--blocks takes a size of 1KiB or more, or off');
   return {
     pairs: listOf(flags.compare).map((pair) => {
-      const [scheme, policy = defaults.policy] = pair.split('/');
-      return {
-        scheme: oneOf(schemeNames, scheme!, 'scheme'),
-        policy: oneOf(policyNames, policy, 'policy'),
-      };
+      const [schemeText, policyText] = pair.split('/');
+      const scheme = oneOf(schemeNames, schemeText!, 'scheme');
+      const policy = oneOf(policyNames, policyText ?? policiesOf(scheme)[0]!, 'policy');
+      const objection = objectionTo(scheme, policy);
+      if (objection !== undefined) throw new UserError(`--compare: ${objection}`);
+      return { scheme, policy };
     }),
     nodes: listOf(flags.nodes).map((text) => countOf('--nodes', text, MAX_NODES)),
     memory: (memory === false ? [] : listOf(memory)).map((text): Memory =>

@@ -106,7 +106,7 @@ export class Leases {
     this.probing.add(member.id);
     const url = new URL(member.url);
     const port =
-      member.role === 'node'
+      member.role !== 'dispatcher'
         ? member.peerPort
         : Number(url.port || (url.protocol === 'https:' ? 443 : 80));
     const socket = connect(port, url.hostname.replace(/^\[|\]$/g, '')).on('error', () => undefined);

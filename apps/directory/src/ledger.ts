@@ -72,16 +72,18 @@ export class Ledger {
 
   private adopt(state: State): void {
     if (state === this.state) return;
-    const nodes = state.members.flatMap(({ member, process, state }) => {
-      if (member.role !== 'node') return [];
-      const { role, ...node } = member;
-      return [{ ...node, incarnation: process.incarnation, state }];
-    });
+    const viewOf = (wanted: 'node' | 'service') =>
+      state.members.flatMap(({ member, process, state }) => {
+        if (member.role === 'dispatcher' || member.role !== wanted) return [];
+        const { role, ...node } = member;
+        return [{ ...node, incarnation: process.incarnation, state }];
+      });
     this.state = state;
     this.view = {
       settings: state.settings,
       homeMap: { epoch: state.epoch, ...mapOf(state) },
-      nodes,
+      nodes: viewOf('node'),
+      services: viewOf('service'),
       holders: holdersOf(state),
     };
     this.revision = `${state.clusterId} ${digestOf(this.view)}`;

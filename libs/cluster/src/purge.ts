@@ -22,11 +22,14 @@ export const purgeRequestSchema = z
       .max(MAX_ITEMS)
       .optional()
       .describe('From Surrogate-Key and Cache-Tag.'),
+    keys: z.array(z.string().max(8192)).max(MAX_ITEMS).optional().describe('Keys of covey/cache.'),
+    keyPrefixes: z.array(z.string().max(8192)).max(MAX_ITEMS).optional(),
     all: z.boolean().optional(),
     soft: z.boolean().optional().describe('Make the copies stale instead of removing them.'),
   })
   .refine(
-    ({ urls, prefixes, tags, all }) => all || [urls, prefixes, tags].some((list) => list?.length),
+    ({ urls, prefixes, tags, keys, keyPrefixes, all }) =>
+      all || [urls, prefixes, tags, keys, keyPrefixes].some((list) => list?.length),
     'name urls, prefixes or tags, or set all',
   );
 

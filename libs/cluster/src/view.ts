@@ -22,9 +22,23 @@ export interface ClusterView {
   readonly settings: ClusterSettings;
   readonly homeMap: HomeMapData;
   readonly nodes: readonly NodeView[];
+  /** The members that use covey/cache. */
+  readonly services: readonly NodeView[];
   /** The members that may hold a copy, and so that a purge waits for. */
   readonly holders: string[];
 }
+
+const membersSchema = z.array(
+  z.object({
+    id: z.string(),
+    url: z.string(),
+    peerHost: z.string(),
+    peerPort: z.int(),
+    incarnation: z.string(),
+    memoryBytes: z.number(),
+    state: memberStateSchema,
+  }),
+);
 
 export const viewSchema: z.ZodType<ClusterView> = z.object({
   settings: clusterSettingsSchema,
@@ -34,15 +48,6 @@ export const viewSchema: z.ZodType<ClusterView> = z.object({
     nodes: z.array(z.object({ id: z.string(), weight: z.number() })),
     partitions: z.array(z.object({ prefix: z.string(), node: z.string() })),
   }),
-  nodes: z.array(
-    z.object({
-      id: z.string(),
-      url: z.string(),
-      peerHost: z.string(),
-      peerPort: z.int(),
-      incarnation: z.string(),
-      memoryBytes: z.number(),
-      state: memberStateSchema,
-    }),
-  ),
+  nodes: membersSchema,
+  services: membersSchema,
 });

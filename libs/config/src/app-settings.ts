@@ -76,14 +76,14 @@ function readHandler(inputs: Inputs): HandlerSettings {
   return { ...member, ...own, memoryBytes, peerHost };
 }
 
-export function readDirectory(inputs: Inputs): DirectorySettings {
+export function readDirectory(inputs: Inputs, siteList?: 'optional'): DirectorySettings {
   const { adminPort, adminToken } = readGroup(startGroup, inputs.layers);
   return {
     ...readGroup(everyAppGroup, inputs.layers),
     ...readGroup(directoryGroup, inputs.layers),
     port: adminPort,
     adminToken: adminToken ?? makeSecret(),
-    cluster: readClusterSettings(inputs),
+    cluster: readClusterSettings(inputs, siteList),
   };
 }
 
@@ -94,7 +94,8 @@ export const appReaders: { [A in AppName]: (inputs: Inputs) => SettingsByApp[A] 
     ...readGroup(dispatcherGroup, inputs.layers),
   }),
   directory(inputs) {
-    const settings = readDirectory(inputs);
+    // Services that use covey/cache need a directory, and no site.
+    const settings = readDirectory(inputs, 'optional');
     requireSecret(settings, 'a directory', settings.host);
     return settings;
   },

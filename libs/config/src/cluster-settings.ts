@@ -1,3 +1,4 @@
+import { objectionTo, policiesOf } from '@covey/object-space';
 import { cachingGroup } from './declared/caching.ts';
 import { clusterGroup } from './declared/cluster.ts';
 import { siteGroup } from './declared/site.ts';
@@ -22,7 +23,11 @@ function checkDistinct(site: SiteSettings, earlier: SiteSettings, where: string)
 }
 
 export function readClusterSettings(inputs: Inputs, siteList?: 'optional'): ClusterSettings {
-  const shared = readGroup(clusterGroup, inputs.layers);
+  const shared = { ...readGroup(clusterGroup, inputs.layers) };
+  if (!inputs.layers.some((layer) => layer.has(clusterGroup.settings.policy)))
+    shared.policy = policiesOf(shared.scheme)[0]!;
+  const objection = objectionTo(shared.scheme, shared.policy);
+  if (objection !== undefined) throw new UserError(objection);
   const sites: SiteSettings[] = [];
   for (const { source, layer } of inputs.sites) {
     const layers = [...inputs.overrides, layer, ...inputs.layers];

@@ -1,4 +1,4 @@
-export { addressMatcher, urlOf } from './addresses.ts';
+export { addressMatcher, isLoopback, urlOf } from './addresses.ts';
 export type {
   DirectorySettings,
   DispatcherSettings,

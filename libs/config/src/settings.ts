@@ -59,7 +59,6 @@ const sourceSchema = z.discriminatedUnion('kind', [
 ]);
 const sitesSchema = z
   .array(z.object({ ...shapeOf(siteGroup), ...shapeOf(cachingGroup), source: sourceSchema }))
-  .min(1)
   .refine(
     (sites) =>
       new Set((sites as unknown as SiteSettings[]).map(({ name }) => name)).size === sites.length,
@@ -76,5 +75,5 @@ const changeable = Object.entries(clusterGroup.settings).map(
 );
 export const settingsChangeSchema = z.strictObject({
   ...Object.fromEntries(changeable),
-  sites: sitesSchema.optional(),
+  sites: sitesSchema.min(1).optional(),
 }) as z.ZodType as z.ZodType<Partial<ClusterSettings>>;

@@ -7,6 +7,7 @@ import {
   type ClusterStatus,
 } from '@covey/cluster';
 import { checkSources, clusterSettingsSchema, settingsChangeSchema } from '@covey/config';
+import { objectionTo } from '@covey/object-space';
 import { z } from 'zod';
 import { ApiError } from '../api-error.ts';
 import { recordOf, withDrain, without } from '../members.ts';
@@ -32,7 +33,7 @@ async function statusOf({ store, ledger }: Parts): Promise<ClusterStatus> {
         usedBytes,
         purgeLag,
       });
-    else if (state !== 'down' && state !== 'joining')
+    else if (member.role === 'dispatcher' && state !== 'down' && state !== 'joining')
       status.dispatchers.push({ id, url, pid: process.pid });
   }
   return status;
@@ -130,6 +131,8 @@ export const routes: readonly Route[] = [
     async run({ ledger }, change) {
       await ledger.change((state) => {
         const settings = clusterSettingsSchema.parse({ ...state.settings, ...change });
+        const objection = objectionTo(settings.scheme, settings.policy);
+        if (objection !== undefined) throw new ApiError(400, objection);
         if (change.sites) checkSources(settings, state.settings);
         if (change.partitions) for (const { node } of settings.partitions) nodeNamed(state, node);
         return { ...state, settings };

@@ -25,6 +25,7 @@ export async function dispatcher(nodes: { url: string }[], dispatch: DispatchNam
     settings: { ...defaultClusterSettings(tmpdir()), dispatch },
     homeMap: { epoch: 1, nodes: [], partitions: [] },
     holders: [],
+    services: [],
     nodes: nodes.map(({ url }, i) => ({
       id: `n${i}`,
       url,

@@ -16,7 +16,8 @@ const identity = { id: text, url: z.url({ protocol: /^https?$/ }).max(512) };
 
 export const memberSchema = z.discriminatedUnion('role', [
   z.object({
-    role: z.literal('node'),
+    /** A service holds copies for covey/cache, and takes no HTTP traffic. */
+    role: z.enum(['node', 'service']),
     ...identity,
     peerHost: text,
     peerPort: z.int(),

@@ -19,7 +19,7 @@ export const clusterGroup = {
       name: 'policy',
       type: oneOf(policyNames),
       default: 'value',
-      meaning: 'Which copy a full node gives up.',
+      meaning: 'Which copy a full node gives up. The scheme hints has master-first by default.',
     },
     favour: {
       name: 'favour',

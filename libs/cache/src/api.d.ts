@@ -1,0 +1,61 @@
+export interface JoinOptions {
+  /** The directory's URL, or those of its replicas. By default COVEY_DIRECTORY, else http://127.0.0.1:8081. */
+  readonly directory?: string | readonly string[];
+  /** By default COVEY_CLUSTER_SECRET. */
+  readonly secret?: string;
+  /** What this process gives to the pool: bytes, or a size like `256MiB`. By default 64MiB. */
+  readonly memory?: number | string;
+  /** Where it listens for its peers, and where they reach it. By default 127.0.0.1. */
+  readonly host?: string;
+  /** By default the system picks one. */
+  readonly port?: number;
+  /** Unique in the cluster. By default the machine's name and a random part. */
+  readonly id?: string;
+  /** How long to wait for the directory. By default 10 s. */
+  readonly timeoutMs?: number;
+}
+
+export interface GetOptions<Value> {
+  /** By default the value is kept until it is purged or evicted. */
+  readonly lifetimeMs?: number | ((value: Value) => number);
+  readonly tags?: readonly string[] | ((value: Value) => readonly string[]);
+  /** How long `load` may take. By default 30 s. */
+  readonly timeoutMs?: number;
+}
+
+export interface PurgeOptions {
+  readonly keys?: readonly string[];
+  readonly prefixes?: readonly string[];
+  /** Tags are shared with the cluster's HTTP sites, whose responses are purged too. */
+  readonly tags?: readonly string[];
+  /** Every key, but nothing of the HTTP sites. */
+  readonly all?: boolean;
+}
+
+export interface PurgeResult {
+  /** Every member has applied the purge, so no `get` that starts from now on sees an old value. */
+  readonly complete: boolean;
+  readonly pending: readonly string[];
+  /** Why the purge could not be recorded; send it again. */
+  readonly error?: string | undefined;
+}
+
+export interface Cache {
+  /**
+   * The cached value, or else what `load` gives: it runs once for all who ask at the same time, on any
+   * member. A value is a Uint8Array or anything that JSON can hold. If `load` throws, nothing is cached
+   * and every waiter rejects; those in other processes get an Error with the same message.
+   */
+  get<Value>(
+    key: string,
+    load: () => Value | Promise<Value>,
+    options?: GetOptions<Value>,
+  ): Promise<Value>;
+  /** Answers within 3 s. */
+  purge(what: PurgeOptions): Promise<PurgeResult>;
+  /** Hands this member's values on, and leaves the cluster. */
+  close(): Promise<void>;
+}
+
+/** Joins a cluster. The members that call this pool their memory with each other. */
+export function joinCache(options?: JoinOptions): Promise<Cache>;

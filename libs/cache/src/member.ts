@@ -1,0 +1,129 @@
+import {
+  CacheGuard,
+  joinCluster,
+  listenForPeers,
+  LiveEnvironment,
+  PeerClient,
+  type ClusterView,
+  type Membership,
+} from '@covey/cluster';
+import { defaultClusterSettings, isLoopback, parseSize, urlOf } from '@covey/config';
+import { hostname } from 'node:os';
+import { ObjectSpace, TICK_MS } from '@covey/object-space';
+import { createLog } from '@covey/telemetry';
+import type { JoinOptions } from './api.js';
+import { loader, nameOf, type Encoding } from './values.ts';
+
+const HAND_OVER_MS = 5000;
+const ANNOUNCE_MS = 1500;
+
+export interface Member {
+  readonly space: ObjectSpace<null, Encoding>;
+  readonly membership: Membership;
+  readonly guard: CacheGuard;
+  leave(): Promise<void>;
+}
+
+/** Joins as a service: a member that takes no HTTP traffic, and shares homes with the other services. */
+export async function join(options: JoinOptions): Promise<Member> {
+  const { env } = process;
+  const {
+    host = '127.0.0.1',
+    memory = '64MiB',
+    secret = env.COVEY_CLUSTER_SECRET || undefined,
+    timeoutMs = 10_000,
+  } = options;
+  if (secret === undefined && !isLoopback(host))
+    throw new Error(`a peer port on ${host} is open to other machines; give a secret`);
+  const memoryBytes = parseSize(String(memory));
+  const directories = [
+    options.directory ?? (env.COVEY_DIRECTORY || 'http://127.0.0.1:8081').split(','),
+  ].flat();
+  const id = options.id ?? `s-${hostname().slice(0, 40)}-${crypto.randomUUID().slice(0, 8)}`;
+  const log = createLog(id, 'warn');
+  const self = { id, secret };
+  const peers = new PeerClient(self, log);
+  const tuning = defaultClusterSettings('.');
+  const capacity = { memoryBytes, counts: 'everything' } as const;
+  const space = new ObjectSpace({
+    id,
+    capacity,
+    scheme: 'home',
+    tuning,
+    loader,
+    environment: new LiveEnvironment(peers),
+  });
+  const server = await listenForPeers({
+    host,
+    port: options.port ?? 0,
+    self,
+    log,
+    serve: (from, message) => space.serve(from, message),
+  });
+
+  let onUp: (up: boolean) => void;
+  const up = new Promise<boolean>((resolve) => (onUp = resolve));
+  let homes = '';
+  function onView({ services }: ClusterView): void {
+    peers.usePeers(services.filter((service) => service.id !== id && service.state !== 'down'));
+    const nodes = services
+      .filter(({ state }) => state === 'up' || state === 'behind')
+      .map((service) => ({ id: service.id, weight: service.memoryBytes }));
+    if (JSON.stringify(nodes) !== homes)
+      space.useMap({ epoch: space.map.epoch + 1, nodes, partitions: [] });
+    homes = JSON.stringify(nodes);
+    if (nodes.some((node) => node.id === id)) onUp(true);
+  }
+  const targets = (keys: readonly string[] = []) =>
+    keys.map((key) => ({ name: nameOf(key), scope: '' }));
+  const membership = joinCluster({
+    directories,
+    secret,
+    log,
+    member: {
+      role: 'service',
+      id,
+      url: urlOf(host, server.port),
+      peerHost: host,
+      peerPort: server.port,
+      memoryBytes,
+    },
+    status: () => ({ usedBytes: space.usedBytes }),
+    onView,
+    onPurge(position, request) {
+      if (!request) return space.resetPurges(position);
+      space.purge(position, {
+        names: targets(request.keys),
+        prefixes: targets(request.keyPrefixes),
+        tags: request.tags,
+        all: request.all,
+      });
+    },
+  });
+  const guard = new CacheGuard(membership);
+  const ticker = setInterval(() => [guard.tick(), space.tick()], TICK_MS);
+  const stop = async (): Promise<void> => {
+    clearInterval(ticker);
+    await server.close();
+    await membership.close();
+    peers.close();
+  };
+
+  const deadline = setTimeout(() => onUp(false), timeoutMs);
+  if (!(await up.finally(() => clearTimeout(deadline)))) {
+    await stop();
+    throw new Error(
+      `cannot join the directory at ${directories.join(', ')}; check that it runs, and that the secret is its own`,
+    );
+  }
+  return {
+    space,
+    membership,
+    guard,
+    leave: () =>
+      membership
+        .drain(ANNOUNCE_MS)
+        .then(() => space.handOver(HAND_OVER_MS))
+        .then(stop),
+  };
+}
