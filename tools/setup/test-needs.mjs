@@ -15,4 +15,7 @@ export const testNeeds = {
     tests: 'S3',
   },
   redis: command('redis-server', 'redis-server', 'Redis'),
+  curl: command('curl', 'curl', 'curl'),
+  h2load: command('h2load', 'nghttp2-client', 'h2load'),
+  chromium: command('chromium', 'chromium', 'browser'),
 };

@@ -3,6 +3,7 @@ import {
   describeSource,
   formatSize,
   readServeSettings,
+  urlOf,
   UserError,
   type ServeSettings,
 } from '@covey/config';
@@ -13,6 +14,7 @@ const startTimeoutMs = 60_000;
 
 function banner(settings: ServeSettings, { siteUrl, adminUrl }: ClusterUrls): string {
   const { host, cluster, adminToken } = settings.directory;
+  const { tlsCert, tlsPort, advertiseHost } = settings.dispatcher;
   const sizes = settings.handlers.map(({ memoryBytes }) => formatSize(memoryBytes));
   const nodes = `${sizes.length} ${sizes.length === 1 ? 'node' : 'nodes'}`;
   const memory = new Set(sizes).size === 1 ? sizes[0] : sizes.join(', ');
@@ -22,6 +24,9 @@ function banner(settings: ServeSettings, { siteUrl, adminUrl }: ClusterUrls): st
     `from ${nodes} of ${memory} (${cluster.scheme}, ${cluster.policy}, ${cluster.dispatch}).`,
     '',
     `  Site   ${siteUrl}${reach}`,
+    ...(tlsCert.length > 0
+      ? [`  HTTPS  ${urlOf(advertiseHost, tlsPort).replace('http', 'https')}${reach}`]
+      : []),
     `  Admin  ${adminUrl}${reach}`,
     // A token that the operator chose outlives this run, so it stays out of the logs.
     `  Token  ${settings.adminTokenWasGiven ? '(the one you set)' : adminToken}`,
@@ -41,6 +46,9 @@ export async function serve(args: readonly string[]): Promise<void> {
   const settings = readServeSettings({ args, env: process.env, cwd: process.cwd() });
   await checkPort(settings.dispatcher.host, settings.dispatcher.port, '--port');
   await checkPort(settings.directory.host, settings.directory.port, '--admin-port');
+
+  if (settings.dispatcher.tlsCert.length > 0)
+    await checkPort(settings.dispatcher.host, settings.dispatcher.tlsPort, '--tls-port');
 
   const askedToStop = new Promise<undefined>((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {

@@ -1,53 +1,42 @@
 import { joinCluster, relayTokenOf } from '@covey/cluster';
 import { urlOf, type DispatcherSettings, type RunningApp } from '@covey/config';
-import { CacheStatus, KeyFinder, uncached } from '@covey/gateway';
-import { listenHttp, writeResponse } from '@covey/http-server';
-import { causeOf, createLog } from '@covey/telemetry';
+import { CacheStatus, Clients, KeyFinder, openDoor, uncached } from '@covey/gateway';
+import { createLog } from '@covey/telemetry';
 import { FrontDoor } from './front-door.ts';
 import { Health } from './health.ts';
 import { NodePool } from './node-pool.ts';
-import { Proxy } from './proxy.ts';
 import { PurgeMethod } from './purge-method.ts';
 
 const CLOSE_GRACE_MS = 20_000;
 
-/** The front door: one port, relayed to the nodes that the directory lists. */
+/** The front door: its ports, relayed to the nodes that the directory lists. */
 export async function startDispatcher(settings: DispatcherSettings): Promise<RunningApp> {
-  const { id } = settings;
+  const { id, clusterSecret: secret } = settings;
   const log = createLog(id, settings.logLevel);
   const refusalLines = new CacheStatus(id).lineFor(uncached('bypass'));
+  const clients = new Clients(relayTokenOf(secret), settings.trustedProxies);
   const pool = new NodePool();
-  const proxy = new Proxy();
   const keys = new KeyFinder(log);
-  const health = new Health(pool, { id, secret: settings.clusterSecret }, log);
+  const health = new Health(pool, { id, secret }, log);
+  const frontDoor = new FrontDoor(pool, keys, clients, refusalLines, log);
   const purgeMethod: PurgeMethod = new PurgeMethod(
     settings,
+    clients,
     (request) => membership.purge(request),
     refusalLines,
   );
-  const frontDoor = new FrontDoor(
-    pool,
-    keys,
-    proxy,
-    relayTokenOf(settings.clusterSecret),
+
+  const site = await openDoor(settings, {
+    respond: (request) =>
+      purgeMethod.takes(request) ? purgeMethod.respond(request) : frontDoor.respond(request),
+    clients,
     refusalLines,
     log,
-  );
-
-  const site = await listenHttp({
-    host: settings.host,
-    port: settings.port,
-    general: async (message, out, request) =>
-      purgeMethod.takes(request)
-        ? writeResponse(await purgeMethod.respond(request), out)
-        : frontDoor.handle(message, out, request),
-    refusalLines,
-    onError: (error) => log.error({ cause: causeOf(error) }, 'a response failed'),
   });
   const url = urlOf(settings.advertiseHost, site.port);
   const membership = joinCluster({
     directories: settings.directories,
-    secret: settings.clusterSecret,
+    secret,
     log,
     member: { role: 'dispatcher', id, url },
     onView(view) {
@@ -62,7 +51,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
     async close() {
       await site.close(CLOSE_GRACE_MS);
       await membership.close();
-      proxy.close();
+      frontDoor.close();
       health.close();
       await keys.close();
     },

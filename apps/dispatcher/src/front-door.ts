@@ -1,65 +1,123 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { RELAY_FIELD, type KeyFinder } from '@covey/gateway';
-import { endToEndFields, filterFields } from '@covey/http-cache';
-import { refusal, writeResponse, type HttpRequest } from '@covey/http-server';
-import type { Log } from '@covey/telemetry';
+import { isStream, type ByteStream } from '@covey/bytes';
+import { RELAY_FIELD, type Clients, type KeyFinder } from '@covey/gateway';
+import {
+  endToEndFields,
+  filterFields,
+  isIdempotent,
+  toFieldLines,
+  toFieldMap,
+} from '@covey/http-cache';
+import { refusal, type HttpRequest, type HttpResponse } from '@covey/http-server';
+import { Relay, UpstreamFailure } from '@covey/sources';
+import { causeOf, type Log } from '@covey/telemetry';
 import type { NodePool, PooledNode } from './node-pool.ts';
-import type { Proxy } from './proxy.ts';
 
 const MAX_ATTEMPTS = 4;
+/** A node has deadlines for its source, and one that freezes is found by `Health`. */
+const TIMEOUTS = { connectTimeoutMs: 3000, responseTimeoutMs: 0, idleTimeoutMs: 60_000 };
+const SAID_ANEW = /^(?:host|forwarded|x-forwarded-.*|covey-relay)$/;
 
 /** Relays each request to a node, and to another if that one fails and the request may be repeated. */
 export class FrontDoor {
+  private readonly relay = new Relay(TIMEOUTS);
+
   constructor(
     private readonly pool: NodePool,
     private readonly keys: KeyFinder,
-    private readonly proxy: Proxy,
-    private readonly relayToken: string,
+    private readonly clients: Clients,
     private readonly refusalLines: string,
     private readonly log: Log,
   ) {}
 
-  async handle(message: IncomingMessage, out: ServerResponse, request: HttpRequest): Promise<void> {
-    const fields = filterFields(
-      endToEndFields(request.fields),
-      (name) => name !== 'forwarded' && name !== RELAY_FIELD && !name.startsWith('x-forwarded-'),
-    );
-    fields.push(
-      RELAY_FIELD,
-      this.relayToken,
-      'X-Forwarded-For',
-      request.remoteAddress,
-      'X-Forwarded-Proto',
-      request.secure ? 'https' : 'http',
-    );
-    const key = this.keys.keyOf(request);
+  async respond(request: HttpRequest): Promise<HttpResponse> {
+    const { addresses, protocol } = this.clients.of(request);
+    // The authority of an absolute target overrides Host (RFC 9112, 3.2.2).
+    const host =
+      request.headers.get('host')?.toLowerCase() === request.host
+        ? request.headers.get('host')!
+        : request.host;
+    const fields = [
+      ...(host === '' ? [] : ['Host', host]),
+      ...filterFields(endToEndFields(request.fields), (name) => !SAID_ANEW.test(name)),
+      ...[
+        RELAY_FIELD,
+        this.clients.relayToken,
+        'X-Forwarded-For',
+        addresses,
+        'X-Forwarded-Proto',
+        protocol,
+      ],
+    ];
+    const key = this.keys.keyOf(request, protocol);
     const failed: PooledNode[] = [];
-    while (failed.length < MAX_ATTEMPTS) {
-      const node = this.pool.pick(key, failed) ?? (await this.pool.pickSoon(key, failed));
-      if (out.destroyed || message.socket.destroyed) return;
-      if (!node) break;
-      node.inFlight++;
-      const relayed = await this.proxy
-        .relay({ message, out, request, fields }, node)
-        .finally(() => node.inFlight--);
-      if (relayed.kind === 'done') return;
-      this.log.info({ node: node.id, cause: relayed.cause.message }, 'a node did not answer');
-      if (relayed.kind === 'unanswered' && !mayRepeat(request)) {
-        return writeResponse(
-          refusal(502, 'The node failed before it answered.', this.refusalLines),
-          out,
-        );
+    let gone = false;
+    const stopWatching = request.whenGone(() => (gone = true));
+    try {
+      while (failed.length < MAX_ATTEMPTS && !gone) {
+        const node = this.pool.pick(key, failed) ?? (await this.pool.pickSoon(key, failed));
+        if (!node || gone) break;
+        try {
+          return await this.send(node, request, fields);
+        } catch (error) {
+          this.log.info({ node: node.id, cause: causeOf(error) }, 'a node did not answer');
+          // A body is streamed, so it cannot be sent twice.
+          const unsent = error instanceof UpstreamFailure && !error.sent;
+          if (!unsent && (request.body || !isIdempotent(request.method)))
+            return refusal(502, 'The node failed before it answered.', this.refusalLines);
+          failed.push(node);
+        }
       }
-      failed.push(node);
+      return refusal(503, 'No node is up.', `${this.refusalLines}Retry-After: 1\r\n`);
+    } finally {
+      stopWatching();
     }
-    await writeResponse(
-      refusal(503, 'No node is up.', `${this.refusalLines}Retry-After: 1\r\n`),
-      out,
-    );
+  }
+
+  close(): void {
+    this.relay.close();
+  }
+
+  /** The request counts as the node's load, and ends if the node freezes, until its exchange is over. */
+  private async send(
+    node: PooledNode,
+    request: HttpRequest,
+    fields: string[],
+  ): Promise<HttpResponse> {
+    const whenGone = (abort: () => void): (() => void) => {
+      const stopWatching = request.whenGone(abort);
+      node.inFlight++;
+      node.aborts.add(abort);
+      return () => {
+        stopWatching();
+        node.inFlight -= Number(node.aborts.delete(abort));
+      };
+    };
+    const { method, target, body, upgrade } = request;
+    const response = await this.relay.send(node.url, {
+      method,
+      target,
+      fields,
+      body,
+      upgrade,
+      whenGone,
+    });
+    const length = toFieldMap(response.fields).get('content-length');
+    // Where no body is sent on, it is still read to its end, which keeps the connection for the next request.
+    if (
+      isStream(response.body) &&
+      (method === 'HEAD' || response.status === 204 || response.status === 304)
+    )
+      await drain(response.body);
+    return {
+      ...response,
+      fieldLines: toFieldLines(filterFields(response.fields, (name) => name !== 'content-length')),
+      extraLines: '',
+      dated: true,
+      length: length === undefined ? undefined : Number(length),
+    };
   }
 }
 
-/** RFC 9110, 9.2.2. A body is streamed, so it cannot be sent twice. */
-function mayRepeat({ method, body }: HttpRequest): boolean {
-  return !body && ['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'].includes(method);
+async function drain(body: ByteStream): Promise<void> {
+  while (await body.read());
 }

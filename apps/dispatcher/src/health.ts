@@ -7,7 +7,7 @@ const CHECK_EVERY_MS = 250;
 
 /**
  * Notices frozen nodes, with or without the directory. A slow response may be the source's fault, so
- * a node with requests in flight is pinged on its peer port instead.
+ * a node with requests in flight is pinged on its peer port instead. The answer says how busy it is.
  */
 export class Health {
   private readonly peers: PeerClient;
@@ -32,13 +32,17 @@ export class Health {
   }
 
   private check(): void {
+    this.pool.reweigh();
     for (const node of this.pool.known()) {
       if ((node.inFlight === 0 && !node.frozen) || this.pinging.has(node)) continue;
       this.pinging.add(node);
       void this.peers
         .call(node.id, { type: 'ping' })
         .then(
-          () => false,
+          (answer) => {
+            node.busy = (answer as { busy?: number }).busy ?? 0;
+            return false;
+          },
           (error: unknown) => error instanceof PeerSilence,
         )
         .then((frozen) => this.pool.setFrozen(node, frozen))

@@ -12,11 +12,19 @@ import { HomeMap } from '@covey/tables';
 
 /** How long a request waits for a node, which covers a start or a restart. */
 const WAIT_FOR_NODE_MS = 2000;
+const EASE_IN_MS = 10_000;
+const MIN_EASE = 0.1;
 
 export interface PooledNode extends Candidate {
   readonly url: URL;
   readonly incarnation: string;
   inFlight: number;
+  capacity: number;
+  readonly weight: number;
+  /** The share of its time that it last said it was busy, also with other dispatchers' requests. */
+  busy: number;
+  /** When it joined a cluster that this dispatcher already knew. */
+  readonly joinedAtMs: number;
   up: boolean;
   frozen: boolean;
   /** How to give up each request that is in flight. */
@@ -40,13 +48,18 @@ export class NodePool {
     const { dispatch: name } = settings;
     if (this.strategy?.name !== name)
       this.strategy = { name, chooser: createStrategy(name, this.surroundings) };
-    this.listed = nodes.map(({ id, url, incarnation, state }) => {
+    const joinedAtMs = this.listed.length > 0 ? performance.now() : -Infinity;
+    this.listed = nodes.map(({ id, url, incarnation, state, weight = 1 }) => {
       const known = this.listed.find((node) => node.incarnation === incarnation);
       const node = known ?? {
         id,
         url: new URL(url),
         incarnation,
         inFlight: 0,
+        capacity: weight,
+        weight,
+        busy: 0,
+        joinedAtMs,
         up: false,
         frozen: false,
         aborts: new Set(),
@@ -60,6 +73,17 @@ export class NodePool {
   /** Also those that take no new traffic. */
   known(): readonly PooledNode[] {
     return this.listed;
+  }
+
+  /** A new node has a cold cache and cold code, so it counts as small at first. */
+  reweigh(): void {
+    for (const node of this.listed) {
+      const ease = Math.min(
+        1,
+        Math.max(MIN_EASE, (performance.now() - node.joinedAtMs) / EASE_IN_MS),
+      );
+      node.capacity = (node.weight * ease) / (1 + node.busy);
+    }
   }
 
   setFrozen(node: PooledNode, frozen: boolean): void {
@@ -83,6 +107,7 @@ export class NodePool {
   }
 
   private review(): void {
+    this.reweigh();
     this.candidates = this.listed.filter((node) => node.up && !node.frozen);
     this.events.emit('change');
   }

@@ -5,6 +5,7 @@ import {
   type PurgeResult,
 } from '@covey/cluster';
 import { addressMatcher, type DispatcherSettings } from '@covey/config';
+import { addressOf, type Clients } from '@covey/gateway';
 import { refusal, type HttpRequest, type HttpResponse } from '@covey/http-server';
 
 /** The fields in which CMS plug-ins name tags. */
@@ -25,6 +26,7 @@ export class PurgeMethod {
 
   constructor(
     private readonly settings: Pick<DispatcherSettings, 'purgeFrom' | 'purgeToken'>,
+    private readonly clients: Clients,
     private readonly purge: (request: PurgeRequest) => Promise<PurgeResult>,
     private readonly refusalLines: string,
   ) {
@@ -52,13 +54,15 @@ export class PurgeMethod {
     return { ...response, fieldLines: 'Content-Type: application/json\r\n' };
   }
 
-  private isAllowed({ headers, remoteAddress }: HttpRequest): boolean {
+  private isAllowed(request: HttpRequest): boolean {
+    const { headers } = request;
     const { purgeToken } = this.settings;
     const given =
       headers.get('x-purge-token') ??
       /^bearer +(.*)$/i.exec(headers.get('authorization') ?? '')?.[1];
     return (
-      this.isListed(remoteAddress) || (purgeToken !== undefined && sameSecret(given, purgeToken))
+      this.isListed(addressOf(this.clients.of(request))) ||
+      (purgeToken !== undefined && sameSecret(given, purgeToken))
     );
   }
 }

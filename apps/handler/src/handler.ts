@@ -9,10 +9,10 @@ import {
   type ClusterView,
 } from '@covey/cluster';
 import { urlOf, type ClusterSettings, type HandlerSettings, type RunningApp } from '@covey/config';
-import { Gateway } from '@covey/gateway';
-import { listenHttp, type Responder } from '@covey/http-server';
+import { Clients, Gateway, openDoor, withRedirection } from '@covey/gateway';
+import type { HttpRequest, Responder } from '@covey/http-server';
 import { TICK_MS } from '@covey/object-space';
-import { causeOf, createLog } from '@covey/telemetry';
+import { createLog } from '@covey/telemetry';
 
 const CLOSE_GRACE_MS = 20_000;
 const HAND_OVER_MS = 10_000;
@@ -27,16 +27,18 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
   const self = { id, secret };
   const peers = new PeerClient(self, log);
   const environment = new LiveEnvironment(peers);
+  const clients = new Clients(relayTokenOf(secret), settings.trustedProxies);
   const gateway = new Gateway({
     nodeId: id,
     memoryBytes,
-    relayToken: relayTokenOf(secret),
+    clients,
     environment,
     log,
   });
   const { space } = gateway;
   let guard: CacheGuard | undefined = undefined;
   let handingOver: Promise<void> | undefined;
+  let nodes: ClusterView['nodes'] = [];
 
   const respond: Responder = (request) => {
     const verdict = guard?.check();
@@ -49,20 +51,31 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
     port: settings.peerPort,
     self,
     log,
-    serve: (from, message) =>
-      guard?.check() === 'bypass' ? { type: 'absent' } : gateway.serve(from, message),
+    serve(from, message) {
+      if (message.type === 'ping') return { type: 'load', busy: environment.load() };
+      return guard?.check() === 'bypass' ? { type: 'absent' } : gateway.serve(from, message);
+    },
   });
-  const site = await listenHttp({
-    host: settings.host,
-    port: settings.port,
-    fastLane: settings.fastLane,
-    respond,
-    refusalLines: gateway.refusalLines,
-    onError: (error) => log.error({ cause: causeOf(error) }, 'a response failed'),
+  const { refusalLines } = gateway;
+  const homeFor = (request: HttpRequest) => {
+    const home =
+      clients.isRelayed(request) || request.secure ? undefined : gateway.otherHomeOf(request);
+    return nodes.find((node) => node.id === home && node.state === 'up');
+  };
+  const { redirectAbove, weight } = settings;
+  const site = await openDoor(settings, {
+    respond:
+      redirectAbove === undefined
+        ? respond
+        : withRedirection(respond, redirectAbove, { homeFor, refusalLines }),
+    clients,
+    refusalLines,
+    log,
   });
   const url = urlOf(advertiseHost, site.port);
 
   function onView(view: ClusterView): void {
+    nodes = view.nodes;
     peers.usePeers(view.nodes.filter((node) => node.id !== id && node.state !== 'down'));
     gateway.use({ ...view, settings: withRoot(view.settings, settings.root) });
 
@@ -83,6 +96,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
       peerHost: advertiseHost,
       peerPort: peerServer.port,
       memoryBytes,
+      weight,
     },
     status: () => ({ usedBytes: space.usedBytes }),
     onView,

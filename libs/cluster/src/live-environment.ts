@@ -20,12 +20,17 @@ export class LiveEnvironment implements Environment {
   }
 
   overloaded(): boolean {
+    return this.load() >= OVERLOADED;
+  }
+
+  /** The share of its time that the event loop has been busy lately. */
+  load(): number {
     if (this.nowMs() - this.sampledAtMs >= SAMPLE_MS) {
       const sample = performance.eventLoopUtilization();
       this.busyShare = performance.eventLoopUtilization(sample, this.sample).utilization;
       this.sample = sample;
       this.sampledAtMs = this.nowMs();
     }
-    return this.busyShare >= OVERLOADED;
+    return this.busyShare;
   }
 }

@@ -14,6 +14,7 @@ export interface NodeView {
   /** Differs each time the node's process starts. */
   readonly incarnation: string;
   readonly memoryBytes: number;
+  readonly weight?: number | undefined;
   readonly state: z.infer<typeof memberStateSchema>;
 }
 
@@ -36,6 +37,7 @@ const membersSchema = z.array(
     peerPort: z.int(),
     incarnation: z.string(),
     memoryBytes: z.number(),
+    weight: z.number().optional(),
     state: memberStateSchema,
   }),
 );

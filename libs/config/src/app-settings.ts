@@ -3,6 +3,7 @@ import { hostname } from 'node:os';
 import { isLoopback, isWildcard } from './addresses.ts';
 import { checkFolder } from './check-folder.ts';
 import { readClusterSettings } from './cluster-settings.ts';
+import { doorGroup } from './declared/door.ts';
 import { directoryGroup, everyAppGroup, handlerGroup } from './declared/process.ts';
 import { dispatcherGroup, memberGroup, startGroup } from './declared/process.ts';
 import type { Inputs } from './inputs.ts';
@@ -16,7 +17,10 @@ interface AppSettings extends ValuesOf<typeof everyAppGroup> {
   readonly port: number;
 }
 
-interface MemberSettings extends AppSettings, ValuesOf<typeof memberGroup> {
+export interface DoorSettings
+  extends AppSettings, ValuesOf<typeof memberGroup>, ValuesOf<typeof doorGroup> {}
+
+interface MemberSettings extends DoorSettings {
   readonly id: string;
   /** The name or address at which other members reach this one. */
   readonly advertiseHost: string;
@@ -56,6 +60,7 @@ function readMember({ layers }: Inputs, port: number, prefix: string): MemberSet
   return {
     ...app,
     ...readGroup(memberGroup, layers),
+    ...readGroup(doorGroup, layers),
     port,
     id: id ?? `${prefix}-${machine}-${port || process.pid}`,
     advertiseHost: advertiseHost ?? (isWildcard(app.host) ? hostname() : app.host),

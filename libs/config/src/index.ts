@@ -2,6 +2,7 @@ export { addressMatcher, isLoopback, urlOf } from './addresses.ts';
 export type {
   DirectorySettings,
   DispatcherSettings,
+  DoorSettings,
   HandlerSettings,
   SettingsByApp,
 } from './app-settings.ts';

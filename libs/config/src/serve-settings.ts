@@ -3,6 +3,7 @@ import { isWildcard } from './addresses.ts';
 import { appReaders, makeSecret, readDirectory } from './app-settings.ts';
 import type { DirectorySettings, DispatcherSettings, HandlerSettings } from './app-settings.ts';
 import { checkFolder } from './check-folder.ts';
+import { doorGroup } from './declared/door.ts';
 import { handlerGroup, startGroup } from './declared/process.ts';
 import { gatherInputs, siteOf, type Invocation } from './inputs.ts';
 import { readGroup } from './layers.ts';
@@ -45,6 +46,7 @@ export function readServeSettings(invocation: Invocation): ServeSettings {
   const handlers = memoryOfEachNode(start.memory, start.nodes).map((memoryBytes, index) => ({
     ...member,
     ...readGroup(handlerGroup, inputs.layers),
+    ...readGroup(doorGroup, []),
     id: `n${index + 1}`,
     host: loopback,
     peerHost: loopback,

@@ -1,4 +1,4 @@
-import type { Candidate, Strategy, Surroundings } from './strategy.ts';
+import { loadOf, type Candidate, type Strategy, type Surroundings } from './strategy.ts';
 
 /** A node is overloaded beyond this many times the mean load, and a few requests more. */
 const TOLERATED_SHARE = 1.25;
@@ -46,7 +46,7 @@ export function locality(surroundings: Surroundings, fallback: Strategy): Strate
       ) {
         const node = withId(candidates, id);
         if (!node || excluded?.includes(node)) continue;
-        if (!best || node.inFlight < best.inFlight) best = node;
+        if (!best || loadOf(node) < loadOf(best)) best = node;
         if (++taken > width) widen(key, taken);
         if (taken >= width && !isOverloaded(best, candidates)) return best;
       }
@@ -60,7 +60,7 @@ function withId<Node extends Candidate>(candidates: readonly Node[], id: string)
 }
 
 function isOverloaded(node: Candidate, candidates: readonly Candidate[]): boolean {
-  if (node.inFlight <= TOLERATED_REQUESTS) return false;
-  const mean = candidates.reduce((sum, each) => sum + each.inFlight, 0) / candidates.length;
-  return node.inFlight > TOLERATED_SHARE * mean + TOLERATED_REQUESTS;
+  if (loadOf(node) <= TOLERATED_REQUESTS) return false;
+  const mean = candidates.reduce((sum, each) => sum + loadOf(each), 0) / candidates.length;
+  return loadOf(node) > TOLERATED_SHARE * mean + TOLERATED_REQUESTS;
 }

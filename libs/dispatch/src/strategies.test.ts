@@ -32,3 +32,10 @@ test('least-load takes the idlest, and shares evenly beside a busy node', () => 
   expect(picks('least-load', [2, 1, 3])).toBe('bbbbbb');
   expect(picks('least-load', [0, 0, 5])).toBe('ababab');
 });
+
+test('least-load gives a node requests in proportion to its capacity', () => {
+  const nodes = [3, 1].map((capacity, index) => ({ id: `${index}`, inFlight: 0, capacity }));
+  const strategy = createStrategy('least-load', {});
+  for (let i = 0; i < 40; i++) strategy.pick('/', nodes).inFlight++;
+  expect(nodes.map(({ inFlight }) => inFlight)).toEqual([30, 10]);
+});

@@ -1,5 +1,5 @@
 import { locality } from './locality.ts';
-import type { Candidate, Strategy, Surroundings } from './strategy.ts';
+import { loadOf, type Candidate, type Strategy, type Surroundings } from './strategy.ts';
 
 /**
  * Picks the cheapest node. The search starts after the last pick, so equals take turns evenly
@@ -30,13 +30,9 @@ export const dispatchNames = ['locality', 'round-robin', 'least-load'] as const;
 export type DispatchName = (typeof dispatchNames)[number];
 
 const strategies: Record<DispatchName, (surroundings: Surroundings) => Strategy> = {
-  locality: (surroundings) =>
-    locality(
-      surroundings,
-      cheapest((node) => node.inFlight),
-    ),
+  locality: (surroundings) => locality(surroundings, cheapest(loadOf)),
   'round-robin': () => cheapest(() => 0),
-  'least-load': () => cheapest((node) => node.inFlight),
+  'least-load': () => cheapest(loadOf),
 };
 
 export function createStrategy(name: DispatchName, surroundings: Surroundings): Strategy {

@@ -3,6 +3,8 @@ export interface Candidate {
   readonly id: string;
   /** Requests that this dispatcher has sent it and that are not yet answered in full. */
   readonly inFlight: number;
+  /** How much it can take, against a usual node's 1. */
+  readonly capacity?: number;
 }
 
 export interface Strategy {
@@ -19,3 +21,5 @@ export interface Surroundings {
   homeOf(key: string, except?: readonly string[]): string | undefined;
   nowMs(): number;
 }
+
+export const loadOf = (node: Candidate): number => node.inFlight / (node.capacity ?? 1);

@@ -1,19 +1,56 @@
-import type { ByteRange } from '@covey/http-cache';
+import { isIP } from 'node:net';
+import { addressMatcher } from '@covey/config';
+import { listOf, type ByteRange } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import type { Client } from './query.ts';
 
 /** The field by which a dispatcher shows that its word on the client can be believed. */
 export const RELAY_FIELD = 'covey-relay';
 
-export function clientOf(
-  { headers, fields, host, remoteAddress, secure }: HttpRequest,
-  relayToken: string,
-): Client {
-  const relayed = headers.get(RELAY_FIELD) === relayToken;
-  const isSecure = relayed ? headers.get('x-forwarded-proto') === 'https' : secure;
-  const addresses = (relayed && headers.get('x-forwarded-for')) || remoteAddress;
-  return { fields, addresses, host, protocol: isSecure ? 'https' : 'http' };
+/** Decides who a request's client is. What a request says of that counts only from a dispatcher or a trusted proxy. */
+export class Clients {
+  private readonly isTrusted: (address: string) => boolean;
+
+  constructor(
+    readonly relayToken: string,
+    trustedProxies: readonly string[],
+  ) {
+    this.isTrusted = addressMatcher(trustedProxies);
+  }
+
+  isRelayed({ headers }: HttpRequest): boolean {
+    return headers.get(RELAY_FIELD) === this.relayToken;
+  }
+
+  of(request: HttpRequest): Client {
+    const { headers, fields, host, remoteAddress, secure } = request;
+    const relayed = this.isRelayed(request);
+    if (!relayed && !this.isTrusted(remoteAddress))
+      return { fields, addresses: remoteAddress, host, protocol: secure ? 'https' : 'http' };
+    const claimed = headers.get('x-forwarded-for');
+    const addresses = relayed ? (claimed ?? remoteAddress) : this.believed(claimed, remoteAddress);
+    const protocol = listOf(headers.get('x-forwarded-proto')).at(-1)?.toLowerCase();
+    return {
+      fields,
+      addresses,
+      host,
+      protocol: (protocol === undefined ? secure : protocol === 'https') ? 'https' : 'http',
+    };
+  }
+
+  /** Each trusted proxy vouches for the address before it. What lies before the first other one may be forged. */
+  private believed(claimed: string | undefined, peer: string): string {
+    const chain = [peer];
+    for (const entry of listOf(claimed).reverse()) {
+      const address = entry.replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2');
+      if (!this.isTrusted(chain[0]!) || !isIP(address)) break;
+      chain.unshift(address);
+    }
+    return chain.join(', ');
+  }
 }
+
+export const addressOf = ({ addresses }: Client): string => addresses.split(',', 1)[0]!;
 
 export function firstRangeOf({ headers, method }: HttpRequest): ByteRange | undefined {
   const range = headers.get('range');

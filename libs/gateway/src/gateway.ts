@@ -2,12 +2,18 @@ import type { ClusterView, PurgeRequest } from '@covey/cluster';
 import { defaultClusterSettings, type ClusterSettings, type SiteSettings } from '@covey/config';
 import { acceptedCodings, demandsOf, NO_DEMANDS } from '@covey/http-cache';
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
-import { ObjectSpace, type Environment, type Found, type Message } from '@covey/object-space';
+import {
+  homeOfKey,
+  ObjectSpace,
+  type Environment,
+  type Found,
+  type Message,
+} from '@covey/object-space';
 import { openSource, type Source } from '@covey/sources';
 
 import { causeOf, type Log } from '@covey/telemetry';
 import { BlockReader } from './blocks/block-reader.ts';
-import { clientOf, firstRangeOf } from './client.ts';
+import { firstRangeOf, type Clients } from './client.ts';
 import { inspect } from './inspect.ts';
 import type { FetchContext } from './loading/fetch-head.ts';
 import { HttpLoader } from './loading/http-loader.ts';
@@ -33,7 +39,7 @@ import { ageOf, type Meta } from './stored-head.ts';
 export interface GatewayOptions {
   readonly nodeId: string;
   readonly memoryBytes: number;
-  readonly relayToken: string;
+  readonly clients: Clients;
   readonly environment: Environment;
   readonly log: Log;
 }
@@ -106,6 +112,17 @@ export class Gateway {
     else this.space.resetPurges(position);
   }
 
+  /** The request's home, if that is another node and serves the same site under its own name. */
+  otherHomeOf({ host, target }: HttpRequest): string | undefined {
+    const site = this.sites.find(host, target);
+    if (!site || site.preservesHost || site.settings.hosts.length > 0) return undefined;
+    const home = homeOfKey(
+      this.space.map,
+      site.keyOf(site.targetOf(target) ?? target, host, 'http'),
+    );
+    return home === this.options.nodeId ? undefined : home;
+  }
+
   /** Answers another member. */
   serve(from: string, message: Message): Message | Promise<Message> {
     if (message.type !== 'inspect') return this.space.serve(from, message);
@@ -132,12 +149,16 @@ export class Gateway {
     const target = site.targetOf(request.target);
     if (target === undefined)
       return this.finish(site, notice(400, 'The path is malformed.'), uncached('bypass'));
-    if (bypass || site.bypasses(target, headers) || (request.body && site.isOrigin))
+    if (
+      bypass ||
+      site.bypasses(target, headers) ||
+      ((request.body || request.upgrade) && site.isOrigin)
+    )
       return this.pass(site, request, 'bypass');
     const demands = site.isOrigin ? demandsOf(headers, site.obeysDirectives) : NO_DEMANDS;
     if (demands.noStore) return this.pass(site, request, 'request');
 
-    const client = site.isOrigin ? clientOf(request, this.options.relayToken) : undefined;
+    const client = site.isOrigin ? this.options.clients.of(request) : undefined;
     const key = site.keyOf(target, host, client?.protocol ?? '');
     const plain = isPlain(request);
     // The source answers the conditions and ranges of what is not cached better than the cache could.
@@ -207,7 +228,7 @@ export class Gateway {
     try {
       return this.finish(
         site,
-        await pass(this.space, site, request, clientOf(request, this.options.relayToken)),
+        await pass(this.space, site, request, this.options.clients.of(request)),
         uncached(reason),
       );
     } catch (error) {
@@ -248,7 +269,7 @@ export class Gateway {
     outcome: Outcome,
     ageMs?: number,
   ): HttpResponse {
-    const { status, dated, length, body } = reply;
+    const { status, dated, length, body, tunnel } = reply;
     const cacheStatus = this.cacheStatus.lineFor(outcome);
     const extraLines =
       ageMs === undefined ? cacheStatus : `Age: ${Math.floor(ageMs / 1000)}\r\n${cacheStatus}`;
@@ -259,6 +280,7 @@ export class Gateway {
       dated,
       length,
       body,
+      tunnel,
     };
   }
 

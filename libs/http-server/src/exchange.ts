@@ -1,3 +1,4 @@
+import type { Duplex } from 'node:stream';
 import type { Body, ByteStream } from '@covey/bytes';
 import type { FieldMap, Fields } from '@covey/http-cache';
 
@@ -13,6 +14,10 @@ export interface HttpRequest {
   readonly remoteAddress: string;
   readonly secure: boolean;
   readonly body: ByteStream | undefined;
+  /** Set on a request to open a WebSocket. */
+  readonly upgrade?: boolean;
+  /** Calls back if the client leaves. Gives a way to stop listening. */
+  readonly whenGone: (listener: () => void) => () => void;
 }
 
 /** A response for either lane to write. The lane adds the framing and connection fields. */
@@ -28,6 +33,8 @@ export interface HttpResponse {
   readonly length: number | undefined;
   /** The lane discards it where HTTP allows none, and aborts the connection if it is cut short. */
   readonly body: Body;
+  /** With status 101: the far end of the WebSocket. */
+  readonly tunnel?: Duplex | undefined;
 }
 
 /** The one core behind both lanes. A hit returns at once, without a promise. */

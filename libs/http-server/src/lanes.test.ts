@@ -232,20 +232,6 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
   });
 });
 
-test('a general handler replaces the responder on its lane, and its failure is a 500', async () => {
-  const onError = vi.fn();
-  const general = (message, out) => {
-    if (message.method === 'PUT') throw new Error('no');
-    out.end('<general>');
-  };
-  const listener = await listen(true, () => reply('<fast>'), { general, onError });
-  const requests = ['GET', 'POST', 'PUT'].map((method) => get('/').replace('GET', method));
-  expect(await exchange(listener, requests.join(''))).toMatch(
-    /<fast>.*<general>HTTP\/1.1 500 .*Refused-By: test/s,
-  );
-  expect(onError).toHaveBeenCalledOnce();
-});
-
 test('on the fast lane, a half-closed client outwaits a miss but not a stalled body', async () => {
   shorten({ halfClosedTimeoutMs: 1 });
   let finish;

@@ -10,6 +10,12 @@ export const limits = {
   idleTimeoutMs: 75_000,
   /** How long a client may take nothing of a response that is waiting for it. */
   sendTimeoutMs: 60_000,
-  /** A client that has half closed may just as well be gone, so its body must keep moving. */
-  halfClosedTimeoutMs: 5000,
+  /** A client that has half closed may just as well be gone, so its response must keep moving. */
+  halfClosedTimeoutMs: 1000,
+  /** For TLS, and for a PROXY protocol header. */
+  handshakeTimeoutMs: 10_000,
+  /** Awaiting their responses on one connection of the general lane. The fast lane reads one at a time. */
+  pipelinedRequests: 1024,
+  http2Streams: 128,
+  http2SessionMegabytes: 256,
 };

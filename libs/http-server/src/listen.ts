@@ -1,45 +1,61 @@
 import { once } from 'node:events';
-import { isIPv6, type AddressInfo, type Socket } from 'node:net';
-import type { HttpResponse, Responder } from './exchange.ts';
+import { createServer, isIPv6, type AddressInfo, type Server, type Socket } from 'node:net';
+import type { CertificateFiles } from './edge/certificates.ts';
+import { readProxyHeader } from './edge/proxy-protocol.ts';
+import { TlsTerminator } from './edge/tls.ts';
+import type { Responder } from './exchange.ts';
 import { FastConnection, type FastLane } from './fast/connection.ts';
+import { headOf } from './fast/response-head.ts';
 import { refusal } from './framing.ts';
-import { GeneralLane, type GeneralHandler } from './general/general-lane.ts';
-import { writeResponse } from './general/response.ts';
+import { GeneralLane } from './general/general-lane.ts';
+import { guarded } from './guards.ts';
+import { Http2Lane } from './http2/http2-lane.ts';
+import { limits } from './limits.ts';
 
-const SWEEP_MS = 500;
+const SWEEP_MS = 250;
 const BACKLOG = 4096;
+const LINGER_MS = 1000;
 
-export type ListenOptions = {
+export interface ListenOptions {
   readonly host: string;
   readonly port: number;
+  readonly tls?:
+    { readonly port: number; readonly certificates: readonly CertificateFiles[] } | undefined;
+  /** Says which peers start their connections with a PROXY protocol header. */
+  readonly sendsProxyHeader?: (address: string) => boolean;
+  readonly maxConnections?: number;
+  readonly maxRequests?: number;
+  readonly fastLane: boolean;
+  readonly respond: Responder;
   /** Field lines for the responses that the listener makes itself. */
   readonly refusalLines: string;
   readonly onError: (error: unknown) => void;
-} & (
-  | { readonly fastLane: boolean; readonly respond: Responder; readonly general?: GeneralHandler }
-  | { readonly fastLane?: false; readonly respond?: undefined; readonly general: GeneralHandler }
-);
+}
 
 export interface HttpListener {
   readonly port: number;
+  readonly tlsPort: number | undefined;
   /** Names the host as it was given, which may be a wildcard address. */
   readonly url: string;
-  /** The requests on either lane whose responses have not been written in full. */
+  /** The HTTP/1 requests whose responses have not been written in full. */
   openRequests(): number;
   /** Stops accepting, and gives the requests under way this long to finish. */
   close(graceMs: number): Promise<void>;
 }
 
 export async function listenHttp(options: ListenOptions): Promise<HttpListener> {
-  const { refusalLines, onError } = options;
-  const respond = options.respond && neverFailing(options.respond, options);
-  const answer: GeneralHandler = async (_, out, request) => {
-    const response = respond!(request);
-    return writeResponse(response instanceof Promise ? await response : response, out);
-  };
-  const general = new GeneralLane(options.general ?? answer, refusalLines, onError);
+  const {
+    host,
+    refusalLines,
+    onError,
+    maxConnections = Infinity,
+    maxRequests = Infinity,
+  } = options;
+  const respond = guarded(options.respond, { maxRequests, refusalLines, onError });
+  const general = new GeneralLane(respond, refusalLines, onError);
+  const http2 = new Http2Lane(respond, refusalLines, onError);
   const fast = {
-    respond: respond!,
+    respond,
     onError,
     tooSlow: refusal(408, 'The request took too long to arrive.', refusalLines),
     closing: false as boolean,
@@ -47,53 +63,80 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
     handOver: (socket, unread, ended) => general.take(socket, unread, ended),
   } satisfies FastLane;
 
-  const { server } = general;
-  server.on('connection', (socket: Socket) => {
-    if (options.fastLane) new FastConnection(socket, fast);
-    else general.take(socket);
-  });
-  await once(
-    server.listen({ host: options.host, port: options.port, backlog: BACKLOG }),
-    'listening',
-  );
-  server.on('error', onError);
+  function takeHttp1(socket: Socket, address: string): void {
+    if (address !== socket.remoteAddress)
+      Object.defineProperty(socket, 'remoteAddress', { value: address });
+    if (!options.fastLane) return general.take(socket);
+    new FastConnection(socket, fast);
+    socket.resume();
+  }
+  const tls =
+    options.tls &&
+    new TlsTerminator(
+      options.tls.certificates,
+      (socket, address) =>
+        socket.alpnProtocol === 'h2' ? http2.take(socket, address) : takeHttp1(socket, address),
+      onError,
+    );
+
+  const sockets = new Set<Socket>();
+  function accept(socket: Socket, terminator: TlsTerminator | undefined): void {
+    socket.on('error', () => socket.destroy());
+    if (sockets.size >= maxConnections)
+      return turnAway(socket, terminator ? undefined : refusalLines);
+    sockets.add(socket);
+    socket.once('close', () => sockets.delete(socket));
+    const peer = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? '';
+    const take = (address = peer): void =>
+      terminator ? terminator.take(socket, address) : takeHttp1(socket, address);
+    if (options.sendsProxyHeader?.(peer)) readProxyHeader(socket, limits.handshakeTimeoutMs, take);
+    else take();
+  }
+
+  const servers: Server[] = [];
+  async function listen(server: Server, port: number, terminator?: TlsTerminator): Promise<number> {
+    server.on('connection', (socket: Socket) => accept(socket, terminator));
+    await once(server.listen({ host, port, backlog: BACKLOG }), 'listening');
+    servers.push(server.on('error', onError));
+    return (server.address() as AddressInfo).port;
+  }
+  const port = await listen(general.server, options.port);
+  const tlsPort =
+    options.tls && (await listen(createServer({ noDelay: true }), options.tls.port, tls));
   const sweeper = setInterval(() => {
     for (const connection of fast.connections) connection.sweep(SWEEP_MS);
   }, SWEEP_MS).unref();
 
-  const { port } = server.address() as AddressInfo;
   return {
     port,
-    url: `http://${isIPv6(options.host) ? `[${options.host}]` : options.host}:${port}`,
+    tlsPort,
+    url: `http://${isIPv6(host) ? `[${host}]` : host}:${port}`,
     openRequests: () =>
       general.openRequests() + [...fast.connections].filter(({ busy }) => busy).length,
     async close(graceMs) {
       fast.closing = true;
-      const closed = new Promise((resolve) => server.close(resolve));
+      const closed = Promise.all(
+        servers.map((server) => new Promise((resolve) => server.close(resolve))),
+      );
       for (const connection of fast.connections) connection.close(false);
-      general.close();
-      const idle = setInterval(() => server.closeIdleConnections(), 20);
-      const deadline = setTimeout(() => {
-        server.closeAllConnections();
-        for (const connection of fast.connections) connection.close(true);
-      }, graceMs);
+      for (const part of [general, http2, tls]) part?.close();
+      const idle = setInterval(() => general.server.closeIdleConnections(), 20);
+      const deadline = setTimeout(() => sockets.forEach((socket) => socket.destroy()), graceMs);
       await closed;
       [idle, deadline, sweeper].forEach(clearTimeout);
     },
   };
 }
 
-function neverFailing(respond: Responder, { onError, refusalLines }: ListenOptions): Responder {
-  const failed = (error: unknown): HttpResponse => {
-    onError(error);
-    return refusal(500, 'The server failed.', refusalLines);
-  };
-  return (request) => {
-    try {
-      const response = respond(request);
-      return response instanceof Promise ? response.catch(failed) : response;
-    } catch (error) {
-      return failed(error);
-    }
-  };
+/** A TLS client gets no answer, since a handshake is the very work that must be spared. */
+function turnAway(socket: Socket, refusalLines: string | undefined): void {
+  if (refusalLines === undefined) return void socket.destroy();
+  const response = refusal(
+    503,
+    'The server has too many connections.',
+    `${refusalLines}Retry-After: 1\r\n`,
+  );
+  socket.write(headOf(response, true, true), 'latin1');
+  socket.resume().end(response.body as Uint8Array);
+  setTimeout(() => socket.destroy(), LINGER_MS).unref();
 }

@@ -4,6 +4,7 @@ import type { ByteStream } from '@covey/bytes';
 export function fromReadable(
   readable: Readable,
   cancel = (): unknown => readable.destroy(),
+  trailers?: ByteStream['trailers'],
 ): ByteStream {
   // An error between two reads is given to the next one.
   readable.on('error', () => undefined);
@@ -11,7 +12,34 @@ export function fromReadable(
     Uint8Array,
     undefined
   >;
-  return { read: async () => (await chunks.next()).value, cancel };
+  let ended = false;
+  return {
+    async read() {
+      const { value } = await chunks.next();
+      ended = value === undefined;
+      return value;
+    },
+    cancel() {
+      if (ended) return;
+      // While the iterator listens, nothing else can read the rest away.
+      void chunks.return?.().catch(() => undefined);
+      cancel();
+    },
+    trailers,
+  };
+}
+
+/** For a body that the client sends only once it is asked to. */
+export function withFirstRead(body: ByteStream, onFirstRead: () => void): ByteStream {
+  let asked = false;
+  return {
+    ...body,
+    read() {
+      if (!asked) onFirstRead();
+      asked = true;
+      return body.read();
+    },
+  };
 }
 
 export function toReadable(stream: ByteStream): Readable {

@@ -1,2 +1,3 @@
 export * from './open-source.ts';
 export * from './source.ts';
+export * from './origin/relay.ts';

@@ -1,5 +1,7 @@
+import type { Duplex } from 'node:stream';
 import type { Body, ByteStream } from '@covey/bytes';
 import type { Fields } from '@covey/http-cache';
+import type { HttpRequest } from '@covey/http-server';
 import type { Log } from '@covey/telemetry';
 
 export interface SourceRequest {
@@ -16,7 +18,9 @@ export interface SourceRequest {
   /** Passed to the source's change listener when what this answer was made from changes. */
   readonly changeKey?: string | undefined;
   /** Ends a request that no one waits for any more. */
-  readonly signal?: AbortSignal | undefined;
+  readonly whenGone?: HttpRequest['whenGone'] | undefined;
+  /** Asks to open a WebSocket. */
+  readonly upgrade?: boolean | undefined;
 }
 
 export interface SourceResponse {
@@ -29,6 +33,8 @@ export interface SourceResponse {
   readonly version?: string;
   /** Set by a source that decides itself how long its answer may be kept, whatever the fields say. */
   readonly lifetimeMs?: number;
+  /** With status 101: the far end of the WebSocket. */
+  readonly tunnel?: Duplex;
 }
 
 /** Where a site's content comes from. */
@@ -55,5 +61,16 @@ export class SourceFailure extends Error {
     readonly code: 'failed' | 'timeout' | 'unavailable',
   ) {
     super(message);
+  }
+}
+
+/** `sent` tells whether the server may have acted on the request. */
+export class UpstreamFailure extends SourceFailure {
+  constructor(
+    message: string,
+    code: SourceFailure['code'],
+    readonly sent: boolean,
+  ) {
+    super(message, code);
   }
 }

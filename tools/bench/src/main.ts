@@ -7,9 +7,18 @@ import { large } from './benchmarks/large.ts';
 import { replayLog } from './benchmarks/replay.ts';
 import { restart } from './benchmarks/restart.ts';
 import { sharded } from './benchmarks/sharded.ts';
+import { aborts, slowNode } from './benchmarks/front-door.ts';
 import { toMarkdown } from './figures.ts';
 
-const benchmarks: Record<string, Benchmark> = { hits, replay: replayLog, sharded, restart, large };
+const benchmarks: Record<string, Benchmark> = {
+  hits,
+  replay: replayLog,
+  sharded,
+  restart,
+  large,
+  'slow-node': slowNode,
+  aborts,
+};
 const known = Object.keys(benchmarks);
 const usage = `npm run bench -- [${known.join('|')}]… [[--log] FILE] [--rounds 5] [--seconds 3] [--json]`;
 const scope = new Scope();

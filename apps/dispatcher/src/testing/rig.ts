@@ -68,6 +68,9 @@ export async function dispatcher(nodes: { url: string }[], dispatch: DispatchNam
     logLevel: 'silent',
     fastLane: false,
     purgeFrom: [],
+    tlsCert: [],
+    trustedProxies: [],
+    proxyProtocolFrom: [],
   });
   onTestFinished(() => app.close());
   function open(bytes: string) {

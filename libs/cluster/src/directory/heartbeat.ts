@@ -22,6 +22,8 @@ export const memberSchema = z.discriminatedUnion('role', [
     peerHost: text,
     peerPort: z.int(),
     memoryBytes: z.number().min(0),
+    /** Its share of the requests, against other nodes'. */
+    weight: z.number().positive().optional(),
   }),
   z.object({ role: z.literal('dispatcher'), ...identity }),
 ]);

@@ -115,7 +115,7 @@ export class Link {
       case Kind.chunk:
         return this.streams.get(callId)?.push(frame.bytes);
       case Kind.end:
-        return this.streams.get(callId)?.end();
+        return this.streams.get(callId)?.finish(JSON.parse(frame.text) as string[]);
       case Kind.abort:
         return this.streams.get(callId)?.end(new Error(frame.text));
     }

@@ -22,7 +22,8 @@ export class OutgoingStream {
           continue;
         }
         const chunk = await this.source.read();
-        if (!chunk) return wire.send(Kind.end, callId);
+        if (!chunk)
+          return wire.send(Kind.end, callId, JSON.stringify(this.source.trailers?.() ?? []));
         this.creditBytes -= chunk.length;
         wire.send(Kind.chunk, callId, '', chunk);
       }
@@ -47,6 +48,7 @@ export class OutgoingStream {
 export class IncomingStream implements ByteStream {
   private readonly chunks: Uint8Array[] = [];
   private takenBytes = 0;
+  private trailerFields: readonly string[] = [];
   private ending: 'open' | 'whole' | Error = 'open';
   private wake: (() => void) | undefined;
 
@@ -79,6 +81,15 @@ export class IncomingStream implements ByteStream {
   push(chunk: Uint8Array): void {
     this.chunks.push(chunk);
     this.wake?.();
+  }
+
+  trailers(): readonly string[] {
+    return this.trailerFields;
+  }
+
+  finish(trailers: readonly string[]): void {
+    this.trailerFields = trailers;
+    this.end();
   }
 
   end(failure?: Error): void {

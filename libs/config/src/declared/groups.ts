@@ -1,6 +1,7 @@
 import { commandsOf, type CommandName, type Group, type Setting } from '../setting.ts';
 import { cachingGroup } from './caching.ts';
 import { clusterGroup } from './cluster.ts';
+import { doorGroup } from './door.ts';
 import {
   directoryGroup,
   dispatcherGroup,
@@ -24,6 +25,7 @@ export const groups: readonly Group[] = [
   originGroup,
   s3Group,
   memberGroup,
+  doorGroup,
   dispatcherGroup,
   handlerGroup,
   directoryGroup,

@@ -137,6 +137,12 @@ export const dispatcherGroup = {
   title: 'Dispatchers',
   commands: ['serve', 'dispatcher'],
   settings: {
+    workers: {
+      name: 'workers',
+      type: integer(1, 256),
+      default: '1',
+      meaning: 'How many processes share the front door, to use several cores.',
+    },
     purgeFrom: {
       name: 'purge-from',
       type: listOf(network),
@@ -160,6 +166,18 @@ export const handlerGroup = {
       type: port,
       default: '0',
       meaning: 'The port on which a node listens for its peers; 0 lets the system pick.',
+    },
+    weight: {
+      name: 'weight',
+      type: integer(1, 1000),
+      default: '1',
+      meaning: "The node's capacity against the others', for least-load and locality.",
+    },
+    redirectAbove: {
+      name: 'redirect-above',
+      type: integer(0, 1_000_000),
+      meaning:
+        "With this many requests waiting, send direct clients to the object's home with a 307. Off by default.",
     },
     root: {
       name: 'root',

@@ -56,7 +56,9 @@ export function headOf(site: Site, query: Query, answer: Answered): StoredHead {
   const notStored = typeof terms === 'string' ? terms : undefined;
   const fields = filterFields(
     answer.fields,
-    (name) => name !== 'content-length' && (name !== 'age' || notStored !== undefined),
+    (name) =>
+      name !== 'content-length' &&
+      ((name !== 'age' && name !== 'trailer') || notStored !== undefined),
   );
   // RFC 9110, 6.6.1.
   if (!own && !headers.has('date')) fields.push('Date', new Date().toUTCString());

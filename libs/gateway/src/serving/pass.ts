@@ -13,16 +13,21 @@ export async function pass(
   request: HttpRequest,
   client: Client,
 ): Promise<Reply> {
-  const { method, host } = request;
+  const { method, host, upgrade, whenGone } = request;
   const target = request.target === '*' ? '/' : site.source.canonical(request.target);
   if (target === undefined) return notice(400, 'The path is malformed.');
   const response = await site.source.fetch({
     method,
     target,
-    fields: forwardedFields(site, client),
+    fields: [
+      ...forwardedFields(site, client),
+      ...(request.body && request.headers.has('expect') ? ['Expect', '100-continue'] : []),
+    ],
     body: request.body,
+    upgrade,
+    whenGone,
   });
-  const { status, fields, body } = response;
+  const { status, fields, body, tunnel } = response;
   const headers = toFieldMap(fields);
   const keys = invalidatedTargets(request, status, headers).flatMap((changed) => {
     const cached = site.targetOf(changed);
@@ -38,5 +43,6 @@ export async function pass(
     dated: headers.has('date'),
     length: length === undefined ? undefined : Number(length),
     body,
+    tunnel,
   };
 }

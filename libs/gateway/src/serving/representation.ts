@@ -7,7 +7,7 @@ import {
   toFieldLines,
   toFieldMap,
 } from '@covey/http-cache';
-import type { HttpRequest } from '@covey/http-server';
+import type { HttpRequest, HttpResponse } from '@covey/http-server';
 import type { StoredHead } from '../stored-head.ts';
 
 /** A response before its Cache-Status is known. */
@@ -17,6 +17,7 @@ export interface Reply {
   readonly dated: boolean;
   readonly length: number | undefined;
   readonly body: Body;
+  readonly tunnel?: HttpResponse['tunnel'];
 }
 
 export interface Bytes {

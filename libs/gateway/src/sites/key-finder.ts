@@ -19,9 +19,9 @@ export class KeyFinder {
     this.sites.use(sites);
   }
 
-  keyOf({ host, target, secure }: HttpRequest): string {
+  keyOf({ host, target }: HttpRequest, protocol: string): string {
     const site = this.sites.find(host, target);
-    return site?.keyOf(site.targetOf(target) ?? target, host, secure ? 'https' : 'http') ?? target;
+    return site?.keyOf(site.targetOf(target) ?? target, host, protocol) ?? target;
   }
 
   close(): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { discard, isStream, toStream, type ByteStream } from '@covey/bytes';
+import { toFieldLines } from '@covey/http-cache';
 import type { HttpRequest, HttpResponse, Responder } from '../exchange.ts';
 import { hasNoContent, LengthCheck } from '../framing.ts';
 import { limits } from '../limits.ts';
@@ -57,7 +58,10 @@ export class FastConnection {
     private readonly socket: Socket,
     private readonly lane: FastLane,
   ) {
-    this.heads = new HeadReader(socket.remoteAddress ?? '', 'encrypted' in socket);
+    this.heads = new HeadReader(socket.remoteAddress ?? '', 'encrypted' in socket, (listener) => {
+      socket.once('close', listener);
+      return () => socket.off('close', listener);
+    });
     for (const [event, listener] of this.listeners) socket.on(event, listener);
     lane.connections.add(this);
   }
@@ -108,7 +112,7 @@ export class FastConnection {
     if (this.socket.writableLength > 0) return limits.sendTimeoutMs;
     if (this.finished) return LINGER_MS;
     // The responder has deadlines of its own.
-    if (this.busy) return this.ended && this.stream ? limits.halfClosedTimeoutMs : Infinity;
+    if (this.busy) return this.ended ? limits.halfClosedTimeoutMs : Infinity;
     return this.unread === '' ? limits.idleTimeoutMs : limits.headTimeoutMs;
   }
 
@@ -187,7 +191,8 @@ export class FastConnection {
       }
       if (socket.destroyed) return;
       check.take(undefined);
-      if (length === undefined) socket.write('0\r\n\r\n');
+      if (length === undefined)
+        socket.write(`0\r\n${toFieldLines(stream.trailers?.() ?? [])}\r\n`, 'latin1');
     } finally {
       this.stream = undefined;
       stream.cancel();

@@ -37,6 +37,7 @@ export class HeadReader {
   constructor(
     private readonly remoteAddress: string,
     private readonly secure: boolean,
+    private readonly whenGone: HttpRequest['whenGone'],
   ) {}
 
   /** Whether the request that was just read is the connection's last. */
@@ -72,6 +73,7 @@ export class HeadReader {
       remoteAddress: this.remoteAddress,
       secure: this.secure,
       body: undefined,
+      whenGone: this.whenGone,
     };
   }
 }

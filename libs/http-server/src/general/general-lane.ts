@@ -1,19 +1,15 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
-import type { HttpRequest, HttpResponse } from '../exchange.ts';
+import type { HttpRequest, HttpResponse, Responder } from '../exchange.ts';
 import { headOf } from '../fast/response-head.ts';
 import { refusal } from '../framing.ts';
 import { limits } from '../limits.ts';
+import { withFirstRead } from '../readable.ts';
 import { RepeatingResponse } from './repeating-response.ts';
 import { requestOf } from './request.ts';
 import { writeResponse } from './response.ts';
-
-export type GeneralHandler = (
-  message: IncomingMessage,
-  out: ServerResponse,
-  request: HttpRequest,
-) => void | Promise<void>;
+import { completeUpgrade, headWithoutUpgrade, isWebSocket } from './upgrade.ts';
 
 const REFUSALS: Record<string, readonly [number, string]> = {
   HPE_HEADER_OVERFLOW: [431, 'The request head is too large.'],
@@ -32,7 +28,7 @@ export class GeneralLane {
   private readonly attach: (socket: Duplex) => void;
 
   constructor(
-    private readonly handle: GeneralHandler,
+    private readonly respond: Responder,
     private readonly refusalLines: string,
     private readonly onError: (error: unknown) => void,
   ) {
@@ -51,6 +47,10 @@ export class GeneralLane {
     this.attach = server.listeners('connection')[0]!.bind(server) as (socket: Duplex) => void;
     server.removeAllListeners('connection');
     server.on('request', (message, out) => this.onRequest(message, out));
+    server.on('checkContinue', (message, out) => this.onRequest(message, out, true));
+    server.on('upgrade', (message: IncomingMessage, socket: Duplex, unread: Buffer) =>
+      this.onUpgrade(message, socket, unread),
+    );
     server.on('checkExpectation', (message, out) => {
       this.track(message, out);
       this.refuse(out, 417, 'Only 100-continue can be expected.');
@@ -109,22 +109,42 @@ export class GeneralLane {
     });
   }
 
-  private onRequest(message: IncomingMessage, out: ServerResponse): void {
+  private onRequest(message: IncomingMessage, out: ServerResponse, awaitsContinue = false): void {
     this.track(message, out);
+    if ((this.due.get(message.socket)?.size ?? 0) > limits.pipelinedRequests)
+      return this.refuse(out, 429, 'Too many requests are pipelined.');
     if (message.url!.length > limits.targetBytes)
       return this.refuse(out, 414, 'The request target is too long.');
-    const request = requestOf(message);
+    const request = requestOf(message, out);
     if (typeof request === 'string') return this.refuse(out, 400, request);
-    void this.answer(message, out, request);
+    const body =
+      awaitsContinue &&
+      request.body &&
+      withFirstRead(request.body, () => out.headersSent || out.writeContinue());
+    void this.answer(out, body ? { ...request, body } : request);
   }
 
-  private async answer(
-    message: IncomingMessage,
-    out: ServerResponse,
-    request: HttpRequest,
-  ): Promise<void> {
+  private onUpgrade(message: IncomingMessage, socket: Duplex, unread: Buffer): void {
+    socket.on('error', () => socket.destroy());
+    // Node has let go of the connection, so answers that are still due on it could not keep their order.
+    if (this.due.get(socket)?.size) return void socket.destroy();
+    if (unread.length > 0) socket.unshift(unread);
+    if (!isWebSocket(message)) {
+      socket.unshift(headWithoutUpgrade(message));
+      this.attach(socket);
+      return void socket.resume();
+    }
+    const request = requestOf(message, socket);
+    if (typeof request === 'string') return this.refuseRaw(socket, 400, request);
+    Promise.resolve(this.respond({ ...request, upgrade: true }))
+      .then((response) => completeUpgrade(socket, response))
+      .catch(() => socket.destroy());
+  }
+
+  private async answer(out: ServerResponse, request: HttpRequest): Promise<void> {
     try {
-      await this.handle(message, out, request);
+      const response = this.respond(request);
+      await writeResponse(response instanceof Promise ? await response : response, out);
     } catch (error) {
       if (out.destroyed) return;
       this.onError(error);

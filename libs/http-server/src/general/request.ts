@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { toFieldMap } from '@covey/http-cache';
 import type { HttpRequest } from '../exchange.ts';
@@ -6,14 +7,16 @@ import { fromReadable } from '../readable.ts';
 
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)(.*)$/i;
 
-/** Gives the request, or the reason why it is malformed (RFC 9112, 3.2). */
-export function requestOf(message: IncomingMessage): HttpRequest | string {
+/** Gives the request, or the reason why it is malformed (RFC 9112, 3.2). `ending` closes when the client goes. */
+export function requestOf(message: IncomingMessage, ending: EventEmitter): HttpRequest | string {
   const { method = '', url = '', rawHeaders: fields, socket } = message;
   const headers = toFieldMap(fields);
   let host = headers.get('host');
   if (host === undefined ? message.httpVersion !== '1.0' : !isHost(host)) {
     return 'The request needs exactly one valid Host.';
   }
+  if (!['chunked', undefined].includes(headers.get('transfer-encoding')?.toLowerCase()))
+    return 'The only transfer coding is chunked.';
   let target = url;
   const absolute = ABSOLUTE_FORM.exec(url);
   if (absolute && isHost(absolute[1]!)) {
@@ -34,7 +37,15 @@ export function requestOf(message: IncomingMessage): HttpRequest | string {
     secure: 'encrypted' in socket,
     // An unwanted body is read away, so that the response can still be sent.
     body: hasBody
-      ? fromReadable(message, () => message.on('data', () => undefined).resume())
+      ? fromReadable(
+          message,
+          () => message.on('data', () => undefined).resume(),
+          () => message.rawTrailers,
+        )
       : undefined,
+    whenGone(listener) {
+      ending.once('close', listener);
+      return () => ending.off('close', listener);
+    },
   };
 }

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { discard, isStream, toStream } from '@covey/bytes';
-import { fromFieldLines } from '@covey/http-cache';
+import { filterFields, fromFieldLines, toFieldMap } from '@covey/http-cache';
 import type { HttpResponse } from '../exchange.ts';
 import { hasNoContent, LengthCheck } from '../framing.ts';
 
@@ -8,7 +8,16 @@ import { hasNoContent, LengthCheck } from '../framing.ts';
 export async function writeResponse(response: HttpResponse, out: ServerResponse): Promise<void> {
   const { status, length, body } = response;
   if (out.destroyed) return discard(body);
-  const fields = fromFieldLines(response.fieldLines + response.extraLines);
+  // Node refuses to announce trailers where none can follow.
+  const chunked =
+    length === undefined &&
+    out.req.method !== 'HEAD' &&
+    out.req.httpVersion === '1.1' &&
+    !hasNoContent(status);
+  const fields = filterFields(
+    fromFieldLines(response.fieldLines + response.extraLines),
+    (name) => chunked || name !== 'trailer',
+  );
   if (length !== undefined && !hasNoContent(status)) fields.push('Content-Length', String(length));
   try {
     out.writeHead(status, fields);
@@ -38,5 +47,6 @@ export async function writeResponse(response: HttpResponse, out: ServerResponse)
   }
   if (out.destroyed) return;
   check.take(undefined);
+  out.addTrailers([...toFieldMap(stream.trailers?.() ?? [])]);
   out.end();
 }

@@ -1,7 +1,7 @@
 import { joinChunks, type ByteStream } from '@covey/bytes';
 import { endToEndFields, filterFields, toFieldMap } from '@covey/http-cache';
 import type { Dispatcher } from 'undici';
-import type { SourceResponse } from '../source.ts';
+import type { SourceRequest, SourceResponse } from '../source.ts';
 
 const MAX_BUFFERED_BYTES = 256 * 1024;
 
@@ -38,7 +38,8 @@ class Receiver implements Dispatcher.DispatchHandler, ByteStream {
       this.resolve({
         status,
         fields,
-        body: this.ending === 'whole' ? joinChunks(this.chunks) : this,
+        body:
+          this.ending === 'whole' && this.trailers().length === 0 ? joinChunks(this.chunks) : this,
       }),
     );
   }
@@ -73,6 +74,12 @@ class Receiver implements Dispatcher.DispatchHandler, ByteStream {
     return chunk;
   }
 
+  trailers(): string[] {
+    return ((this.controller?.rawTrailers ?? []) as Buffer[]).map((bytes) =>
+      bytes.toString('latin1'),
+    );
+  }
+
   cancel(): void {
     if (this.ending !== 'open') return;
     const reason = new Error('the response is no longer wanted');
@@ -84,12 +91,12 @@ class Receiver implements Dispatcher.DispatchHandler, ByteStream {
 export function exchange(
   dispatcher: Dispatcher,
   options: Dispatcher.DispatchOptions,
-  signal?: AbortSignal,
+  whenGone?: SourceRequest['whenGone'],
 ): Promise<SourceResponse> {
-  return new Promise((resolve, reject) => {
+  let stopWatching: (() => void) | undefined;
+  return new Promise<SourceResponse>((resolve, reject) => {
     const receiver = new Receiver(resolve, reject);
-    signal?.addEventListener('abort', () => receiver.cancel(), { once: true });
-    if (signal?.aborted) receiver.cancel();
+    stopWatching = whenGone?.(() => receiver.cancel());
     dispatcher.dispatch(options, receiver);
-  });
+  }).finally(() => stopWatching?.());
 }

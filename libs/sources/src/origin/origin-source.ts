@@ -1,9 +1,15 @@
 import { discard } from '@covey/bytes';
 import type { OriginSettings } from '@covey/config';
 import { isIdempotent } from '@covey/http-cache';
-import type { Source, SourceContext, SourceRequest, SourceResponse } from '../source.ts';
+import type {
+  Source,
+  SourceContext,
+  SourceRequest,
+  SourceResponse,
+  UpstreamFailure,
+} from '../source.ts';
 import { Gate } from './gate.ts';
-import { Upstream, type UpstreamFailure } from './upstream.ts';
+import { Upstream } from './upstream.ts';
 
 /** How long a server that failed is tried only after the others. */
 const REST_MS = 5000;
@@ -34,7 +40,11 @@ export class OriginSource implements Source {
   }
 
   fetch(request: SourceRequest): Promise<SourceResponse> {
-    return this.gate.through(() => this.tryInTurn(request));
+    let gone = false;
+    const stopWatching = request.whenGone?.(() => (gone = true));
+    const send = (): Promise<SourceResponse> => this.tryInTurn(request, () => gone);
+    // An upload goes at its client's pace, so slow clients could hold every place at the gate.
+    return (request.body ? send() : this.gate.through(send)).finally(stopWatching);
   }
 
   close(): Promise<void> {
@@ -42,10 +52,11 @@ export class OriginSource implements Source {
     return Promise.resolve();
   }
 
-  private async tryInTurn(request: SourceRequest): Promise<SourceResponse> {
+  private async tryInTurn(request: SourceRequest, isGone: () => boolean): Promise<SourceResponse> {
     const repeatable = isIdempotent(request.method) && !request.body;
     const queue = this.inOrder();
     for (let retried = false; ;) {
+      if (isGone()) throw new Error('the client has left');
       const upstream = queue.shift()!;
       try {
         const response = await upstream.send({
@@ -58,7 +69,7 @@ export class OriginSource implements Source {
         discard(response.body);
       } catch (error) {
         const { sent, code, message } = error as UpstreamFailure;
-        if (request.signal?.aborted) throw error;
+        if (isGone()) throw error;
         // A server may close an idle connection just as a request leaves on it.
         if (sent && code === 'failed' && queue.length === 0 && !retried)
           retried = queue.push(upstream) > 0;

@@ -1,30 +1,22 @@
 import { isIP } from 'node:net';
-import type { Readable } from 'node:stream';
-import type { ByteStream } from '@covey/bytes';
+
 import type { UpstreamSettings } from '@covey/config';
 import { causeOf } from '@covey/telemetry';
 import { Pool, type Dispatcher } from 'undici';
-import { SourceFailure, type SourceRequest, type SourceResponse } from '../source.ts';
+import { UpstreamFailure, type SourceRequest, type SourceResponse } from '../source.ts';
 import { exchange } from './exchange.ts';
+import { Relay } from './relay.ts';
 
 /** Each new connection looks the name up, so this is how long a change in DNS can go unnoticed. */
 const CONNECTION_LIFETIME_MS = 30_000;
+/** An upload cannot be sent again, so it gets no connection that the server may be about to close. */
+const RELAY_IDLE_MS = 1000;
 const MAX_HEAD_BYTES = 64 * 1024;
-
-/** `sent` tells whether the server may have acted on the request. */
-export class UpstreamFailure extends SourceFailure {
-  constructor(
-    message: string,
-    code: SourceFailure['code'],
-    readonly sent: boolean,
-  ) {
-    super(message, code);
-  }
-}
 
 /** One HTTP server, over lasting connections. */
 export class Upstream {
   private readonly pool: Pool;
+  private readonly relay: Relay;
   private readonly serverName: string | undefined;
 
   constructor(
@@ -35,6 +27,13 @@ export class Upstream {
     this.serverName =
       settings.originServerName ??
       (isIP(url.hostname.replace(/^\[|\]$/g, '')) ? undefined : url.hostname);
+    this.relay = new Relay({
+      connectTimeoutMs,
+      responseTimeoutMs,
+      idleTimeoutMs: RELAY_IDLE_MS,
+      ca: originCa,
+      serverName: this.serverName,
+    });
     this.pool = new Pool(url.origin, {
       connect: { timeout: connectTimeoutMs, ca: originCa, autoSelectFamily: true },
       headersTimeout: responseTimeoutMs,
@@ -44,27 +43,21 @@ export class Upstream {
     });
   }
 
-  async send({
-    method,
-    target,
-    fields,
-    body,
-    range,
-    signal,
-  }: SourceRequest): Promise<SourceResponse> {
+  /** What has a body or opens a WebSocket is relayed, since undici can send no trailers and await no 100. */
+  async send(request: SourceRequest): Promise<SourceResponse> {
+    if (request.body || request.upgrade) return this.relay.send(this.url, request);
+    const { method, target, fields, range, whenGone } = request;
     const options: Dispatcher.DispatchOptions & { servername: string | undefined } = {
       method,
       path: target,
       headers: range ? [...fields, 'Range', `bytes=${range.start}-${range.end}`] : [...fields],
-      // undici takes any async iterable, though its types do not say so.
-      body: body ? (chunksOf(body) as unknown as Readable) : null,
       // Left out, undici would take the name from Host, which may be the client's.
       servername: this.serverName,
       // undici closes the connection after a HEAD or a body unless told that it need not.
       reset: false,
     };
     try {
-      return await exchange(this.pool, options, signal);
+      return await exchange(this.pool, options, whenGone);
     } catch (error) {
       const { code = '', syscall } = error as NodeJS.ErrnoException;
       const unsent =
@@ -83,9 +76,6 @@ export class Upstream {
   /** Responses under way are finished first. */
   close(): void {
     void this.pool.close();
+    this.relay.close();
   }
-}
-
-async function* chunksOf(body: ByteStream): AsyncGenerator<Uint8Array> {
-  for (let chunk; (chunk = await body.read());) yield chunk;
 }

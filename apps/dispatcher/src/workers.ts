@@ -1,0 +1,55 @@
+import cluster, { type Worker } from 'node:cluster';
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import {
+  supervisedVariable,
+  UserError,
+  type DispatcherSettings,
+  type FromApp,
+  type RunningApp,
+  type ToApp,
+} from '@covey/config';
+
+const RESTART_AFTER_MS = 500;
+
+/** Several dispatchers, each a process of its own, that share the same ports. */
+export async function startWorkers(settings: DispatcherSettings): Promise<RunningApp> {
+  cluster.setupPrimary({ exec: fileURLToPath(import.meta.url), args: [] });
+  const workers = new Set<Worker>();
+  const tell = (worker: Worker, message: ToApp<DispatcherSettings>): boolean =>
+    worker.send(message, () => undefined);
+  let stopping = false;
+
+  function start(id: string): Promise<string> {
+    const worker = cluster.fork({ [supervisedVariable]: '1' });
+    workers.add(worker);
+    tell(worker, { settings: { ...settings, id, workers: 1 } });
+    worker.once('exit', () => {
+      workers.delete(worker);
+      setTimeout(
+        () => void (stopping || start(id).catch(() => undefined)),
+        RESTART_AFTER_MS,
+      ).unref();
+    });
+    return new Promise((resolve, reject) => {
+      worker.once('message', (message: FromApp) =>
+        'ready' in message ? resolve(message.ready) : reject(new UserError(message.failed)),
+      );
+      worker.once('exit', () => reject(new Error(`the worker ${id} ended as it started`)));
+    });
+  }
+
+  const ids = Array.from({ length: settings.workers }, (_, index) =>
+    index === 0 ? settings.id : `${settings.id}.${index + 1}`,
+  );
+  const [url] = await Promise.all(ids.map(start));
+  return {
+    url: url!,
+    async close() {
+      stopping = true;
+      await Promise.all(
+        [...workers].map((worker) => (tell(worker, { stop: true }), once(worker, 'exit'))),
+      );
+    },
+  };
+}

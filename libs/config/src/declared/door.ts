@@ -1,0 +1,61 @@
+import type { Group } from '../setting.ts';
+import { integer, listOf, network, onOff, path, port, scalar } from '../value-types.ts';
+import { resolve } from 'node:path';
+import { z } from 'zod';
+
+const logFile = scalar('FILE', 'a path, or - for standard output', z.string(), (name, baseDir) =>
+  name === '-' ? name : resolve(baseDir, name),
+);
+
+/** How a dispatcher or a node faces its clients. Under `serve` these are the dispatcher's alone. */
+export const doorGroup = {
+  title: 'The front door',
+  commands: ['serve', 'dispatcher', 'handler'],
+  settings: {
+    tlsCert: {
+      name: 'tls-cert',
+      type: listOf(path('FILE')),
+      meaning:
+        'PEM certificate chains, which turn HTTPS on. The name a client asks for picks one, else the first.',
+    },
+    tlsKey: {
+      name: 'tls-key',
+      type: listOf(path('FILE')),
+      meaning: "Their keys, in the same order. By default each is in its certificate's file.",
+    },
+    tlsPort: { name: 'tls-port', type: port, default: '8443', meaning: 'The port for HTTPS.' },
+    redirectHttps: {
+      name: 'redirect-https',
+      type: onOff,
+      default: 'false',
+      meaning: 'Answer plain HTTP with a redirect to HTTPS.',
+    },
+    trustedProxies: {
+      name: 'trusted-proxies',
+      type: listOf(network),
+      meaning: 'The addresses whose X-Forwarded-For and X-Forwarded-Proto are believed.',
+    },
+    proxyProtocolFrom: {
+      name: 'proxy-protocol-from',
+      type: listOf(network),
+      meaning: 'The addresses whose connections must start with a PROXY protocol header.',
+    },
+    maxConnections: {
+      name: 'max-connections',
+      type: integer(1, 10_000_000),
+      default: '20000',
+      meaning: 'Further connections get 503, or are closed if they are for TLS.',
+    },
+    maxRequests: {
+      name: 'max-requests',
+      type: integer(1, 10_000_000),
+      default: '8192',
+      meaning: 'How many requests may be waiting for their response. Further ones get 503.',
+    },
+    accessLog: {
+      name: 'access-log',
+      type: logFile,
+      meaning: 'A file for an access log in the Combined format, or - for standard output.',
+    },
+  },
+} as const satisfies Group;

@@ -1,0 +1,78 @@
+import { addressMatcher, type DoorSettings } from '@covey/config';
+import {
+  listenHttp,
+  refusal,
+  type HttpListener,
+  type HttpRequest,
+  type HttpResponse,
+  type Responder,
+} from '@covey/http-server';
+import { causeOf, type Log } from '@covey/telemetry';
+import { addressOf, type Clients } from '../client.ts';
+import { AccessLog } from './access-log.ts';
+
+export interface Door {
+  readonly respond: Responder;
+  readonly clients: Clients;
+  readonly refusalLines: string;
+  readonly log: Log;
+}
+
+/** Listens for a site's clients, in the same way for a dispatcher and for a node. */
+export async function openDoor(
+  settings: DoorSettings,
+  { respond, clients, refusalLines, log }: Door,
+): Promise<HttpListener> {
+  const onError = (error: unknown): void =>
+    log.error({ cause: causeOf(error) }, 'a response failed');
+  const accessLog =
+    settings.accessLog === undefined ? undefined : new AccessLog(settings.accessLog, onError);
+  const certificates = settings.tlsCert.map((certFile, index) => ({
+    certFile,
+    keyFile: settings.tlsKey[index] ?? certFile,
+  }));
+
+  /** A certificate authority must be able to fetch its challenge before there is a certificate. */
+  const securely: Responder = (request) => {
+    const exempt =
+      clients.isRelayed(request) ||
+      request.target.startsWith('/.well-known/acme-challenge/') ||
+      request.host === '';
+    if (exempt || clients.of(request).protocol === 'https') return respond(request);
+    // A client that named no port came through the usual ones, whatever this process listens on.
+    const port =
+      /:\d+$/.test(request.host) && listener.tlsPort !== undefined && listener.tlsPort !== 443
+        ? `:${listener.tlsPort}`
+        : '';
+    return refusal(
+      308,
+      'Use HTTPS.',
+      `${refusalLines}Location: https://${request.host.replace(/:\d*$/, '')}${port}${request.target}\r\n`,
+    );
+  };
+  const answer = settings.redirectHttps ? securely : respond;
+  const record = (request: HttpRequest, response: HttpResponse): HttpResponse => {
+    if (!clients.isRelayed(request))
+      accessLog!.write(addressOf(clients.of(request)), request, response);
+    return response;
+  };
+  const logged: Responder = (request) => {
+    const response = answer(request);
+    return response instanceof Promise
+      ? response.then((awaited) => record(request, awaited))
+      : record(request, response);
+  };
+
+  const listener: HttpListener = await listenHttp({
+    ...settings,
+    tls: certificates.length > 0 ? { port: settings.tlsPort, certificates } : undefined,
+    sendsProxyHeader: addressMatcher(settings.proxyProtocolFrom),
+    respond: accessLog ? logged : answer,
+    refusalLines,
+    onError,
+  });
+  return {
+    ...listener,
+    close: (graceMs) => listener.close(graceMs).then(() => accessLog?.close()),
+  };
+}
