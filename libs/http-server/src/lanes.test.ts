@@ -35,6 +35,25 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
     expect(bodies(text)).toEqual(['/1', 'miss', '/2', 'sent', '/3']);
   });
 
+  test('an upload that piles up behind a slow answer keeps its order', async () => {
+    const upload = Array.from({ length: 100_000 }, (_, i) => i).join();
+    const turn = () => new Promise(setImmediate);
+    let release;
+    const released = new Promise((resolve) => (release = resolve));
+    const listener = await listen(fastLane, async ({ body }) => {
+      await released;
+      for (let i = 0; i < 5; i++) await turn();
+      return reply(`<${body ? String(await collect(body)) === upload : 'slow'}>`);
+    });
+    const post = `POST / HTTP/1.1\r\nHost: a\r\nContent-Length: ${upload.length}\r\n\r\n${upload}`;
+    const sent = get('/') + post + get('/', CLOSE);
+    const client = dial(listener);
+    for (let at = 0; at < sent.length; at += 3000, await turn())
+      client.socket.setNoDelay().write(sent.slice(at, at + 3000));
+    release();
+    expect(bodies(await client.closed)).toEqual(['slow', 'true', 'slow']);
+  });
+
   test('a head may come a byte at a time', async () => {
     const listener = await listen(fastLane, ({ host }) => reply(`<${host}>`));
     expect(bodies(await exchange(listener, ...get('/', CLOSE)))).toEqual(['example.com']);

@@ -1,4 +1,4 @@
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import type { ByteStream } from '@covey/bytes';
 
 export function fromReadable(
@@ -40,19 +40,4 @@ export function withFirstRead(body: ByteStream, onFirstRead: () => void): ByteSt
       return body.read();
     },
   };
-}
-
-export function toReadable(stream: ByteStream): Readable {
-  return new Readable({
-    read() {
-      stream.read().then(
-        (chunk) => this.push(chunk ?? null),
-        (error: Error) => this.destroy(error),
-      );
-    },
-    destroy(error, done) {
-      stream.cancel();
-      done(error);
-    },
-  });
 }

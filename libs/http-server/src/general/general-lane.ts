@@ -44,7 +44,13 @@ export class GeneralLane {
     // Node would drop the fields beyond its count unseen, a second Host among them.
     server.maxHeadersCount = 0;
     this.server = server;
-    this.attach = server.listeners('connection')[0]!.bind(server) as (socket: Duplex) => void;
+    const accept = server.listeners('connection')[0]!.bind(server) as (socket: Duplex) => void;
+    this.attach = (socket) => {
+      accept(socket);
+      // Node's parser would read from the descriptor itself, and overtake the bytes that the stream
+      // still holds. With a listener for data, it reads from the stream.
+      if (socket.readableLength > 0) socket.on('data', () => undefined);
+    };
     server.removeAllListeners('connection');
     server.on('request', (message, out) => this.onRequest(message, out));
     server.on('checkContinue', (message, out) => this.onRequest(message, out, true));
