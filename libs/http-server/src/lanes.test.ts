@@ -35,23 +35,26 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
     expect(bodies(text)).toEqual(['/1', 'miss', '/2', 'sent', '/3']);
   });
 
-  test('an upload that piles up behind a slow answer keeps its order', async () => {
-    const upload = Array.from({ length: 100_000 }, (_, i) => i).join();
-    const turn = () => new Promise(setImmediate);
-    let release;
-    const released = new Promise((resolve) => (release = resolve));
-    const listener = await listen(fastLane, async ({ body }) => {
-      await released;
-      for (let i = 0; i < 5; i++) await turn();
+  test('bytes of an upload that wait in the socket are not overtaken by later ones', async () => {
+    const upload = Array.from({ length: 16_000 }, (_, i) => i).join();
+    const gates = {};
+    const listener = await listen(fastLane, async ({ method, body }) => {
+      await new Promise((resolve) => (gates[method] = resolve));
       return reply(`<${body ? String(await collect(body)) === upload : 'slow'}>`);
     });
-    const post = `POST / HTTP/1.1\r\nHost: a\r\nContent-Length: ${upload.length}\r\n\r\n${upload}`;
-    const sent = get('/') + post + get('/', CLOSE);
+    const post = `POST / HTTP/1.1\r\nHost: a\r\n${CLOSE}Content-Length: ${upload.length}\r\n\r\n${upload}`;
     const client = dial(listener);
-    for (let at = 0; at < sent.length; at += 3000, await turn())
-      client.socket.setNoDelay().write(sent.slice(at, at + 3000));
-    release();
-    expect(bodies(await client.closed)).toEqual(['slow', 'true', 'slow']);
+    async function send(text) {
+      await new Promise((resolve) => client.socket.setNoDelay().write(text, resolve));
+      for (let turn = 0; turn < 5; turn++) await new Promise(setImmediate);
+    }
+    for (const piece of [get('/'), post.slice(0, 60_000), post.slice(60_000, 60_100)])
+      await send(piece);
+    await vi.waitFor(() => gates.GET());
+    await vi.waitFor(() => expect(gates.POST).toBeDefined());
+    await send(post.slice(60_100));
+    gates.POST();
+    expect(bodies(await client.closed)).toEqual(['slow', 'true']);
   });
 
   test('a head may come a byte at a time', async () => {
