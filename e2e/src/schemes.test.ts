@@ -14,7 +14,11 @@ test('every scheme serves, shares, follows a change and a purge, and outlives a 
   ]);
 
   for (const scheme of ['hints', 'direct', 'forwarding', 'central', 'hashed', 'summary']) {
-    await cluster.api('/settings', { scheme, policy: 'lru' }, 'PATCH');
+    await cluster.api(
+      '/settings',
+      { scheme, policy: scheme === 'hints' ? 'master-first' : 'lru' },
+      'PATCH',
+    );
     await purged(cluster, { all: true });
     const write = (text, name = scheme) => writeFileSync(join(root, name), text);
     let tries = 0;

@@ -27,6 +27,7 @@ export class LocationTable {
     this.cache.chargeSchemeTables(this.sizeBytes);
   }
 
+  /** Its bytes stay charged until the next `set`: it is called in the middle of an eviction. */
   remove(key: string): void {
     if (this.rows.delete(key)) this.sizeBytes -= ROW_BYTES + key.length;
   }

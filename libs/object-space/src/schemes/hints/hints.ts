@@ -68,9 +68,10 @@ export class HintsScheme implements Scheme {
   }
 
   private async follow(first: NodeId, ask: Ask, visited: NodeId[]): Promise<Arrival | undefined> {
+    const limit = visited.length + MAX_HOPS;
     for (
       let at: NodeId | undefined = first;
-      at !== undefined && !visited.includes(at) && visited.length <= MAX_HOPS;
+      at !== undefined && !visited.includes(at) && visited.length < limit;
     ) {
       visited.push(at);
       const answer: Arrival | Hint | undefined = await this.node.peers
