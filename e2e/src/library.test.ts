@@ -1,7 +1,11 @@
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { joinCache } from 'covey/cache';
 import { beforeAll, expect, test, vi } from 'vitest';
 import { Cluster, freePort, gate, Program, suiteScope, until } from './kit.ts';
+
+// Only from the root does the package's own name resolve.
+const fromRoot = createRequire(new URL('../../package.json', import.meta.url));
+const { joinCache } = fromRoot('covey/cache');
 
 const scope = suiteScope();
 const secret = 'secret-for-tests';
@@ -58,6 +62,26 @@ test('a value ends with its lifetime', async () => {
     'it is loaded anew',
     async () => (await caches[1].get('brief', () => 'new')) === 'new',
   );
+});
+
+test('a crowd shares a load that outlasts the lifetime', async () => {
+  const load = vi.fn(async () => 'slow');
+  const answers = await Promise.all(
+    Array.from({ length: 10 }, () =>
+      caches[0].get('outlasting', load, { lifetimeMs: 0, timeoutMs: Infinity }),
+    ),
+  );
+  expect([new Set(answers), load.mock.calls.length]).toEqual([new Set(['slow']), 1]);
+});
+
+test.each([
+  ['a function', 'odd', () => 1, {}, /JSON cannot hold/],
+  ['a Map', 'odd', new Map(), {}, /JSON cannot hold/],
+  ['a tag that no purge could name', 'odd', 1, { tags: ['x'.repeat(2000)] }, /tags must/],
+  ['a key that no purge could name', 'x'.repeat(9000), 1, {}, /a key must/],
+])('%s is refused, and nothing is kept', async (name, key, value, options, message) => {
+  await expect(caches[0].get(key + name, () => value, options)).rejects.toThrow(message);
+  expect(await caches[0].get(`odd${name}`, () => 'sound')).toBe('sound');
 });
 
 test('joining fails clearly without a directory', async () => {

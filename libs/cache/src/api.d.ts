@@ -16,7 +16,7 @@ export interface JoinOptions {
 }
 
 export interface GetOptions<Value> {
-  /** By default the value is kept until it is purged or evicted. */
+  /** From the end of the load. By default the value is kept until it is purged or evicted. */
   readonly lifetimeMs?: number | ((value: Value) => number);
   readonly tags?: readonly string[] | ((value: Value) => readonly string[]);
   /** How long `load` may take. By default 30 s. */

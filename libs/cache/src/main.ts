@@ -5,6 +5,9 @@ import { join, type Member } from './member.ts';
 import { decode, encode, keyOf } from './values.ts';
 
 const LOAD_TIMEOUT_MS = 30_000;
+const MAX_TIMER_MS = 2 ** 31 - 1;
+/** The longest that a purge can name. */
+const MAX_KEY_LENGTH = 8192;
 
 export const joinCache: typeof api.joinCache = async (options = {}) => {
   const member = await join(options);
@@ -15,6 +18,7 @@ export const joinCache: typeof api.joinCache = async (options = {}) => {
         ? Promise.reject(new Error('the cache is closed'))
         : get(member, key, load, getOptions),
     async purge({ keys, prefixes, tags, all }) {
+      if (leaving) throw new Error('the cache is closed');
       const request = purgeRequestSchema.safeParse({
         keys,
         keyPrefixes: all ? [''] : prefixes,
@@ -22,7 +26,10 @@ export const joinCache: typeof api.joinCache = async (options = {}) => {
       });
       if (!request.success)
         throw new TypeError(
-          'give purge some keys, prefixes or tags (without spaces or commas), or all',
+          `give purge some keys, prefixes or tags, or all${request.error.issues
+            .filter(({ path }) => path.length > 0)
+            .map(({ path, message }) => `; ${path.join('.')}: ${message}`)
+            .join('')}`,
         );
       return member.membership.purge(request.data);
     },
@@ -36,10 +43,14 @@ async function get<Value>(
   load: () => Value | Promise<Value>,
   options: api.GetOptions<Value>,
 ): Promise<Value> {
+  if (typeof key !== 'string' || key.length > MAX_KEY_LENGTH)
+    throw new TypeError('a key must be a string of up to 8,192 characters');
   let failure: { error: unknown } | undefined;
   const loadEncoded = async () => {
     try {
-      return encode(await within(options.timeoutMs ?? LOAD_TIMEOUT_MS, key, load), options);
+      const startedAtMs = performance.now();
+      const value = await within(options.timeoutMs ?? LOAD_TIMEOUT_MS, key, load);
+      return encode(value, options, Math.ceil(performance.now() - startedAtMs));
     } catch (error) {
       failure = { error };
       throw error;
@@ -67,7 +78,7 @@ async function within<Value>(
   const late = new Promise<never>((_, reject) => {
     timer = setTimeout(
       () => reject(new Error(`the load of ${key} took over ${timeoutMs} ms`)),
-      timeoutMs,
+      Math.min(timeoutMs, MAX_TIMER_MS),
     );
   });
   try {

@@ -55,7 +55,8 @@ export class Flights {
       if (!arrival) continue;
       if (arrival.origin === 'unshared') break;
       flight.defeated ||= this.owner.isPurged(key, arrival);
-      if (!flight.defeated && loader.fit(arrival, query, this.owner.nowMs()) > 0) {
+      const fits = loader.sharesEveryFetch || loader.fit(arrival, query, this.owner.nowMs()) > 0;
+      if (!flight.defeated && fits) {
         return amend(arrival, { body: flight.filling?.reader() ?? arrival.body, collapsed: true });
       }
       lane = loader.laneOf(query, arrival.content);

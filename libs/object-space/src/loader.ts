@@ -48,6 +48,8 @@ export interface Loaded<Meta = unknown> {
  * reads the source.
  */
 export interface Loader<Query = unknown, Meta = unknown> {
+  /** Whoever waited on a fetch takes its answer, however short its lifetime. */
+  readonly sharesEveryFetch?: boolean;
   /** 0 if the copy cannot answer the query. Among those that can, the highest is used. */
   fit(copy: Dated<Meta>, query: Query, nowMs: number): number;
   /**
