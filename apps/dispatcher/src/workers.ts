@@ -11,6 +11,12 @@ import {
 } from '@covey/config';
 
 const RESTART_AFTER_MS = 500;
+const WAITING = 'waiting';
+
+/** Unlike other child processes, a worker loses the messages that come before it listens. */
+export function askForSettings(): void {
+  if (cluster.isWorker) process.send?.(WAITING);
+}
 
 /** Several dispatchers, each a process of its own, that share the same ports. */
 export async function startWorkers(settings: DispatcherSettings): Promise<RunningApp> {
@@ -23,7 +29,6 @@ export async function startWorkers(settings: DispatcherSettings): Promise<Runnin
   function start(id: string): Promise<string> {
     const worker = cluster.fork({ [supervisedVariable]: '1' });
     workers.add(worker);
-    tell(worker, { settings: { ...settings, id, workers: 1 } });
     worker.once('exit', () => {
       workers.delete(worker);
       setTimeout(
@@ -32,9 +37,12 @@ export async function startWorkers(settings: DispatcherSettings): Promise<Runnin
       ).unref();
     });
     return new Promise((resolve, reject) => {
-      worker.once('message', (message: FromApp) =>
-        'ready' in message ? resolve(message.ready) : reject(new UserError(message.failed)),
-      );
+      worker.on('message', (message: FromApp | typeof WAITING) => {
+        if (message === WAITING)
+          tell(worker, stopping ? { stop: true } : { settings: { ...settings, id, workers: 1 } });
+        else if ('ready' in message) resolve(message.ready);
+        else reject(new UserError(message.failed));
+      });
       worker.once('exit', () => reject(new Error(`the worker ${id} ended as it started`)));
     });
   }
