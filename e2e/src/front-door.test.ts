@@ -153,6 +153,44 @@ test('an HTTP/2 request reaches the origin with Host, one Cookie, its body and n
   expect(Object.keys(seen.headers).filter((name) => name.startsWith(':'))).toEqual([]);
 });
 
+test('a trailer that HTTP/2 forbids is left out', async () => {
+  origin.on('/trailer', (_, response) => {
+    response.writeHead(200, { 'Cache-Control': 'no-store' }).write('body');
+    response.addTrailers({ 'Keep-Alive': 'timeout=5', Digest: 'kept' });
+    response.end();
+  });
+  const session = connectHttp2(secureUrl, { ca: readFileSync(first.certFile) });
+  const stream = session.request({ ':method': 'POST', ':path': '/trailer' }).end();
+  const [[trailers], body] = await Promise.all([once(stream, 'trailers'), text(stream)]);
+  session.close();
+  expect([Object.entries(trailers), body]).toEqual([[['digest', 'kept']], 'body']);
+});
+
+test('a TLS client that half closes gets its answer', async () => {
+  // It is waited for only briefly, which a busy machine may miss.
+  await until('it is answered', async () => {
+    const socket = connectTls({
+      host: '127.0.0.1',
+      port: Number(new URL(secureUrl).port),
+      ca: readFileSync(first.certFile),
+    });
+    await once(socket, 'secureConnect');
+    return /^HTTP\/1.1 200 /.test(await text(socket.end('GET /page HTTP/1.1\r\nHost: a\r\n\r\n')));
+  });
+});
+
+test('a client that leaves before its answer is logged with 499', async () => {
+  origin.on('/never', () => undefined);
+  const socket = dial(cluster.url);
+  socket.write('POST /never HTTP/1.1\r\nHost: a\r\n\r\n');
+  await until('the origin is asked', () => origin.seen('/never').length > 0);
+  socket.resetAndDestroy();
+  await until('it is logged', () =>
+    readFileSync(accessLog, 'utf8').includes('/never HTTP/1.1" 499 '),
+  );
+  await until('the origin is let go', () => origin.seen('/never')[0].socket.destroyed);
+});
+
 test('a WebSocket passes through, and a refused one gets the refusal', async () => {
   const socket = new WebSocket(`${cluster.url}/chat`);
   await once(socket, 'open');

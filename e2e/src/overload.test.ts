@@ -1,5 +1,17 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { ask, Cluster, covey, flags, gate, Origin, testScope, until } from './kit.ts';
+import {
+  ask,
+  Cluster,
+  covey,
+  flags,
+  freePort,
+  gate,
+  makeCertificate,
+  Origin,
+  testScope,
+  until,
+} from './kit.ts';
 
 test('beyond its limit a door sheds with 503, and recovers', async () => {
   const scope = testScope();
@@ -51,4 +63,30 @@ test('an overloaded node sends a direct client to the home, once', async () => {
   expect(location).toBe(`${home.url}/a.txt?x&covey-redirected`);
   for (const { url } of cluster.nodes)
     expect((await ask(url, location.slice(home.url.length))).text).toBe('a');
+});
+
+test('serve starts with several workers', async () => {
+  const scope = testScope();
+  const cluster = await Cluster.serve(scope, [
+    scope.folder({ 'a.txt': 'a' }),
+    ...flags('--nodes 1 --workers 2'),
+  ]);
+  expect((await cluster.ask('/a.txt')).text).toBe('a');
+  await until('both have joined', async () => (await cluster.status()).dispatchers.length === 2);
+});
+
+test('a key of another type than its certificate is refused', async () => {
+  const scope = testScope();
+  const { certFile } = makeCertificate(scope, 'site.test');
+  const key = generateKeyPairSync('ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' });
+  const program = covey(
+    scope,
+    flags(
+      `dispatcher --port 0 --tls-port 0 --directory http://127.0.0.1:${await freePort()} --tls-cert ${certFile} --tls-key ${scope.folder({ key })}/key`,
+    ),
+  );
+  expect([await program.exited, program.stderr]).toEqual([
+    1,
+    expect.stringContaining('the key is not its own'),
+  ]);
 });

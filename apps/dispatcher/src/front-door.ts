@@ -59,6 +59,7 @@ export class FrontDoor {
         try {
           return await this.send(node, request, fields);
         } catch (error) {
+          if (gone) break;
           this.log.info({ node: node.id, cause: causeOf(error) }, 'a node did not answer');
           // A body is streamed, so it cannot be sent twice.
           const unsent = error instanceof UpstreamFailure && !error.sent;
@@ -67,6 +68,7 @@ export class FrontDoor {
           failed.push(node);
         }
       }
+      if (gone) return refusal(499, 'The client has left.', this.refusalLines);
       return refusal(503, 'No node is up.', `${this.refusalLines}Retry-After: 1\r\n`);
     } finally {
       stopWatching();

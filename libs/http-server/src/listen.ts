@@ -66,6 +66,7 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
   function takeHttp1(socket: Socket, address: string): void {
     if (address !== socket.remoteAddress)
       Object.defineProperty(socket, 'remoteAddress', { value: address });
+    socket.allowHalfOpen = true;
     if (!options.fastLane) return general.take(socket);
     new FastConnection(socket, fast);
     socket.resume();

@@ -16,7 +16,9 @@ export async function pass(
   const { method, host, upgrade, whenGone } = request;
   const target = request.target === '*' ? '/' : site.source.canonical(request.target);
   if (target === undefined) return notice(400, 'The path is malformed.');
-  const response = await site.source.fetch({
+  let gone = false;
+  const stopWatching = whenGone(() => (gone = true));
+  const fetching = site.source.fetch({
     method,
     target,
     fields: [
@@ -27,6 +29,12 @@ export async function pass(
     upgrade,
     whenGone,
   });
+  const response = await fetching
+    .catch((error: unknown) => {
+      if (!gone) throw error;
+    })
+    .finally(stopWatching);
+  if (!response) return notice(499, 'The client has left.');
   const { status, fields, body, tunnel } = response;
   const headers = toFieldMap(fields);
   const keys = invalidatedTargets(request, status, headers).flatMap((changed) => {

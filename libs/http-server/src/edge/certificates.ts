@@ -1,4 +1,4 @@
-import { X509Certificate } from 'node:crypto';
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { UserError } from '@covey/config';
@@ -66,7 +66,10 @@ function load({ certFile, keyFile }: CertificateFiles, before: Loaded | undefine
   try {
     const pem = { cert: readFileSync(certFile, 'utf8'), key: readFileSync(keyFile, 'utf8') };
     if (before?.pem.cert === pem.cert && before.pem.key === pem.key) return before;
-    return { pem, leaf: new X509Certificate(pem.cert), context: createSecureContext(pem) };
+    const leaf = new X509Certificate(pem.cert);
+    // OpenSSL itself compares the two only if they are of one type.
+    if (!leaf.checkPrivateKey(createPrivateKey(pem.key))) throw new Error('the key is not its own');
+    return { pem, leaf, context: createSecureContext(pem) };
   } catch (error) {
     throw new UserError(
       `the certificate ${certFile} with the key ${keyFile} cannot be used (${(error as Error).message}); give a matching pair of PEM files`,

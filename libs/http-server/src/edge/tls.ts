@@ -7,7 +7,7 @@ import { Certificates, type CertificateFiles } from './certificates.ts';
 export class TlsTerminator {
   private readonly certificates: Certificates;
   private readonly server;
-  /** Node gives no way from a TLS socket to the one under it, but both have the same far end. */
+  /** Node gives no way from a TLS socket to the one under it, but both have the same ends. */
   private readonly clientAddresses = new Map<string, string>();
 
   constructor(
@@ -27,15 +27,15 @@ export class TlsTerminator {
       SNICallback: (name, done) => done(null, this.certificates.contextFor(name)),
     });
     this.server.on('secureConnection', (socket) =>
-      onSecure(socket, this.clientAddresses.get(farEndOf(socket)) ?? ''),
+      onSecure(socket, this.clientAddresses.get(endsOf(socket)) ?? ''),
     );
     this.server.on('tlsClientError', (_, socket) => socket.destroy());
   }
 
   take(socket: Socket, address: string): void {
-    const farEnd = farEndOf(socket);
-    this.clientAddresses.set(farEnd, address);
-    socket.once('close', () => this.clientAddresses.delete(farEnd));
+    const ends = endsOf(socket);
+    this.clientAddresses.set(ends, address);
+    socket.once('close', () => this.clientAddresses.delete(ends));
     this.server.emit('connection', socket);
   }
 
@@ -44,5 +44,5 @@ export class TlsTerminator {
   }
 }
 
-const farEndOf = ({ remoteAddress, remotePort }: Socket): string =>
-  `${remoteAddress} ${remotePort}`;
+const endsOf = ({ remoteAddress, remotePort, localAddress }: Socket): string =>
+  `${remoteAddress} ${remotePort} ${localAddress}`;

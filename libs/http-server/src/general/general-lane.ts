@@ -203,6 +203,7 @@ function replayed(socket: Socket, unread: Buffer): Duplex {
   duplex.push(null);
   socket.on('timeout', () => duplex.emit('timeout'));
   return Object.assign(duplex, {
+    ...('encrypted' in socket && { encrypted: true }),
     remoteAddress: socket.remoteAddress,
     setTimeout: (timeoutMs: number) => socket.setTimeout(timeoutMs),
   });

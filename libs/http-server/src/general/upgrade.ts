@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { Socket } from 'node:net';
 import { pipeline, type Duplex } from 'node:stream';
 import { collect, sliceBody } from '@covey/bytes';
 import { filterFields, toFieldLines } from '@covey/http-cache';
@@ -6,6 +7,7 @@ import type { HttpResponse } from '../exchange.ts';
 import { headOf } from '../fast/response-head.ts';
 
 const MAX_REFUSAL_BYTES = 64 * 1024;
+const PROBE_AFTER_MS = 60_000;
 
 export function isWebSocket({ method, headers }: IncomingMessage): boolean {
   return (
@@ -39,6 +41,9 @@ export async function completeUpgrade(socket: Duplex, response: HttpResponse): P
   const fieldLines = `Connection: Upgrade\r\nUpgrade: websocket\r\n${response.fieldLines}`;
   if (!socket.destroyed)
     socket.write(headOf({ ...response, fieldLines, length: undefined }, false, false), 'latin1');
+  // A WebSocket may be silent for ever, so only TCP can find that an end has vanished.
+  for (const end of [socket, tunnel])
+    if (end instanceof Socket) end.setKeepAlive(true, PROBE_AFTER_MS);
   const closeBoth = (): void => void [socket.destroy(), tunnel.destroy()];
   pipeline(socket, tunnel, closeBoth);
   pipeline(tunnel, socket, closeBoth);

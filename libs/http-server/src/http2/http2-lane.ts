@@ -8,7 +8,13 @@ import {
 } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
 import { discard, isStream, toStream } from '@covey/bytes';
-import { filterFields, fromFieldLines, toFieldMap, type Fields } from '@covey/http-cache';
+import {
+  endToEndFields,
+  filterFields,
+  fromFieldLines,
+  toFieldMap,
+  type Fields,
+} from '@covey/http-cache';
 import type { HttpRequest, HttpResponse, Responder } from '../exchange.ts';
 import { hasNoContent, LengthCheck, refusal } from '../framing.ts';
 import { isHost } from '../host.ts';
@@ -52,7 +58,8 @@ export class Http2Lane {
       (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, raw: string[]) => {
         stream.on('error', () => undefined);
         // Silence is the client's fault only while it owes a body or has bytes to take.
-        stream.setTimeout(limits.sendTimeoutMs, () => {
+        stream.setTimeout(limits.sendTimeoutMs);
+        stream.on('timeout', () => {
           if (!stream.state.remoteClose || stream.writableLength > 0)
             stream.destroy(new Error('the client is too slow'));
         });
@@ -154,7 +161,13 @@ async function write(
   stream.respond(headers, { waitForTrailers: isStream(body) });
   if (!isStream(body)) return void stream.end(body);
 
-  stream.once('wantTrailers', () => stream.sendTrailers(headersOf(source.trailers?.() ?? [])));
+  stream.once('wantTrailers', () => {
+    try {
+      stream.sendTrailers(headersOf(endToEndFields(source.trailers?.() ?? [])));
+    } catch (error) {
+      stream.destroy(error as Error);
+    }
+  });
   const check = new LengthCheck(length);
   for (let chunk: Uint8Array | undefined; (chunk = await source.read()) && !stream.destroyed;) {
     check.take(chunk);
