@@ -254,19 +254,20 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
   });
 });
 
-test('on the fast lane, a half-closed client outwaits a miss but not a stalled body', async () => {
+test('on the fast lane, a half-closed client counts as gone once its response stands still', async () => {
   shorten({ halfClosedTimeoutMs: 1 });
-  let finish;
+  const gone = vi.fn();
   const body = streamOf('a', new Promise(() => undefined));
-  const listener = await listen(true, ({ target }) =>
-    target === '/miss' ? new Promise((resolve) => (finish = resolve)) : reply(body),
+  const listener = await listen(true, ({ target, whenGone }) =>
+    target === '/miss' ? new Promise(() => whenGone(gone)) : reply(body),
   );
-  const [patient, stalled] = [dial(listener), dial(listener)];
-  patient.socket.end(get('/miss'));
-  await vi.waitFor(() => expect(finish).toBeDefined(), 10_000);
-  stalled.socket.end(get('/stalled'));
-  await stalled.closed;
-  finish(reply('<late>'));
-  expect(bodies(await patient.closed)).toEqual(['late']);
-  expect(body.cancel).toHaveBeenCalled();
+  for (const target of ['/miss', '/stalled']) {
+    const client = dial(listener);
+    client.socket.end(get(target));
+    await client.closed;
+  }
+  await vi.waitFor(
+    () => expect([gone.mock.calls.length, body.cancel.mock.calls.length > 0]).toEqual([1, true]),
+    10_000,
+  );
 });
