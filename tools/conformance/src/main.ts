@@ -3,9 +3,21 @@ import { knownFailures } from './known-failures.ts';
 import { installSuite, proxyTests, runSuite, type Test } from './suite.ts';
 
 installSuite();
-const scope = new Scope();
 const tests = await proxyTests();
-const results = await runSuite(scope).finally(() => scope.end());
+const run = (scope = new Scope()) => runSuite(scope).finally(() => scope.end());
+const results = await run();
+
+// A test whose set-up failed gave no verdict. On a busy machine, a lifetime of 2 s can end during it.
+const known = Object.values(knownFailures).flat();
+const unjudged = tests.filter(({ id, kind }) => {
+  const result: unknown = results[id];
+  return kind !== 'check' && !known.includes(id) && Array.isArray(result) && result[0] === 'Setup';
+});
+if (unjudged.length > 0) {
+  console.log(`Running again for the set-up of ${unjudged.map(({ id }) => id).join(', ')}`);
+  const again = await run();
+  for (const { id } of unjudged) results[id] = again[id]!;
+}
 
 function passed(id: string): boolean {
   return (
@@ -30,7 +42,7 @@ for (const kind of [
     if (reason === undefined) process.exitCode = 1;
   }
 }
-for (const id of Object.values(knownFailures).flat().filter(passed)) {
+for (const id of known.filter(passed)) {
   console.log(`${id} passes; take it off the known failures`);
   process.exitCode = 1;
 }
