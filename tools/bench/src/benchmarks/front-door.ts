@@ -71,8 +71,9 @@ type Held = { aborted: number; descriptors: number; residentBytes: number };
 /** What the dispatcher and a node hold on to after clients that leave in the middle of a response. */
 export const aborts: Benchmark = async function* (scope) {
   const origin = await Origin.start(scope);
+  origin.on('/', (_, response) => void response.end());
   origin.on(
-    '*',
+    '/half',
     (_, response) => void response.writeHead(200, { 'Cache-Control': 'no-store' }).write('half'),
   );
   const cluster = await Cluster.serve(scope, [origin.url, '--nodes', '1']);
@@ -82,7 +83,7 @@ export const aborts: Benchmark = async function* (scope) {
   const rows: Held[] = [];
   async function abort(): Promise<void> {
     const socket = connect(Number(new URL(cluster.url).port), '127.0.0.1');
-    socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+    socket.write('GET /half HTTP/1.1\r\nHost: a\r\n\r\n');
     await once(socket, 'data');
     socket.resetAndDestroy();
   }
