@@ -17,5 +17,6 @@ export const testNeeds = {
   redis: command('redis-server', 'redis-server', 'Redis'),
   curl: command('curl', 'curl', 'curl'),
   h2load: command('h2load', 'nghttp2-client', 'h2load'),
+  prometheus: command('promtool', 'prometheus', 'Prometheus'),
   chromium: command('chromium', 'chromium', 'browser'),
 };

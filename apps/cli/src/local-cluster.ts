@@ -8,13 +8,15 @@ import { SupervisedApp } from './supervised-app.ts';
 export interface ClusterUrls {
   readonly siteUrl: string;
   readonly adminUrl: string;
+  readonly nodeUrls: readonly string[];
 }
 
-/** A directory, its nodes and a dispatcher, each a child of this process. */
+/** A directory, its nodes, a dispatcher and the console, each a child of this process. */
 export class LocalCluster {
   private readonly directory = new SupervisedApp('directory', 'the directory');
   private readonly handlers;
   private readonly dispatcher;
+  private readonly admin = new SupervisedApp('admin', 'the console');
   private temporary: string | undefined;
 
   constructor(private readonly settings: ServeSettings) {
@@ -26,34 +28,41 @@ export class LocalCluster {
   }
 
   async start(): Promise<ClusterUrls> {
-    const { directory, dispatcher, handlers } = this.settings;
-    const adminUrl = urlOf(
-      dispatcher.advertiseHost,
+    const { directory, dispatcher, handlers, admin } = this.settings;
+    const directoryUrl = urlOf(
+      directory.host,
       await this.directory.start({
         ...directory,
         dataDir: directory.dataDir ?? this.stateFolder(),
       }),
     );
-    const directories = [adminUrl];
+    const directories = [directoryUrl];
 
-    await Promise.all(this.handlers.map(({ app, node }) => app.start({ ...node, directories })));
-    await untilMembers(adminUrl, directory.adminToken, ({ nodes }) =>
+    const [adminPort, ...nodePorts] = await Promise.all([
+      this.admin.start({ ...admin, directories }),
+      ...this.handlers.map(({ app, node }) => app.start({ ...node, directories })),
+    ]);
+    await untilMembers(directoryUrl, directory.adminToken, ({ nodes }) =>
       handlers.every(({ id }) => nodes.some((node) => node.id === id && node.state === 'up')),
     );
 
     // The site's port opens last, so a client that can connect finds a whole cluster.
     const port = await this.dispatcher.start({ ...dispatcher, directories });
-    await untilMembers(adminUrl, directory.adminToken, ({ dispatchers }) =>
+    await untilMembers(directoryUrl, directory.adminToken, ({ dispatchers }) =>
       dispatchers.some(({ id }) => id === dispatcher.id),
     );
-    return { siteUrl: urlOf(dispatcher.advertiseHost, port), adminUrl };
+    return {
+      siteUrl: urlOf(dispatcher.advertiseHost, port),
+      adminUrl: urlOf(dispatcher.advertiseHost, adminPort),
+      nodeUrls: handlers.map(({ host }, index) => urlOf(host, nodePorts[index]!)),
+    };
   }
 
   /** From the front to the back, so that requests under way can finish. */
   async stop(): Promise<void> {
     await this.dispatcher.stop();
     await Promise.all(this.handlers.map(({ app }) => app.stop()));
-    await this.directory.stop();
+    await Promise.all([this.directory.stop(), this.admin.stop()]);
     if (this.temporary !== undefined) rmSync(this.temporary, { recursive: true, force: true });
   }
 

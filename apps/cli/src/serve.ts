@@ -9,12 +9,13 @@ import {
 } from '@covey/config';
 import { checkPort } from './check-port.ts';
 import { LocalCluster, type ClusterUrls } from './local-cluster.ts';
+import { sendSampleTraffic } from './sample-traffic.ts';
 
 const startTimeoutMs = 60_000;
 
 function banner(settings: ServeSettings, { siteUrl, adminUrl }: ClusterUrls): string {
-  const { host, cluster, adminToken } = settings.directory;
-  const { tlsCert, tlsPort, advertiseHost } = settings.dispatcher;
+  const { cluster, adminToken } = settings.directory;
+  const { host, tlsCert, tlsPort, advertiseHost } = settings.dispatcher;
   const sizes = settings.handlers.map(({ memoryBytes }) => formatSize(memoryBytes));
   const nodes = `${sizes.length} ${sizes.length === 1 ? 'node' : 'nodes'}`;
   const memory = new Set(sizes).size === 1 ? sizes[0] : sizes.join(', ');
@@ -23,14 +24,18 @@ function banner(settings: ServeSettings, { siteUrl, adminUrl }: ClusterUrls): st
     `Covey is serving ${cluster.sites.map(({ source }) => describeSource(source)).join(', ')}`,
     `from ${nodes} of ${memory} (${cluster.scheme}, ${cluster.policy}, ${cluster.dispatch}).`,
     '',
-    `  Site   ${siteUrl}${reach}`,
+    `  Site     ${siteUrl}${reach}`,
     ...(tlsCert.length > 0
-      ? [`  HTTPS  ${urlOf(advertiseHost, tlsPort).replace('http', 'https')}${reach}`]
+      ? [`  HTTPS    ${urlOf(advertiseHost, tlsPort).replace('http', 'https')}${reach}`]
       : []),
-    `  Admin  ${adminUrl}${reach}`,
+    `  Admin    ${adminUrl}${reach}`,
     // A token that the operator chose outlives this run, so it stays out of the logs.
-    `  Token  ${settings.adminTokenWasGiven ? '(the one you set)' : adminToken}`,
+    `  Token    ${settings.adminTokenWasGiven ? '(the one you set)' : adminToken}`,
+    `  Console  ${adminUrl}/${settings.adminTokenWasGiven ? '' : `#token=${adminToken}`}`,
     '',
+    ...(settings.servesDefault && !settings.sampleTraffic
+      ? ['To see the console at work, start with sample traffic: npm start -- --sample-traffic']
+      : []),
     'Press Ctrl-C to stop.',
   ].join('\n');
 }
@@ -45,7 +50,7 @@ async function giveUp(): Promise<never> {
 export async function serve(args: readonly string[]): Promise<void> {
   const settings = readServeSettings({ args, env: process.env, cwd: process.cwd() });
   await checkPort(settings.dispatcher.host, settings.dispatcher.port, '--port');
-  await checkPort(settings.directory.host, settings.directory.port, '--admin-port');
+  await checkPort(settings.admin.host, settings.admin.port, '--admin-port');
 
   if (settings.dispatcher.tlsCert.length > 0)
     await checkPort(settings.dispatcher.host, settings.dispatcher.tlsPort, '--tls-port');
@@ -56,11 +61,15 @@ export async function serve(args: readonly string[]): Promise<void> {
     }
   });
   const cluster = new LocalCluster(settings);
+  const stopping = new AbortController();
   try {
     const urls = await Promise.race([cluster.start(), askedToStop, giveUp()]);
     if (urls) console.log(banner(settings, urls));
+    if (urls && settings.sampleTraffic)
+      void sendSampleTraffic(settings.directory.cluster.sites, urls, stopping.signal);
     await askedToStop;
   } finally {
+    stopping.abort();
     await cluster.stop();
   }
   // A start that was interrupted may still be polling the directory.

@@ -39,7 +39,7 @@ export class SupervisedApp<A extends AppName> {
   async start(settings: SettingsByApp[A]): Promise<number> {
     this.send({ settings });
     const port = Number(new URL(await this.current.ready).port || 80);
-    // Members find a node through the directory, but the other two ports are known outside.
+    // Members find a node through the directory, but the other apps' ports are known outside.
     this.restartOnEnd(this.app === 'handler' ? settings : { ...settings, port }, firstDelayMs);
     return port;
   }

@@ -4,7 +4,7 @@ import { beat, directory, member, node, tempFolder, until } from './testing/clus
 test('members join, are listed as the contract says, and leave', async () => {
   const { url, cluster, states } = await directory();
   const [n1, n2] = [member(url, 'n1'), member(url, 'n2')];
-  const front = { role: 'dispatcher', id: 'd1', url: 'http://d1.test' } as const;
+  const front = { ...node('d1'), role: 'dispatcher', memoryBytes: 0 } as const;
   member(url, 'd1', { member: front, status: undefined });
   const { pid } = process;
   await until(async () =>

@@ -1,24 +1,25 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { memberStateSchema } from '@covey/cluster';
 import { urlOf, UserError, type DirectorySettings, type RunningApp } from '@covey/config';
-import { causeOf, createLog, type Log } from '@covey/telemetry';
-import express, { type ErrorRequestHandler } from 'express';
+import { causeOf, type Log } from '@covey/telemetry';
+import { Telemetry } from '@covey/telemetry/app';
+import type { ErrorRequestHandler } from 'express';
 import { z } from 'zod';
 import { adminApi } from './api/admin-api.ts';
 import { memberRoutes } from './api/member-routes.ts';
 import { ApiError } from './api-error.ts';
 import { Heartbeats } from './heartbeats.ts';
-import { Inspector } from './inspector.ts';
 import { Leases } from './leases.ts';
 import { Ledger } from './ledger.ts';
 import { PurgeLog } from './purge-log.ts';
+import { MemberCalls } from './reports/member-calls.ts';
+import { TrafficHistory } from './reports/traffic-history.ts';
 import { EmbeddedStore } from './store/embedded.ts';
 import type { Store } from './store/store.ts';
 
 /** The home-node directory: the members' heartbeats and the admin API, on one port. */
 export async function startDirectory(settings: DirectorySettings): Promise<RunningApp> {
-  const log = createLog('directory', settings.logLevel);
+  const telemetry = new Telemetry('directory', 'directory', settings.logLevel);
+  const { log, routes: app } = telemetry;
   const { redis, clusterSecret } = settings;
   const store =
     redis === undefined
@@ -28,44 +29,57 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
   // Redis may start later, but a folder that cannot be written will not mend itself.
   if (redis === undefined) await ledger.refresh();
   const leases = new Leases(store, ledger, log);
-  const purgeLog = new PurgeLog(store, ledger);
-  const inspector = new Inspector(ledger, clusterSecret, log);
+  const purgeLog = new PurgeLog(store, ledger, telemetry.tracer);
+  const calls = new MemberCalls(ledger, clusterSecret, log);
+  const traffic = new TrafficHistory(calls);
+  const heartbeats = new Heartbeats(store, ledger, purgeLog);
+  const { jaegerUrl } = settings;
   const parts = {
     store,
     ledger,
     leases,
     purgeLog,
-    inspector,
-    heartbeats: new Heartbeats(store, ledger, purgeLog),
+    calls,
+    traffic,
+    heartbeats,
+    telemetry,
+    jaegerUrl,
   };
+  const nodesIn = (state: string) =>
+    ledger.view.nodes.filter((node) => node.state === state).length;
+  telemetry.watch({
+    read: () => ({
+      nodes: Object.fromEntries(memberStateSchema.options.map((state) => [state, nodesIn(state)])),
+      purges: purgeLog.results,
+    }),
+    unready: () => (leases.failure === undefined ? undefined : 'the store does not answer'),
+  });
 
-  const app = express().disable('x-powered-by').disable('etag');
   app.use(memberRoutes(clusterSecret, parts));
   app.use('/api/v1', adminApi(settings.adminToken, parts));
   app.get('/', (_request, response) => {
     response
       .type('text')
-      .send('This is the admin port of a Covey cluster. Its API is under /api/v1.\n');
+      .send(
+        'This is the admin port of a Covey directory. Its API is under /api/v1; `covey admin` runs the console.\n',
+      );
   });
   app.use(() => {
     throw new ApiError(404, 'there is no such route');
   });
   app.use(answerErrors(log));
 
-  const server = createServer(app);
-  await once(server.listen(settings.port, settings.host), 'listening').catch((error: unknown) => {
-    leases.close();
-    throw error;
-  });
-  return {
-    url: urlOf(settings.host, (server.address() as AddressInfo).port),
-    async close() {
-      leases.close();
-      inspector.close();
-      server.close().closeAllConnections();
-      await store.close();
-    },
-  };
+  async function close(): Promise<void> {
+    for (const part of [leases, traffic, calls]) part.close();
+    await Promise.all([telemetry.close(), store.close()]);
+  }
+  const port = await telemetry
+    .listen(settings.host, settings.port)
+    .catch(async (error: unknown) => {
+      await close();
+      throw error;
+    });
+  return { url: urlOf(settings.host, port), close };
 }
 
 /** Loaded only when it is used, since ioredis adds to the time that every start takes. */

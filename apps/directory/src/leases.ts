@@ -23,7 +23,8 @@ export class Leases {
   /** The head of the purge log over the last second, oldest first. */
   private heads: { sequence: number; atMs: number }[] = [];
   private readonly probing = new Set<string>();
-  private failure: string | undefined;
+  /** Why the store failed at the last check, if it did. */
+  failure: string | undefined;
   private checking = false;
   private closed = false;
 
@@ -104,12 +105,7 @@ export class Leases {
     const { member } = record;
     if (this.probing.has(member.id)) return;
     this.probing.add(member.id);
-    const url = new URL(member.url);
-    const port =
-      member.role !== 'dispatcher'
-        ? member.peerPort
-        : Number(url.port || (url.protocol === 'https:' ? 443 : 80));
-    const socket = connect(port, url.hostname.replace(/^\[|\]$/g, '')).on('error', () => undefined);
+    const socket = connect(member.peerPort, member.peerHost).on('error', () => undefined);
     const failure = await once(socket, 'connect', { signal: AbortSignal.timeout(PROBE_MS) }).then(
       () => undefined,
       (error: NodeJS.ErrnoException) => error.code,

@@ -1,6 +1,6 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
-import type { ClusterView, PurgeEntry } from '@covey/cluster';
+import type { ClusterView, Member, PurgeEntry } from '@covey/cluster';
 import type { ClusterSettings } from '@covey/config';
 import type { HomeMapData } from '@covey/tables';
 import { holdersOf } from './members.ts';
@@ -72,10 +72,10 @@ export class Ledger {
 
   private adopt(state: State): void {
     if (state === this.state) return;
-    const viewOf = (wanted: 'node' | 'service') =>
+    const viewOf = (wanted: Member['role']) =>
       state.members.flatMap(({ member, process, state }) => {
-        if (member.role === 'dispatcher' || member.role !== wanted) return [];
-        const { role, ...node } = member;
+        if (member.role !== wanted) return [];
+        const { role, metricsUrl, ...node } = member;
         return [{ ...node, incarnation: process.incarnation, state }];
       });
     this.state = state;
@@ -83,6 +83,7 @@ export class Ledger {
       settings: state.settings,
       homeMap: { epoch: state.epoch, ...mapOf(state) },
       nodes: viewOf('node'),
+      dispatchers: viewOf('dispatcher'),
       services: viewOf('service'),
       holders: holdersOf(state),
     };

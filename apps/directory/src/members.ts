@@ -15,6 +15,15 @@ export function recordOf(state: State, id: string): MemberRecord | undefined {
   return state.members.find((record) => record.member.id === id);
 }
 
+export function nodeNamed(state: State, id: string): MemberRecord {
+  const record = recordOf(state, id);
+  if (record?.member.role === 'node') return record;
+  const ids = state.members
+    .filter(({ member }) => member.role === 'node')
+    .map(({ member }) => member.id);
+  throw new ApiError(404, `there is no node ${id}; the nodes are ${ids.join(', ')}`);
+}
+
 export function without(state: State, id: string): State {
   const members = state.members.filter((record) => record.member.id !== id);
   return { ...state, members, awaited: state.awaited.filter((each) => each !== id) };

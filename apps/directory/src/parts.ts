@@ -1,8 +1,10 @@
+import type { Telemetry } from '@covey/telemetry/app';
 import type { Heartbeats } from './heartbeats.ts';
-import type { Inspector } from './inspector.ts';
 import type { Leases } from './leases.ts';
 import type { Ledger } from './ledger.ts';
 import type { PurgeLog } from './purge-log.ts';
+import type { MemberCalls } from './reports/member-calls.ts';
+import type { TrafficHistory } from './reports/traffic-history.ts';
 import type { Store } from './store/store.ts';
 
 /** What the directory's routes work with. */
@@ -12,5 +14,8 @@ export interface Parts {
   readonly leases: Leases;
   readonly purgeLog: PurgeLog;
   readonly heartbeats: Heartbeats;
-  readonly inspector: Inspector;
+  readonly calls: MemberCalls;
+  readonly traffic: TrafficHistory;
+  readonly telemetry: Telemetry;
+  readonly jaegerUrl: string | undefined;
 }

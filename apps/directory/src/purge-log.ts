@@ -5,13 +5,14 @@ import {
   sequenceOf,
   type HeartbeatAnswer,
   type PurgeEntry,
+  type PurgeHistory,
   type PurgeRequest,
   type PurgeResult,
 } from '@covey/cluster';
-import { causeOf } from '@covey/telemetry';
+import { causeOf, traceIdOf, type Tracer } from '@covey/telemetry';
 import type { Ledger } from './ledger.ts';
 import { holdersOf, recordOf } from './members.ts';
-import type { Store } from './store/store.ts';
+import type { AgedPulse, Store } from './store/store.ts';
 
 /** Leaves room, within the 3 s that are promised, for the answer to travel. */
 const DEADLINE_MS = 2500;
@@ -22,6 +23,8 @@ const ROLL_CALL_MS = 2000;
 const LEASE_MARGIN_MS = 200;
 const MAX_REPLAYED_ENTRIES = 200;
 const MAX_REPLAYED_BYTES = 2 * 1024 * 1024;
+const HISTORY_ENTRIES = 50;
+const SHOWN_ITEMS = 20;
 
 export interface Replay {
   readonly purges: NonNullable<HeartbeatAnswer['purges']>;
@@ -31,13 +34,18 @@ export interface Replay {
 
 /** The ordered log of purges, and the proof that members have applied it. */
 export class PurgeLog {
+  readonly results = { complete: 0, pending: 0, failed: 0 };
+
   constructor(
     private readonly store: Store,
     private readonly ledger: Ledger,
+    private readonly tracer: Tracer,
   ) {}
 
   /** Answers by the deadline, whatever is down. */
-  async purge(request: PurgeRequest): Promise<PurgeResult> {
+  async purge(request: PurgeRequest, parent: string | undefined): Promise<PurgeResult> {
+    const traced = parent !== undefined || this.tracer.samplesAny;
+    const span = traced ? this.tracer.start('purge', 'server', parent) : undefined;
     const deadline = AbortSignal.timeout(DEADLINE_MS);
     let result: PurgeResult = {
       complete: false,
@@ -45,7 +53,7 @@ export class PurgeLog {
       error: 'the store did not answer',
     };
     const follow = async (): Promise<void> => {
-      const entry = await this.append(request);
+      const entry = await this.append(request, span?.traceparent);
       while (!deadline.aborted && !result.complete) {
         result = await this.progressOf(entry);
         if (!result.complete) await sleep(POLL_MS);
@@ -55,7 +63,36 @@ export class PurgeLog {
     await Promise.race([follow(), late]).catch((error: unknown) => {
       result = { ...result, error: `the store failed: ${causeOf(error)}` };
     });
+    const { complete, pending, error } = result;
+    const outcome = error ? 'failed' : complete ? 'complete' : 'pending';
+    this.results[outcome]++;
+    span?.set({ 'covey.entry': true, 'covey.purge': outcome, 'covey.pending': pending.join() });
+    span?.end(complete ? undefined : outcome);
     return result;
+  }
+
+  async history(): Promise<PurgeHistory> {
+    const pulses = await this.store.pulses();
+    const head = sequenceOf(this.ledger.state.position);
+    const entries = await this.store.entriesAfter(
+      Math.max(0, head - HISTORY_ENTRIES),
+      HISTORY_ENTRIES,
+    );
+    const holders = holdersOf(this.ledger.state);
+    const purges = entries.toReversed().map(({ position, atMs, request, trace }) => {
+      const sequence = sequenceOf(position);
+      const progress = this.judge(sequence, pulses);
+      const acknowledged = holders.filter(
+        (id) => (pulses.get(id)?.applied ?? -1) >= sequence && !progress.pending.includes(id),
+      );
+      const shown = Object.entries(request).map(([name, value]) => [
+        name,
+        Array.isArray(value) ? value.slice(0, SHOWN_ITEMS) : value,
+      ]);
+      const cut = Object.fromEntries(shown) as PurgeRequest;
+      return { ...progress, sequence, atMs, request: cut, acknowledged, traceId: traceIdOf(trace) };
+    });
+    return { purges };
   }
 
   /** What a member at a position has missed. */
@@ -77,12 +114,12 @@ export class PurgeLog {
     return { purges, lagMs: Date.now() - first.atMs };
   }
 
-  private async append(request: PurgeRequest): Promise<PurgeEntry> {
+  private async append(request: PurgeRequest, trace: string | undefined): Promise<PurgeEntry> {
     let entry!: PurgeEntry;
     await this.ledger.change(
       (state) => {
         const position = `${state.clusterId}:${sequenceOf(state.position) + 1}:${randomBytes(6).toString('base64url')}`;
-        entry = { position, previous: state.position, atMs: Date.now(), request };
+        entry = { position, previous: state.position, atMs: Date.now(), request, trace };
         return { ...state, position };
       },
       () => entry,
@@ -97,6 +134,10 @@ export class PurgeLog {
     await this.ledger.refresh();
     const [stored] = await this.store.entriesAfter(sequence - 1, 1);
     if (stored?.position !== position) throw new Error('it lost the purge');
+    return this.judge(sequence, pulses);
+  }
+
+  private judge(sequence: number, pulses: ReadonlyMap<string, AgedPulse>): PurgeResult {
     const { state } = this.ledger;
     const pending = holdersOf(state).filter((id) => {
       const pulse = pulses.get(id);

@@ -1,5 +1,14 @@
 import { isStream, type ByteStream } from '@covey/bytes';
-import { RELAY_FIELD, type Clients, type KeyFinder } from '@covey/gateway';
+import {
+  clientAttributes,
+  endWithResponse,
+  failureOf,
+  RELAY_FIELD,
+  spanNameOf,
+  TRACE_FIELD,
+  type Clients,
+  type KeyFinder,
+} from '@covey/gateway';
 import {
   endToEndFields,
   filterFields,
@@ -9,28 +18,33 @@ import {
 } from '@covey/http-cache';
 import { refusal, type HttpRequest, type HttpResponse } from '@covey/http-server';
 import { Relay, UpstreamFailure } from '@covey/sources';
-import { causeOf, type Log } from '@covey/telemetry';
+import { causeOf, type Log, type Tracer } from '@covey/telemetry';
 import type { NodePool, PooledNode } from './node-pool.ts';
 
 const MAX_ATTEMPTS = 4;
 /** A node has deadlines for its source, and one that freezes is found by `Health`. */
 const TIMEOUTS = { connectTimeoutMs: 3000, responseTimeoutMs: 0, idleTimeoutMs: 60_000 };
-const SAID_ANEW = /^(?:host|forwarded|x-forwarded-.*|covey-relay)$/;
+const SAID_ANEW = /^(?:host|forwarded|x-forwarded-.*|covey-(?:relay|trace))$/;
+
+interface Surroundings {
+  readonly pool: NodePool;
+  readonly keys: KeyFinder;
+  readonly clients: Clients;
+  readonly refusalLines: string;
+  readonly log: Log;
+  readonly tracer: Tracer;
+}
 
 /** Relays each request to a node, and to another if that one fails and the request may be repeated. */
 export class FrontDoor {
+  failures = 0;
   private readonly relay = new Relay(TIMEOUTS);
 
-  constructor(
-    private readonly pool: NodePool,
-    private readonly keys: KeyFinder,
-    private readonly clients: Clients,
-    private readonly refusalLines: string,
-    private readonly log: Log,
-  ) {}
+  constructor(private readonly around: Surroundings) {}
 
   async respond(request: HttpRequest): Promise<HttpResponse> {
-    const { addresses, protocol } = this.clients.of(request);
+    const { pool, keys, clients, refusalLines, log } = this.around;
+    const { addresses, protocol, fields: believed } = clients.of(request);
     // The authority of an absolute target overrides Host (RFC 9112, 3.2.2).
     const host =
       request.headers.get('host')?.toLowerCase() === request.host
@@ -38,38 +52,42 @@ export class FrontDoor {
         : request.host;
     const fields = [
       ...(host === '' ? [] : ['Host', host]),
-      ...filterFields(endToEndFields(request.fields), (name) => !SAID_ANEW.test(name)),
+      ...filterFields(endToEndFields(believed), (name) => !SAID_ANEW.test(name)),
       ...[
         RELAY_FIELD,
-        this.clients.relayToken,
+        clients.relayToken,
         'X-Forwarded-For',
         addresses,
         'X-Forwarded-Proto',
         protocol,
       ],
     ];
-    const key = this.keys.keyOf(request, protocol);
+    const key = keys.keyOf(request, protocol);
     const failed: PooledNode[] = [];
     let gone = false;
     const stopWatching = request.whenGone(() => (gone = true));
     try {
       while (failed.length < MAX_ATTEMPTS && !gone) {
-        const node = this.pool.pick(key, failed) ?? (await this.pool.pickSoon(key, failed));
+        const node = pool.pick(key, failed) ?? (await pool.pickSoon(key, failed));
         if (!node || gone) break;
         try {
-          return await this.send(node, request, fields);
+          return await this.attempt(node, request, fields);
         } catch (error) {
           if (gone) break;
-          this.log.info({ node: node.id, cause: causeOf(error) }, 'a node did not answer');
+          this.failures++;
+          log.info(
+            { node: node.id, cause: causeOf(error), traceId: request.span?.traceId },
+            'a node did not answer',
+          );
           // A body is streamed, so it cannot be sent twice.
           const unsent = error instanceof UpstreamFailure && !error.sent;
           if (!unsent && (request.body || !isIdempotent(request.method)))
-            return refusal(502, 'The node failed before it answered.', this.refusalLines);
+            return refusal(502, 'The node failed before it answered.', refusalLines);
           failed.push(node);
         }
       }
-      if (gone) return refusal(499, 'The client has left.', this.refusalLines);
-      return refusal(503, 'No node is up.', `${this.refusalLines}Retry-After: 1\r\n`);
+      if (gone) return refusal(499, 'The client has left.', refusalLines);
+      return refusal(503, 'No node is up.', `${refusalLines}Retry-After: 1\r\n`);
     } finally {
       stopWatching();
     }
@@ -77,6 +95,24 @@ export class FrontDoor {
 
   close(): void {
     this.relay.close();
+  }
+
+  private attempt(node: PooledNode, request: HttpRequest, fields: string[]): Promise<HttpResponse> {
+    const { method, target } = request;
+    const span =
+      request.span &&
+      this.around.tracer.start(spanNameOf(method), 'client', request.span.traceparent, {
+        ...clientAttributes(method, node.url, target),
+        'covey.node': node.id,
+      });
+    if (!span) return this.send(node, request, fields);
+    return this.send(node, request, [...fields, TRACE_FIELD, span.traceparent]).then(
+      (response) => endWithResponse(span, response, 400),
+      (error: unknown) => {
+        span.end(failureOf(error));
+        throw error;
+      },
+    );
   }
 
   /** The request counts as the node's load, and ends if the node freezes, until its exchange is over. */

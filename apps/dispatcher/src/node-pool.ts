@@ -70,6 +70,10 @@ export class NodePool {
     this.review();
   }
 
+  get isEmpty(): boolean {
+    return this.candidates.length === 0;
+  }
+
   /** Also those that take no new traffic. */
   known(): readonly PooledNode[] {
     return this.listed;

@@ -27,7 +27,7 @@ export class PurgeMethod {
   constructor(
     private readonly settings: Pick<DispatcherSettings, 'purgeFrom' | 'purgeToken'>,
     private readonly clients: Clients,
-    private readonly purge: (request: PurgeRequest) => Promise<PurgeResult>,
+    private readonly purge: (request: PurgeRequest, trace?: string) => Promise<PurgeResult>,
     private readonly refusalLines: string,
   ) {
     this.isListed = addressMatcher(settings.purgeFrom);
@@ -45,7 +45,7 @@ export class PurgeMethod {
       return refusal(403, 'This client may not purge.', this.refusalLines);
     const purge = purgeRequestSchema.safeParse(purgeOf(request));
     if (!purge.success) return refusal(400, purge.error.issues[0]!.message, this.refusalLines);
-    const result = await this.purge(purge.data);
+    const result = await this.purge(purge.data, request.span?.traceparent);
     const response = refusal(
       result.complete ? 200 : 503,
       JSON.stringify(result),

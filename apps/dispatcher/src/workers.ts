@@ -26,20 +26,28 @@ export async function startWorkers(settings: DispatcherSettings): Promise<Runnin
     worker.send(message, () => undefined);
   let stopping = false;
 
-  function start(id: string): Promise<string> {
+  function start(index: number): Promise<string> {
+    const id = index === 0 ? settings.id : `${settings.id}.${index + 1}`;
+    const { peerPort, metricsPort } = settings;
+    const own = {
+      id,
+      workers: 1,
+      peerPort: peerPort && peerPort + index,
+      metricsPort: metricsPort && metricsPort + index,
+    };
     const worker = cluster.fork({ [supervisedVariable]: '1' });
     workers.add(worker);
     worker.once('exit', () => {
       workers.delete(worker);
       setTimeout(
-        () => void (stopping || start(id).catch(() => undefined)),
+        () => void (stopping || start(index).catch(() => undefined)),
         RESTART_AFTER_MS,
       ).unref();
     });
     return new Promise((resolve, reject) => {
       worker.on('message', (message: FromApp | typeof WAITING) => {
         if (message === WAITING)
-          tell(worker, stopping ? { stop: true } : { settings: { ...settings, id, workers: 1 } });
+          tell(worker, stopping ? { stop: true } : { settings: { ...settings, ...own } });
         else if ('ready' in message) resolve(message.ready);
         else reject(new UserError(message.failed));
       });
@@ -47,10 +55,7 @@ export async function startWorkers(settings: DispatcherSettings): Promise<Runnin
     });
   }
 
-  const ids = Array.from({ length: settings.workers }, (_, index) =>
-    index === 0 ? settings.id : `${settings.id}.${index + 1}`,
-  );
-  const [url] = await Promise.all(ids.map(start));
+  const [url] = await Promise.all(Array.from({ length: settings.workers }, (_, i) => start(i)));
   return {
     url: url!,
     async close() {

@@ -9,10 +9,17 @@ import {
   type ClusterView,
 } from '@covey/cluster';
 import { urlOf, type ClusterSettings, type HandlerSettings, type RunningApp } from '@covey/config';
-import { Clients, Gateway, openDoor, withRedirection } from '@covey/gateway';
+import {
+  Clients,
+  Gateway,
+  openDoor,
+  tracedTransport,
+  withPurgeSpan,
+  withRedirection,
+} from '@covey/gateway';
 import type { HttpRequest, Responder } from '@covey/http-server';
 import { TICK_MS } from '@covey/object-space';
-import { createLog } from '@covey/telemetry';
+import { Telemetry } from '@covey/telemetry/app';
 
 const CLOSE_GRACE_MS = 20_000;
 const HAND_OVER_MS = 10_000;
@@ -23,10 +30,11 @@ const LAST_REQUESTS_MS = 300;
 /** A request-handler node: the site's port, the peer port and the directory, around one gateway. */
 export async function startHandler(settings: HandlerSettings): Promise<RunningApp> {
   const { id, memoryBytes, advertiseHost, clusterSecret: secret } = settings;
-  const log = createLog(id, settings.logLevel);
+  const telemetry = new Telemetry('handler', id, settings.logLevel);
+  const { log, tracer } = telemetry;
   const self = { id, secret };
   const peers = new PeerClient(self, log);
-  const environment = new LiveEnvironment(peers);
+  const environment = new LiveEnvironment(tracedTransport(peers, tracer));
   const clients = new Clients(relayTokenOf(secret), settings.trustedProxies);
   const gateway = new Gateway({
     nodeId: id,
@@ -34,6 +42,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
     clients,
     environment,
     log,
+    tracer,
   });
   const { space } = gateway;
   let guard: CacheGuard | undefined = undefined;
@@ -53,7 +62,10 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
     log,
     serve(from, message) {
       if (message.type === 'ping') return { type: 'load', busy: environment.load() };
-      return guard?.check() === 'bypass' ? { type: 'absent' } : gateway.serve(from, message);
+      return (
+        telemetry.answer(message) ??
+        (guard?.check() === 'bypass' ? { type: 'absent' } : gateway.serve(from, message))
+      );
     },
   });
   const { refusalLines } = gateway;
@@ -71,8 +83,17 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
     clients,
     refusalLines,
     log,
+    tracer,
   });
   const url = urlOf(advertiseHost, site.port);
+  const metricsPort = await telemetry.listen(settings.peerHost, settings.metricsPort);
+  telemetry.watch({
+    read: () => ({ ...site.read(), ...gateway.read() }),
+    unready() {
+      const state = nodes.find((node) => node.id === id)?.state ?? 'joining';
+      return state === 'up' ? undefined : state;
+    },
+  });
 
   function onView(view: ClusterView): void {
     nodes = view.nodes;
@@ -93,14 +114,16 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
       role: 'node',
       id,
       url,
-      peerHost: advertiseHost,
+      metricsUrl: urlOf(settings.advertisePeerHost, metricsPort),
+      peerHost: settings.advertisePeerHost,
       peerPort: peerServer.port,
       memoryBytes,
       weight,
     },
     status: () => ({ usedBytes: space.usedBytes }),
     onView,
-    onPurge: (position, request) => gateway.purge(position, request),
+    onPurge: (position, request, trace) =>
+      withPurgeSpan(tracer, trace, () => gateway.purge(position, request)),
   });
   guard = new CacheGuard(membership);
   const ticker = setInterval(() => {
@@ -118,7 +141,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
       // Only now can no copy be served from here, so only now may purges stop waiting for this node.
       await membership.close();
       peers.close();
-      await gateway.close();
+      await Promise.all([gateway.close(), telemetry.close()]);
     },
   };
 }

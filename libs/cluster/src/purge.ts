@@ -47,10 +47,27 @@ export const purgeEntrySchema = z.object({
   previous: z.string(),
   atMs: z.number(),
   request: purgeRequestSchema,
+  /** The span that each member's work on it belongs under, as a traceparent. */
+  trace: z.string().optional(),
+});
+
+export const purgeHistorySchema = z.object({
+  purges: z
+    .array(
+      purgeResultSchema.omit({ error: true }).extend({
+        sequence: z.int(),
+        atMs: z.number(),
+        request: purgeRequestSchema.describe('Long lists are cut to their first items.'),
+        acknowledged: z.array(z.string()).describe("Today's members that have applied it."),
+        traceId: z.string().optional(),
+      }),
+    )
+    .describe('The newest first.'),
 });
 
 export type PurgeRequest = z.infer<typeof purgeRequestSchema>;
 export type PurgeResult = z.infer<typeof purgeResultSchema>;
+export type PurgeHistory = z.infer<typeof purgeHistorySchema>;
 export type PurgeEntry = z.infer<typeof purgeEntrySchema>;
 
 export const sequenceOf = (position: string): number => Number(position.split(':')[1]);

@@ -23,6 +23,7 @@ export interface ClusterView {
   readonly settings: ClusterSettings;
   readonly homeMap: HomeMapData;
   readonly nodes: readonly NodeView[];
+  readonly dispatchers: readonly NodeView[];
   /** The members that use covey/cache. */
   readonly services: readonly NodeView[];
   /** The members that may hold a copy, and so that a purge waits for. */
@@ -51,5 +52,6 @@ export const viewSchema: z.ZodType<ClusterView> = z.object({
     partitions: z.array(z.object({ prefix: z.string(), node: z.string() })),
   }),
   nodes: membersSchema,
+  dispatchers: membersSchema,
   services: membersSchema,
 });

@@ -24,6 +24,9 @@ interface MemberSettings extends DoorSettings {
   readonly id: string;
   /** The name or address at which other members reach this one. */
   readonly advertiseHost: string;
+  readonly peerHost: string;
+  /** The same for its peer port and its metrics port. */
+  readonly advertisePeerHost: string;
 }
 
 export interface DirectorySettings extends AppSettings, ValuesOf<typeof directoryGroup> {
@@ -33,12 +36,18 @@ export interface DirectorySettings extends AppSettings, ValuesOf<typeof director
 
 export interface HandlerSettings extends MemberSettings, ValuesOf<typeof handlerGroup> {
   readonly memoryBytes: number;
-  readonly peerHost: string;
 }
 
 export interface DispatcherSettings extends MemberSettings, ValuesOf<typeof dispatcherGroup> {}
 
+export interface AdminSettings extends AppSettings {
+  readonly directories: readonly string[];
+  /** Under `serve` the admin port is the only known way to the directory, so members join through it. */
+  readonly relaysMembers: boolean;
+}
+
 export interface SettingsByApp {
+  readonly admin: AdminSettings;
   readonly directory: DirectorySettings;
   readonly handler: HandlerSettings;
   readonly dispatcher: DispatcherSettings;
@@ -46,24 +55,36 @@ export interface SettingsByApp {
 
 export const makeSecret = () => randomBytes(24).toString('hex');
 
-function requireSecret({ clusterSecret }: AppSettings, what: string, host: string): void {
+function requireSecret(
+  { clusterSecret }: Pick<AppSettings, 'clusterSecret'>,
+  what: string,
+  host: string,
+): void {
   if (clusterSecret !== undefined || isLoopback(host)) return;
   throw new UserError(
     `${what} on ${host} is open to other machines; set COVEY_CLUSTER_SECRET to the same value on every member`,
   );
 }
 
-function readMember({ layers }: Inputs, port: number, prefix: string): MemberSettings {
-  const { id, advertiseHost } = readGroup(startGroup, layers);
+function readMember({ layers }: Inputs, port: number, prefix: 'n' | 'd'): MemberSettings {
+  const start = readGroup(startGroup, layers);
   const app = readGroup(everyAppGroup, layers);
   const machine = hostname().replace(/\..*/, '').slice(0, 48);
+  // Without a secret the whole cluster is on this machine, however public its front door is.
+  const alone = prefix === 'd' && app.clusterSecret === undefined;
+  const peerHost = start.peerHost ?? (alone ? '127.0.0.1' : app.host);
+  const advertised = (host: string): string =>
+    start.advertiseHost ?? (isWildcard(host) ? hostname() : host);
+  requireSecret(app, 'a peer port', peerHost);
   return {
     ...app,
     ...readGroup(memberGroup, layers),
     ...readGroup(doorGroup, layers),
     port,
-    id: id ?? `${prefix}-${machine}-${port || process.pid}`,
-    advertiseHost: advertiseHost ?? (isWildcard(app.host) ? hostname() : app.host),
+    id: start.id ?? `${prefix}-${machine}-${port || process.pid}`,
+    advertiseHost: advertised(app.host),
+    peerHost,
+    advertisePeerHost: isLoopback(peerHost) ? peerHost : advertised(peerHost),
   };
 }
 
@@ -71,14 +92,12 @@ function readHandler(inputs: Inputs): HandlerSettings {
   const start = readGroup(startGroup, inputs.layers);
   const member = readMember(inputs, start.nodePort, 'n');
   const own = readGroup(handlerGroup, inputs.layers);
-  const peerHost = start.peerHost ?? member.host;
   const [memoryBytes, ...others] = start.memory;
   if (memoryBytes === undefined || others.length > 0) {
     throw new UserError('a handler is one node; give --memory one size');
   }
-  requireSecret(member, 'a peer port', peerHost);
   if (own.root !== undefined) checkFolder(own.root);
-  return { ...member, ...own, memoryBytes, peerHost };
+  return { ...member, ...own, memoryBytes };
 }
 
 export function readDirectory(inputs: Inputs, siteList?: 'optional'): DirectorySettings {
@@ -93,6 +112,12 @@ export function readDirectory(inputs: Inputs, siteList?: 'optional'): DirectoryS
 }
 
 export const appReaders: { [A in AppName]: (inputs: Inputs) => SettingsByApp[A] } = {
+  admin: ({ layers }) => ({
+    ...readGroup(everyAppGroup, layers),
+    port: readGroup(startGroup, layers).consolePort,
+    directories: readGroup(memberGroup, layers).directories,
+    relaysMembers: false,
+  }),
   handler: readHandler,
   dispatcher: (inputs) => ({
     ...readMember(inputs, readGroup(startGroup, inputs.layers).port, 'd'),

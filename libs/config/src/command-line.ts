@@ -9,6 +9,7 @@ export const commandSummaries: Record<CommandName, string> = {
   dispatcher: 'Run one dispatcher: the front door, which picks a node for each request.',
   handler: 'Run one node, which serves requests and holds a share of the cache.',
   directory: 'Run the directory, which keeps the members and the settings.',
+  admin: 'Run the console, which also passes the admin API on to a directory.',
 };
 
 interface CommandLine {

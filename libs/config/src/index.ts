@@ -1,5 +1,6 @@
 export { addressMatcher, isLoopback, urlOf } from './addresses.ts';
 export type {
+  AdminSettings,
   DirectorySettings,
   DispatcherSettings,
   DoorSettings,

@@ -68,8 +68,9 @@ test('the schema refuses what the parsers would', () => {
 });
 
 test('serve opens only the two named ports, and gives each node its memory', () => {
-  const { handlers, dispatcher, directory } = serve('. --host 0.0.0.0 --memory 1m,0');
-  expect([dispatcher.host, directory.host]).toEqual(['0.0.0.0', '0.0.0.0']);
+  const { handlers, dispatcher, directory, admin } = serve('. --host 0.0.0.0 --memory 1m,0');
+  expect([dispatcher.host, admin.host]).toEqual(['0.0.0.0', '0.0.0.0']);
+  expect([dispatcher.peerHost, directory.host]).toEqual(['127.0.0.1', '127.0.0.1']);
   const inside = { host: '127.0.0.1', peerHost: '127.0.0.1', clusterSecret: expect.any(String) };
   expect(handlers).toMatchObject([
     { ...inside, id: 'n1', memoryBytes: 2 ** 20 },

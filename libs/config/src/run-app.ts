@@ -50,8 +50,11 @@ export async function runApp<A extends AppName>(
   }
 
   function fail(error: unknown): void {
-    const portFlag = name === 'handler' ? '--port or --peer-port' : '--port';
-    const failed = explain(error, name === 'directory' ? '--admin-port' : portFlag);
+    const portFlag =
+      name === 'handler' || name === 'dispatcher'
+        ? '--port, --peer-port or --metrics-port'
+        : '--port';
+    const failed = explain(error, name === 'admin' ? '--admin-port' : portFlag);
     if (!supervised || failed === undefined) exitWith(error, portFlag);
     process.send?.({ failed } satisfies FromApp, () => process.exit(1));
   }

@@ -1,7 +1,12 @@
 import { availableParallelism } from 'node:os';
 import { isWildcard } from './addresses.ts';
 import { appReaders, makeSecret, readDirectory } from './app-settings.ts';
-import type { DirectorySettings, DispatcherSettings, HandlerSettings } from './app-settings.ts';
+import type {
+  AdminSettings,
+  DirectorySettings,
+  DispatcherSettings,
+  HandlerSettings,
+} from './app-settings.ts';
 import { checkFolder } from './check-folder.ts';
 import { doorGroup } from './declared/door.ts';
 import { handlerGroup, startGroup } from './declared/process.ts';
@@ -14,7 +19,11 @@ export interface ServeSettings {
   readonly directory: DirectorySettings;
   readonly handlers: readonly HandlerSettings[];
   readonly dispatcher: DispatcherSettings;
+  readonly admin: AdminSettings;
   readonly adminTokenWasGiven: boolean;
+  readonly sampleTraffic: boolean;
+  /** No site was named, so the default one is served. */
+  readonly servesDefault: boolean;
 }
 
 const loopback = '127.0.0.1';
@@ -33,7 +42,8 @@ function memoryOfEachNode(sizes: readonly number[], nodes: number | undefined): 
 export function readServeSettings(invocation: Invocation): ServeSettings {
   let inputs = gatherInputs('serve', invocation);
   const start = readGroup(startGroup, inputs.layers);
-  if (inputs.sites.length === 0 && start.defaultSource !== undefined) {
+  const servesDefault = inputs.sites.length === 0;
+  if (servesDefault && start.defaultSource !== undefined) {
     inputs = { ...inputs, sites: [siteOf(start.defaultSource, invocation.cwd)] };
   }
   if (start.port !== 0 && start.port === start.adminPort) {
@@ -42,14 +52,14 @@ export function readServeSettings(invocation: Invocation): ServeSettings {
 
   const directory = readDirectory(inputs);
   const clusterSecret = directory.clusterSecret ?? makeSecret();
-  const member = { ...appReaders.dispatcher(inputs), clusterSecret };
+  const inside = { peerHost: loopback, advertisePeerHost: loopback, clusterSecret };
+  const member = { ...appReaders.dispatcher(inputs), ...inside };
   const handlers = memoryOfEachNode(start.memory, start.nodes).map((memoryBytes, index) => ({
     ...member,
     ...readGroup(handlerGroup, inputs.layers),
     ...readGroup(doorGroup, []),
     id: `n${index + 1}`,
     host: loopback,
-    peerHost: loopback,
     advertiseHost: loopback,
     port: 0,
     memoryBytes,
@@ -63,9 +73,19 @@ export function readServeSettings(invocation: Invocation): ServeSettings {
       `the partition ${prefix} names the node ${node}; use one of n1 to n${handlers.length}`,
     );
   }
+  if (
+    start.sampleTraffic &&
+    !directory.cluster.sites.some(({ source }) => source.kind === 'folder')
+  )
+    throw new UserError(
+      '--sample-traffic asks for the files of a folder; leave it out for other sources',
+    );
   const advertiseHost = isWildcard(member.host) ? loopback : member.host;
   return {
-    directory: { ...directory, clusterSecret },
+    directory: { ...directory, clusterSecret, host: loopback, port: 0 },
+    admin: { ...appReaders.admin(inputs), port: start.adminPort, relaysMembers: true },
+    sampleTraffic: start.sampleTraffic,
+    servesDefault,
     handlers,
     dispatcher: { ...member, id: 'd1', advertiseHost },
     adminTokenWasGiven: start.adminToken !== undefined,

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { ValueType } from './value-types.ts';
 
-export const appNames = ['dispatcher', 'handler', 'directory'] as const;
+export const appNames = ['dispatcher', 'handler', 'directory', 'admin'] as const;
 export type AppName = (typeof appNames)[number];
 export type CommandName = 'serve' | AppName;
 

@@ -1,11 +1,14 @@
 import { isIP } from 'node:net';
 import { addressMatcher } from '@covey/config';
-import { listOf, type ByteRange } from '@covey/http-cache';
+import { filterFields, listOf, type ByteRange } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import type { Client } from './query.ts';
 
 /** The field by which a dispatcher shows that its word on the client can be believed. */
 export const RELAY_FIELD = 'covey-relay';
+/** The traceparent of a dispatcher's span. Without it, a node does not trace a relayed request. */
+export const TRACE_FIELD = 'covey-trace';
+const TRACE_CONTEXT = /^trace(?:parent|state)$/;
 
 /** Decides who a request's client is. What a request says of that counts only from a dispatcher or a trusted proxy. */
 export class Clients {
@@ -22,11 +25,23 @@ export class Clients {
     return headers.get(RELAY_FIELD) === this.relayToken;
   }
 
+  isFromProxy({ remoteAddress }: HttpRequest): boolean {
+    return this.isTrusted(remoteAddress);
+  }
+
   of(request: HttpRequest): Client {
     const { headers, fields, host, remoteAddress, secure } = request;
     const relayed = this.isRelayed(request);
-    if (!relayed && !this.isTrusted(remoteAddress))
-      return { fields, addresses: remoteAddress, host, protocol: secure ? 'https' : 'http' };
+    if (!relayed && !this.isTrusted(remoteAddress)) {
+      return {
+        fields: headers.has('traceparent')
+          ? filterFields(fields, (name) => !TRACE_CONTEXT.test(name))
+          : fields,
+        addresses: remoteAddress,
+        host,
+        protocol: secure ? 'https' : 'http',
+      };
+    }
     const claimed = headers.get('x-forwarded-for');
     const addresses = relayed ? (claimed ?? remoteAddress) : this.believed(claimed, remoteAddress);
     const protocol = listOf(headers.get('x-forwarded-proto')).at(-1)?.toLowerCase();

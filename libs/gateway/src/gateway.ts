@@ -10,19 +10,20 @@ import {
   type Message,
 } from '@covey/object-space';
 import { openSource, type Source } from '@covey/sources';
-
-import { causeOf, type Log } from '@covey/telemetry';
+import { causeOf, type Log, type Readings, type Tracer } from '@covey/telemetry';
 import { BlockReader } from './blocks/block-reader.ts';
 import { firstRangeOf, type Clients } from './client.ts';
-import { inspect } from './inspect.ts';
 import type { FetchContext } from './loading/fetch-head.ts';
 import { HttpLoader } from './loading/http-loader.ts';
 import { RESPONSE, type Query } from './query.ts';
 import { CachedResponses, goesOnInBlocks } from './serving/cached.ts';
+import { inspect } from './reports/inspect.ts';
+import { reportOnTables } from './reports/tables.ts';
 import { wantsCompression } from './serving/compressed-copy.ts';
 import type { HttpSpace, Lookup } from './serving/lookup.ts';
 import {
   CacheStatus,
+  countedAs,
   LOCAL_HIT,
   uncached,
   type Outcome,
@@ -35,6 +36,9 @@ import { purgeOf } from './sites/purge-targets.ts';
 import type { Site } from './sites/site.ts';
 import { Sites } from './sites/sites.ts';
 import { ageOf, type Meta } from './stored-head.ts';
+import { pathOf } from './tracing/http-spans.ts';
+import { withPeerSpan } from './tracing/peer-spans.ts';
+import { WatchedSources } from './tracing/watched-sources.ts';
 
 export interface GatewayOptions {
   readonly nodeId: string;
@@ -42,6 +46,7 @@ export interface GatewayOptions {
   readonly clients: Clients;
   readonly environment: Environment;
   readonly log: Log;
+  readonly tracer: Tracer;
 }
 
 const FAILURES: Record<string, readonly [number, string]> = {
@@ -60,7 +65,8 @@ export class Gateway {
   private readonly incarnations: FetchContext['incarnations'] = { own: undefined, live: new Set() };
   private readonly cached: CachedResponses;
   private readonly cacheStatus: CacheStatus;
-
+  private readonly sources: WatchedSources;
+  private readonly outcomes = { front: 0, local: 0, peer: 0, stale: 0, miss: 0, bypass: 0 };
   private readonly refusals = new Refusals();
   /** Until the directory is heard from, there are no sites. */
   private settings: ClusterSettings = { ...defaultClusterSettings('/'), sites: [] };
@@ -87,6 +93,7 @@ export class Gateway {
     });
     this.cached = new CachedResponses(nowMs, log);
     this.cacheStatus = new CacheStatus(nodeId);
+    this.sources = new WatchedSources(options.tracer);
   }
 
   /** For the responses that a listener makes itself. */
@@ -125,11 +132,25 @@ export class Gateway {
 
   /** Answers another member. */
   serve(from: string, message: Message): Message | Promise<Message> {
-    if (message.type !== 'inspect') return this.space.serve(from, message);
+    if (message.type === 'table') return reportOnTables(this.space, message, this.nowMs());
+    if (message.type !== 'inspect')
+      return withPeerSpan(this.options.tracer, 'server', from, message, this.serveSpace);
     const { url } = message as Message & { url: string };
     return {
       type: 'inspection',
       ...inspect(url, this.sites, this.space, this.refusals, this.nowMs()),
+    };
+  }
+
+  read(): Readings {
+    const { space, outcomes, options } = this;
+    const { usedBytes, copies } = space;
+    return {
+      ...this.sources.read(),
+      outcomes,
+      usedBytes,
+      copies,
+      memoryBytes: options.memoryBytes,
     };
   }
 
@@ -177,6 +198,7 @@ export class Gateway {
       client,
       range: plain ? undefined : firstRangeOf(request),
       want: RESPONSE,
+      trace: request.span?.traceparent,
     };
     const found = this.space.get(key, query);
 
@@ -206,6 +228,8 @@ export class Gateway {
     this.blocks.close();
     await this.sites.close();
   }
+
+  private readonly serveSpace = (from: string, message: Message) => this.space.serve(from, message);
 
   private async answer(
     lookup: Lookup,
@@ -242,17 +266,16 @@ export class Gateway {
       : notice(404, 'No site is set up for this host and path.');
   }
 
-  /** The query is left out of the log, since it may hold a secret. */
   private fail(
     site: Site,
-    { target }: HttpRequest,
+    { target, span }: HttpRequest,
     error: unknown,
     reason: Uncached,
   ): HttpResponse {
     const { code = '' } = error as { code?: string };
     if (code !== 'not-cached') {
       this.options.log.error(
-        { site: site.name, path: target.split('?', 1)[0], cause: causeOf(error) },
+        { site: site.name, path: pathOf(target), cause: causeOf(error), traceId: span?.traceId },
         'the source could not be read',
       );
     }
@@ -270,6 +293,7 @@ export class Gateway {
     ageMs?: number,
   ): HttpResponse {
     const { status, dated, length, body, tunnel } = reply;
+    this.outcomes[countedAs(outcome)]++;
     const cacheStatus = this.cacheStatus.lineFor(outcome);
     const extraLines =
       ageMs === undefined ? cacheStatus : `Age: ${Math.floor(ageMs / 1000)}\r\n${cacheStatus}`;
@@ -290,11 +314,8 @@ export class Gateway {
 
   private openSource({ source, prefix }: SiteSettings): Source {
     const onChange = (keys: string[]): void => void this.space.invalidate(keys);
-    return openSource(source, {
-      prefix,
-      blockBytes: this.settings.blockBytes,
-      log: this.options.log,
-      onChange,
-    });
+    const { blockBytes } = this.settings;
+    const { log } = this.options;
+    return this.sources.watch(openSource(source, { prefix, blockBytes, log, onChange }), source);
   }
 }

@@ -1,6 +1,10 @@
-export { addressOf, Clients, RELAY_FIELD } from './client.ts';
+export { addressOf, Clients, RELAY_FIELD, TRACE_FIELD } from './client.ts';
+export { endServerSpan, startServerSpan } from './door/observed.ts';
 export * from './door/open-door.ts';
 export * from './door/redirection.ts';
 export * from './gateway.ts';
-export { CacheStatus, uncached } from './serving/outcome.ts';
+export { CacheStatus, cacheStatusIn, uncached } from './serving/outcome.ts';
 export * from './sites/key-finder.ts';
+export { clientAttributes, endWithResponse, failureOf, spanNameOf } from './tracing/http-spans.ts';
+export { tracedTransport } from './tracing/peer-spans.ts';
+export { withPurgeSpan } from './tracing/purge-span.ts';

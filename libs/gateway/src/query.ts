@@ -11,6 +11,8 @@ export interface Query {
   /** The first range that the client asked for, with -1 for an end left out. */
   readonly range: ByteRange | undefined;
   readonly want: Want;
+  /** The traceparent of the span that is asking, if the request is traced. */
+  readonly trace: string | undefined;
 }
 
 export interface Client {

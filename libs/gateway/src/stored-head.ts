@@ -27,6 +27,8 @@ export interface StoredHead extends Freshness {
   /** Why the source was asked, in the words of RFC 9211. */
   readonly forwarded: 'uri-miss' | 'vary-miss' | 'stale' | 'request';
   readonly notStored: NotStored | undefined;
+  /** The traceparent of the fetch that brought it, for the requests that waited on that to link to. */
+  readonly fetchTrace?: string | undefined;
 }
 
 export interface LargeBody {

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import type { Body, ByteStream } from '@covey/bytes';
 import type { FieldMap, Fields } from '@covey/http-cache';
+import type { Span } from '@covey/telemetry';
 
 /** A request, the same from either lane. Its fields may be shared with others: never change them. */
 export interface HttpRequest {
@@ -16,6 +17,8 @@ export interface HttpRequest {
   readonly body: ByteStream | undefined;
   /** Set on a request to open a WebSocket. */
   readonly upgrade?: boolean;
+  /** Set on a request that is being traced. */
+  readonly span?: Span | undefined;
   /** Calls back if the client leaves. Gives a way to stop listening. */
   readonly whenGone: (listener: () => void) => () => void;
 }

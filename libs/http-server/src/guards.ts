@@ -6,17 +6,19 @@ interface Guards {
   readonly maxRequests: number;
   readonly refusalLines: string;
   readonly onError: (error: unknown) => void;
+  readonly onRefusal: ((status: number) => void) | undefined;
 }
 
 /** A responder that never fails, and sheds requests rather than queue them without end. */
 export function guarded(
   respond: Responder,
-  { maxRequests, refusalLines, onError }: Guards,
+  { maxRequests, refusalLines, onError, onRefusal }: Guards,
 ): Responder {
   const overloaded = refusal(503, 'The server is overloaded.', `${refusalLines}Retry-After: 1\r\n`);
   let waiting = 0;
   const failed = (error: unknown): HttpResponse => {
     onError(error);
+    onRefusal?.(500);
     return refusal(500, 'The server failed.', refusalLines);
   };
   const settle = (response: HttpResponse): HttpResponse => {
@@ -24,7 +26,10 @@ export function guarded(
     return response;
   };
   return (request) => {
-    if (waiting >= maxRequests) return overloaded;
+    if (waiting >= maxRequests) {
+      onRefusal?.(overloaded.status);
+      return overloaded;
+    }
     try {
       const response = respond(request);
       if (!(response instanceof Promise)) return response;

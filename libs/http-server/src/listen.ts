@@ -30,6 +30,8 @@ export interface ListenOptions {
   /** Field lines for the responses that the listener makes itself. */
   readonly refusalLines: string;
   readonly onError: (error: unknown) => void;
+  /** Told of each request that is shed, or whose responder failed. */
+  readonly onRefusal?: (status: number) => void;
 }
 
 export interface HttpListener {
@@ -48,10 +50,11 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
     host,
     refusalLines,
     onError,
+    onRefusal,
     maxConnections = Infinity,
     maxRequests = Infinity,
   } = options;
-  const respond = guarded(options.respond, { maxRequests, refusalLines, onError });
+  const respond = guarded(options.respond, { maxRequests, refusalLines, onError, onRefusal });
   const general = new GeneralLane(respond, refusalLines, onError);
   const http2 = new Http2Lane(respond, refusalLines, onError);
   const fast = {

@@ -1,6 +1,6 @@
 export type { Found, Origin } from './arrival.ts';
 export * from './environment.ts';
-export { homeOfKey, objectKey, partKey } from './keys.ts';
+export { homeOfKey, isPartKey, objectKey, partKey, splitKey } from './keys.ts';
 export * from './loader.ts';
 export * from './object-space.ts';
 export { objectionTo, policiesOf, schemeNames, type SchemeName } from './schemes/registry.ts';

@@ -13,13 +13,15 @@ export function partKey(key: string, part: string): string {
   return key + PART + part;
 }
 
+export const isPartKey = (key: string): boolean => key.includes(PART);
+
 /** Blocks spread over the whole cluster, also those of an object in a partition. */
 export function homeOfKey(
   map: HomeMap,
   key: string,
   except?: readonly NodeId[],
 ): NodeId | undefined {
-  return key.includes(PART) ? map.hashedHomeOf(key, except) : map.homeOf(key, except);
+  return isPartKey(key) ? map.hashedHomeOf(key, except) : map.homeOf(key, except);
 }
 
 export function splitKey(key: string): { name: string; scope: string } {

@@ -7,6 +7,7 @@ import type { Capacity } from './hot-object-cache.ts';
 import { LoadError, type Copy, type Loaded, type Loader } from './loader.ts';
 import { ABSENT, DONE, type FailedReply, type NodeRequest } from './messages.ts';
 import type { Purge } from './purges.ts';
+import type { Tracked } from './scheme.ts';
 import { createScheme, type SchemeName } from './schemes/registry.ts';
 import { SpaceNode } from './space-node.ts';
 import { SLICE_ROWS, Sweep } from './sweep.ts';
@@ -27,7 +28,8 @@ export interface SpaceOptions<Query, Meta> {
   readonly environment: Environment;
 }
 
-export type Held<Meta> = Copy<Meta> & Readonly<Pick<Entry, 'role' | 'count' | 'ownCount'>>;
+export type Held<Meta> = Copy<Meta> &
+  Readonly<Pick<Entry, 'key' | 'home' | 'role' | 'count' | 'ownCount'>>;
 
 /** How a miss reaches the source: on the node that is best placed, or by a function of the caller's. */
 export type Via<Meta> =
@@ -59,6 +61,10 @@ export class ObjectSpace<Query, Meta> {
     return this.node.cache.usedBytes;
   }
 
+  get copies(): number {
+    return this.node.cache.table.count;
+  }
+
   get map(): HomeMap {
     return this.node.map;
   }
@@ -70,6 +76,17 @@ export class ObjectSpace<Query, Meta> {
   /** The copies of the key that this node holds, fit for use or not. */
   held(key: string): readonly Held<Meta>[] {
     return this.node.copiesOf(key) as readonly Entry<Meta>[];
+  }
+
+  /** The LOT. The walk may be paused while the table changes. */
+  *allHeld(): Generator<Held<Meta>, void> {
+    for (const entry of this.node.cache.table.entries())
+      if (entry.held && this.node.survives(entry)) yield entry as Entry<Meta>;
+  }
+
+  /** This node's part of the GOT, if its scheme keeps one. */
+  tracked(): Iterable<Tracked> {
+    return this.node.scheme.tracked?.() ?? [];
   }
 
   /** A copy from this node's memory, at once, or else from a peer's memory or the source. */

@@ -4,6 +4,13 @@ import type { Entry } from './entry.ts';
 import type { Message } from './environment.ts';
 import type { DropReason } from './hot-object-cache.ts';
 
+/** A row of the GOT, as an operator sees it. */
+export interface Tracked {
+  readonly key: string;
+  readonly holders: readonly NodeId[];
+  readonly globalCount: number;
+}
+
 /** How a node finds a copy that it does not hold, and who keeps one. */
 export interface Scheme {
   find(ask: Ask): Promise<Arrival>;
@@ -19,6 +26,8 @@ export interface Scheme {
   onRefused?(key: string, home: NodeId): void;
   /** The other nodes that this one knows to hold the key. */
   holdersOf?(key: string): readonly NodeId[];
+  /** The objects whose copies this node keeps track of for the cluster. */
+  tracked?(): Iterable<Tracked>;
   /** Called for every copy in turn, in the background: at once after the map changes, else now and then. */
   onVisit?(entry: Entry): void;
   onMapChanged?(): void;

@@ -21,6 +21,8 @@ export interface SourceRequest {
   readonly whenGone?: HttpRequest['whenGone'] | undefined;
   /** Asks to open a WebSocket. */
   readonly upgrade?: boolean | undefined;
+  /** The traceparent of the span that the request is made for, if it is traced. */
+  readonly trace?: string | undefined;
 }
 
 export interface SourceResponse {
@@ -35,6 +37,10 @@ export interface SourceResponse {
   readonly lifetimeMs?: number;
   /** With status 101: the far end of the WebSocket. */
   readonly tunnel?: Duplex;
+  /** Which of a site's origins answered. */
+  readonly server?: URL;
+  /** The traceparent of the fetch's own span, if it was traced. */
+  readonly trace?: string;
 }
 
 /** Where a site's content comes from. */

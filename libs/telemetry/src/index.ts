@@ -1,1 +1,5 @@
 export * from './log.ts';
+export * from './metrics.ts';
+export * from './response-meter.ts';
+export type * from './tracer.ts';
+export { traceIdOf } from './traceparent.ts';

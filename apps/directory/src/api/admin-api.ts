@@ -2,8 +2,11 @@ import { sameSecret } from '@covey/cluster';
 import express, { Router } from 'express';
 import { ApiError } from '../api-error.ts';
 import type { Parts } from '../parts.ts';
+import { controlRoutes } from './control-routes.ts';
+import { reportRoutes } from './report-routes.ts';
 import { openApiOf } from './route.ts';
-import { routes } from './routes.ts';
+
+const routes = [...controlRoutes, ...reportRoutes];
 
 export function adminApi(token: string, parts: Parts): Router {
   const api = Router();
@@ -22,7 +25,8 @@ export function adminApi(token: string, parts: Parts): Router {
       const input = route.input?.parse(
         route.method === 'get' ? request.query : (request.body ?? {}),
       );
-      const output = await route.run(parts, input, String(request.params.id));
+      const call = { id: String(request.params.id), trace: request.get('traceparent') };
+      const output = await route.run(parts, input, call);
       response
         .status(typeof output === 'object' && (output as { error?: string }).error ? 503 : 200)
         .json(output);

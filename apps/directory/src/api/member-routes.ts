@@ -15,7 +15,11 @@ import { ApiError } from '../api-error.ts';
 import type { Parts } from '../parts.ts';
 import { isFresh } from '../tickets.ts';
 
-const relayedPurgeSchema = z.object({ ticket: z.string().optional(), request: purgeRequestSchema });
+const relayedPurgeSchema = z.object({
+  ticket: z.string().optional(),
+  request: purgeRequestSchema,
+  trace: z.string().optional(),
+});
 
 /** What members call. Requests and answers are signed with the cluster secret. */
 export function memberRoutes(
@@ -67,10 +71,10 @@ export function memberRoutes(
   });
 
   signed(PURGE_PATH, async (message) => {
-    const { ticket, request } = relayedPurgeSchema.parse(message);
+    const { ticket, request, trace } = relayedPurgeSchema.parse(message);
     if (!isFresh(ticket, await store.pulseEra()))
       throw new ApiError(409, 'this member has not joined yet');
-    return purgeLog.purge(request);
+    return purgeLog.purge(request, trace);
   });
   return router;
 }

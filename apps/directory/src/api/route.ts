@@ -1,6 +1,13 @@
 import { z } from 'zod';
 import type { Parts } from '../parts.ts';
 
+export interface Call {
+  /** What stands for `{id}` in the path. */
+  readonly id: string;
+  /** The caller's traceparent. */
+  readonly trace: string | undefined;
+}
+
 /** One operation of the admin API. Its schemas validate the request, and make the OpenAPI document. */
 export interface Route<Input = unknown, Output = unknown> {
   readonly method: 'get' | 'post' | 'patch' | 'delete';
@@ -10,7 +17,7 @@ export interface Route<Input = unknown, Output = unknown> {
   /** The query of a GET, or the body of anything else. */
   readonly input?: z.ZodType<Input>;
   readonly output: z.ZodType<Output>;
-  run(parts: Parts, input: Input, id: string): Output | Promise<Output>;
+  run(parts: Parts, input: Input, call: Call): Output | Promise<Output>;
 }
 
 export const route = <Input, Output>(declared: Route<Input, Output>): Route => declared;

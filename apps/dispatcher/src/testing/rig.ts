@@ -26,6 +26,7 @@ export async function dispatcher(nodes: { url: string }[], dispatch: DispatchNam
     homeMap: { epoch: 1, nodes: [], partitions: [] },
     holders: [],
     services: [],
+    dispatchers: [],
     nodes: nodes.map(({ url }, i) => ({
       id: `n${i}`,
       url,
@@ -63,6 +64,10 @@ export async function dispatcher(nodes: { url: string }[], dispatch: DispatchNam
     host: '127.0.0.1',
     advertiseHost: '127.0.0.1',
     port: 0,
+    peerHost: '127.0.0.1',
+    advertisePeerHost: '127.0.0.1',
+    peerPort: 0,
+    metricsPort: 0,
     directories: [directory.url],
     clusterSecret: undefined,
     logLevel: 'silent',

@@ -12,21 +12,20 @@ export const LEASE_MS = 3000;
 export const HOLD_MS = 1000;
 
 const text = z.string().min(1).max(512);
-const identity = { id: text, url: z.url({ protocol: /^https?$/ }).max(512) };
+const httpUrl = z.url({ protocol: /^https?$/ }).max(512);
 
-export const memberSchema = z.discriminatedUnion('role', [
-  z.object({
-    /** A service holds copies for covey/cache, and takes no HTTP traffic. */
-    role: z.enum(['node', 'service']),
-    ...identity,
-    peerHost: text,
-    peerPort: z.int(),
-    memoryBytes: z.number().min(0),
-    /** Its share of the requests, against other nodes'. */
-    weight: z.number().positive().optional(),
-  }),
-  z.object({ role: z.literal('dispatcher'), ...identity }),
-]);
+export const memberSchema = z.object({
+  /** A service holds copies for covey/cache, and takes no HTTP traffic. */
+  role: z.enum(['node', 'service', 'dispatcher']),
+  id: text,
+  url: httpUrl,
+  peerHost: text,
+  peerPort: z.int(),
+  metricsUrl: httpUrl.optional(),
+  memoryBytes: z.number().min(0),
+  /** Its share of the requests, against other nodes'. */
+  weight: z.number().positive().optional(),
+});
 
 export const processSchema = z.object({
   incarnation: text,
@@ -70,7 +69,11 @@ export const answerSchema = z.object({
   accepted: z.boolean(),
   news: z.object({ revision: text, view: viewSchema }).optional(),
   /** The entries to apply. One without a request means: empty the cache, and go on from there. */
-  purges: z.array(z.object({ position: text, request: purgeRequestSchema.optional() })).optional(),
+  purges: z
+    .array(
+      z.object({ position: text, request: purgeRequestSchema.optional(), trace: text.optional() }),
+    )
+    .optional(),
   /** With these, the member has all there is to know, and its lease is renewed. */
   current: z.boolean().optional(),
 });

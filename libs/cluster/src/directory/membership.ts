@@ -35,7 +35,11 @@ export interface JoinOptions {
   readonly status?: () => { readonly usedBytes: number };
   readonly onView: (view: ClusterView) => void;
   /** Given each entry of the purge log in order; or no request, where the cache must be emptied. */
-  readonly onPurge?: (position: string, request: PurgeRequest | undefined) => void;
+  readonly onPurge?: (
+    position: string,
+    request: PurgeRequest | undefined,
+    trace: string | undefined,
+  ) => void;
 }
 
 export function joinCluster(options: JoinOptions): Membership {
@@ -89,8 +93,8 @@ export class Membership {
     return this.catchUp(withinMs);
   }
 
-  async purge(request: PurgeRequest): Promise<PurgeResult> {
-    const message = { ticket: this.ticket, request };
+  async purge(request: PurgeRequest, trace?: string): Promise<PurgeResult> {
+    const message = { ticket: this.ticket, request, trace };
     const answer = postSigned(
       this.urlOf(PURGE_PATH),
       this.options.secret,
@@ -162,8 +166,8 @@ export class Membership {
       this.holders = news.view.holders;
       this.strict = news.view.settings.consistency === 'strict';
     }
-    for (const { position, request } of purges ?? []) {
-      onPurge?.(position, request);
+    for (const { position, request, trace } of purges ?? []) {
+      onPurge?.(position, request, trace);
       this.position = position;
     }
     if (news) this.events.emit('view');

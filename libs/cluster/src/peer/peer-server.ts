@@ -32,7 +32,11 @@ export async function listenForPeers(options: PeerServerOptions): Promise<PeerSe
     callers.add(caller);
   });
   server.maxConnections = MAX_CONNECTIONS;
-  await once(server.listen(options.port, options.host), 'listening');
+  // Unless it is exclusive, the workers of one dispatcher would share the port.
+  await once(
+    server.listen({ port: options.port, host: options.host, exclusive: true }),
+    'listening',
+  );
   server.on('error', (error) =>
     options.log.warn({ cause: error.message }, 'a peer was not accepted'),
   );

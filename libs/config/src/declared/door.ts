@@ -1,5 +1,5 @@
 import type { Group } from '../setting.ts';
-import { integer, listOf, network, onOff, path, port, scalar } from '../value-types.ts';
+import { integer, listOf, network, oneOf, onOff, path, port, scalar } from '../value-types.ts';
 import { resolve } from 'node:path';
 import { z } from 'zod';
 
@@ -55,7 +55,13 @@ export const doorGroup = {
     accessLog: {
       name: 'access-log',
       type: logFile,
-      meaning: 'A file for an access log in the Combined format, or - for standard output.',
+      meaning: 'A file for an access log, or - for standard output.',
+    },
+    accessLogFormat: {
+      name: 'access-log-format',
+      type: oneOf(['combined', 'json']),
+      default: 'combined',
+      meaning: "The access log's format. JSON adds the outcome, the wait and the trace id.",
     },
   },
 } as const satisfies Group;

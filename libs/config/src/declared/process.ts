@@ -33,7 +33,15 @@ export const startGroup = {
       type: port,
       default: '8081',
       commands: ['serve', 'directory'],
-      meaning: 'The port of the directory and its admin API; 0 lets the system pick.',
+      meaning: 'The port of the admin API and, under serve, the console; 0 lets the system pick.',
+    },
+    consolePort: {
+      name: 'console-port',
+      alias: { admin: 'port' },
+      type: port,
+      default: '8082',
+      commands: ['admin'],
+      meaning: 'The port of a console that runs alone; 0 lets the system pick.',
     },
     nodePort: {
       name: 'node-port',
@@ -70,8 +78,8 @@ export const startGroup = {
     peerHost: {
       name: 'peer-host',
       type: host,
-      commands: ['handler'],
-      meaning: 'The address on which a node listens for its peers. By default the same as host.',
+      commands: ['handler', 'dispatcher'],
+      meaning: 'The address of the peer port and the metrics port. By default the same as host.',
     },
     adminToken: {
       name: 'admin-token',
@@ -85,12 +93,18 @@ export const startGroup = {
       type: text('SOURCE'),
       meaning: 'What to serve when neither SOURCE nor the file names a site.',
     },
+    sampleTraffic: {
+      name: 'sample-traffic',
+      type: onOff,
+      default: 'false',
+      meaning: "Keep asking for a folder's files, so that the console has something to show.",
+    },
   },
 } as const satisfies Group;
 
 export const everyAppGroup = {
   title: 'Every process',
-  commands: ['serve', 'dispatcher', 'handler', 'directory'],
+  commands: ['serve', 'dispatcher', 'handler', 'directory', 'admin'],
   settings: {
     host: {
       name: 'host',
@@ -121,8 +135,22 @@ export const memberGroup = {
       name: 'directory',
       type: listOf(httpUrl),
       default: 'http://127.0.0.1:8081',
-      commands: ['dispatcher', 'handler'],
+      commands: ['dispatcher', 'handler', 'admin'],
       meaning: "The URLs of the directory's replicas.",
+    },
+    peerPort: {
+      name: 'peer-port',
+      type: port,
+      default: '0',
+      commands: ['dispatcher', 'handler'],
+      meaning: 'The port on which a member listens for the others; 0 lets the system pick.',
+    },
+    metricsPort: {
+      name: 'metrics-port',
+      type: port,
+      default: '0',
+      commands: ['dispatcher', 'handler'],
+      meaning: 'The port of /metrics, /healthz and /readyz; 0 lets the system pick.',
     },
     fastLane: {
       name: 'fast-lane',
@@ -141,7 +169,8 @@ export const dispatcherGroup = {
       name: 'workers',
       type: integer(1, 256),
       default: '1',
-      meaning: 'How many processes share the front door, to use several cores.',
+      meaning:
+        'How many processes share the front door, to use several cores. Their peer and metrics ports count up.',
     },
     purgeFrom: {
       name: 'purge-from',
@@ -161,12 +190,6 @@ export const handlerGroup = {
   title: 'Nodes',
   commands: ['handler'],
   settings: {
-    peerPort: {
-      name: 'peer-port',
-      type: port,
-      default: '0',
-      meaning: 'The port on which a node listens for its peers; 0 lets the system pick.',
-    },
     weight: {
       name: 'weight',
       type: integer(1, 1000),
@@ -213,6 +236,11 @@ export const directoryGroup = {
       type: identifier,
       default: 'covey',
       meaning: 'Starts every Redis key, so that clusters can share one Redis.',
+    },
+    jaegerUrl: {
+      name: 'jaeger-url',
+      type: httpUrl,
+      meaning: "Jaeger's pages, as a browser reaches them, for the console to link to.",
     },
   },
 } as const satisfies Group;

@@ -139,6 +139,7 @@ async function openRun(
     method: 'GET',
     target: query.target,
     fields: fetchFields(site, query),
+    trace: query.trace,
     range,
   });
   const headers = toFieldMap(response.fields);

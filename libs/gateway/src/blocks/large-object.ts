@@ -93,7 +93,12 @@ export class LargeObject implements Bytes, Blocks {
     const { query } = this;
     const { site } = this.lookup;
     const fields = fetchFields(site, query);
-    const response = await site.source.fetch({ method: 'GET', target: query.target, fields });
+    const response = await site.source.fetch({
+      method: 'GET',
+      target: query.target,
+      fields,
+      trace: query.trace,
+    });
     const headers = toFieldMap(response.fields);
     const sameSize =
       this.sizeBytes === undefined || Number(headers.get('content-length')) === this.sizeBytes;

@@ -1,16 +1,60 @@
 import { createWriteStream, openSync } from 'node:fs';
 import type { Writable } from 'node:stream';
-import { UserError } from '@covey/config';
+import { UserError, type DoorSettings } from '@covey/config';
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
+import { cacheStatusIn } from '../serving/outcome.ts';
 
 /** A disk that cannot keep up loses lines rather than the process its memory. */
 const MAX_UNWRITTEN_BYTES = 8 * 1024 * 1024;
 
-/** The Combined format, written when a response begins. A body of unknown length has `-` as its size. */
+type Format = (
+  address: string,
+  request: HttpRequest,
+  response: HttpResponse,
+  waitedMs: number,
+) => string;
+
+const sizeOf = ({ method }: HttpRequest, { status, length }: HttpResponse): number | undefined =>
+  method === 'HEAD' || status === 304 ? 0 : length;
+
+const formats: Record<DoorSettings['accessLogFormat'], Format> = {
+  combined(address, request, response) {
+    const { method, target, headers } = request;
+    const [, day, month, year, time] = new Date().toUTCString().split(' ');
+    const [line, referrer, agent] = [
+      `${method} ${target} HTTP/1.1`,
+      headers.get('referer'),
+      headers.get('user-agent'),
+    ].map(quoted);
+    const size = sizeOf(request, response) ?? '-';
+    return `${address} - - [${day}/${month}/${year}:${time} +0000] ${line} ${response.status} ${size} ${referrer} ${agent}`;
+  },
+  json: (client, request, response, waitedMs) =>
+    JSON.stringify({
+      time: new Date().toISOString(),
+      client,
+      method: request.method,
+      host: request.host,
+      target: request.target,
+      status: response.status,
+      size: sizeOf(request, response) ?? '-',
+      waitedMs: Math.round(waitedMs * 1000) / 1000,
+      cache: cacheStatusIn(response),
+      traceId: request.span?.traceId,
+      referrer: request.headers.get('referer'),
+      userAgent: request.headers.get('user-agent'),
+    }),
+};
+
+/** Written when a response begins, so a body of unknown length has `-` as its size. */
 export class AccessLog {
   private readonly out: Writable;
 
-  constructor(file: string, onError: (error: unknown) => void) {
+  constructor(
+    file: string,
+    private readonly format: keyof typeof formats,
+    onError: (error: unknown) => void,
+  ) {
     try {
       this.out =
         file === '-'
@@ -23,22 +67,9 @@ export class AccessLog {
     }
   }
 
-  write(
-    address: string,
-    { method, target, headers }: HttpRequest,
-    { status, length }: HttpResponse,
-  ): void {
-    if (this.out.writableLength > MAX_UNWRITTEN_BYTES) return;
-    const [, day, month, year, time] = new Date().toUTCString().split(' ');
-    const [request, referrer, agent] = [
-      `${method} ${target} HTTP/1.1`,
-      headers.get('referer'),
-      headers.get('user-agent'),
-    ].map(quoted);
-    const size = method === 'HEAD' || status === 304 ? 0 : (length ?? '-');
-    this.out.write(
-      `${address} - - [${day}/${month}/${year}:${time} +0000] ${request} ${status} ${size} ${referrer} ${agent}\n`,
-    );
+  write(...entry: Parameters<Format>): void {
+    if (this.out.writableLength <= MAX_UNWRITTEN_BYTES)
+      this.out.write(`${formats[this.format](...entry)}\n`);
   }
 
   async close(): Promise<void> {

@@ -1,32 +1,30 @@
 import { addressMatcher, type DoorSettings } from '@covey/config';
-import {
-  listenHttp,
-  refusal,
-  type HttpListener,
-  type HttpRequest,
-  type HttpResponse,
-  type Responder,
-} from '@covey/http-server';
-import { causeOf, type Log } from '@covey/telemetry';
-import { addressOf, type Clients } from '../client.ts';
+import { listenHttp, refusal, type HttpListener, type Responder } from '@covey/http-server';
+import { causeOf, ResponseMeter, type Log, type Readings, type Tracer } from '@covey/telemetry';
+import type { Clients } from '../client.ts';
 import { AccessLog } from './access-log.ts';
+import { observed } from './observed.ts';
 
 export interface Door {
   readonly respond: Responder;
   readonly clients: Clients;
   readonly refusalLines: string;
   readonly log: Log;
+  readonly tracer: Tracer;
 }
 
 /** Listens for a site's clients, in the same way for a dispatcher and for a node. */
 export async function openDoor(
   settings: DoorSettings,
-  { respond, clients, refusalLines, log }: Door,
-): Promise<HttpListener> {
+  { respond, clients, refusalLines, log, tracer }: Door,
+): Promise<HttpListener & { read(): Readings }> {
   const onError = (error: unknown): void =>
     log.error({ cause: causeOf(error) }, 'a response failed');
   const accessLog =
-    settings.accessLog === undefined ? undefined : new AccessLog(settings.accessLog, onError);
+    settings.accessLog === undefined
+      ? undefined
+      : new AccessLog(settings.accessLog, settings.accessLogFormat, onError);
+  const meter = new ResponseMeter();
   const certificates = settings.tlsCert.map((certFile, index) => ({
     certFile,
     keyFile: settings.tlsKey[index] ?? certFile,
@@ -51,28 +49,19 @@ export async function openDoor(
     );
   };
   const answer = settings.redirectHttps ? securely : respond;
-  const record = (request: HttpRequest, response: HttpResponse): HttpResponse => {
-    if (!clients.isRelayed(request))
-      accessLog!.write(addressOf(clients.of(request)), request, response);
-    return response;
-  };
-  const logged: Responder = (request) => {
-    const response = answer(request);
-    return response instanceof Promise
-      ? response.then((awaited) => record(request, awaited))
-      : record(request, response);
-  };
 
   const listener: HttpListener = await listenHttp({
     ...settings,
     tls: certificates.length > 0 ? { port: settings.tlsPort, certificates } : undefined,
     sendsProxyHeader: addressMatcher(settings.proxyProtocolFrom),
-    respond: accessLog ? logged : answer,
+    respond: observed(answer, { clients, tracer, meter, accessLog }),
+    onRefusal: (status) => meter.count(status, 0),
     refusalLines,
     onError,
   });
   return {
     ...listener,
+    read: () => meter.read(),
     close: (graceMs) => listener.close(graceMs).then(() => accessLog?.close()),
   };
 }

@@ -45,6 +45,7 @@ export interface Answered {
   /** The incarnation of the node that asked. */
   readonly reader: string | undefined;
   readonly forwarded: StoredHead['forwarded'];
+  readonly fetchTrace: string | undefined;
 }
 
 /** What the cache makes of a source's answer. */
@@ -87,6 +88,7 @@ export function headOf(site: Site, query: Query, answer: Answered): StoredHead {
     large: undefined,
     forwarded,
     notStored,
+    fetchTrace: answer.fetchTrace,
   };
 }
 

@@ -38,7 +38,7 @@ interface Miss {
   readonly heldOthers: boolean;
 }
 
-type Timing = Pick<Answered, 'delayMs' | 'forwarded' | 'lifetimeMs' | 'reader'>;
+type Timing = Pick<Answered, 'delayMs' | 'forwarded' | 'lifetimeMs' | 'reader' | 'fetchTrace'>;
 
 /** Asks the source for a response, or whether a stale one is still good. */
 export async function fetchHead(context: FetchContext, miss: Miss): Promise<Loaded<Meta>> {
@@ -57,6 +57,7 @@ export async function fetchHead(context: FetchContext, miss: Miss): Promise<Load
     range,
     heldVersion: stale?.content.version,
     changeKey: key,
+    trace: query.trace,
   });
   const { status, lifetimeMs } = response;
   const nowMs = context.nowMs();
@@ -67,6 +68,7 @@ export async function fetchHead(context: FetchContext, miss: Miss): Promise<Load
     forwarded,
     lifetimeMs,
     reader: context.incarnations.own,
+    fetchTrace: response.trace,
   };
   if (stale && status === 304) return confirmed(miss, stale, response, timing);
 
@@ -118,7 +120,10 @@ function confirmed(
   if (old.own)
     return {
       kind: 'confirmed',
-      content: contentOf({ ...old, watcher: timing.reader }, version),
+      content: contentOf(
+        { ...old, watcher: timing.reader, fetchTrace: timing.fetchTrace },
+        version,
+      ),
       body: stale.body,
     };
   const fields = freshenFields(fromFieldLines(old.fieldLines), response.fields);

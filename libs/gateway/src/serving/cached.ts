@@ -4,6 +4,7 @@ import { LoadError, type Found } from '@covey/object-space';
 import { causeOf, type Log } from '@covey/telemetry';
 import { LargeObject } from '../blocks/large-object.ts';
 import { ageOf, remainingOf, type Meta, type StoredHead } from '../stored-head.ts';
+import { pathOf } from '../tracing/http-spans.ts';
 import { Compressor, wantsCompression } from './compressed-copy.ts';
 import type { Lookup } from './lookup.ts';
 import { outcomeOf, type Outcome } from './outcome.ts';
@@ -43,6 +44,8 @@ export class CachedResponses {
       return (await this.standIn(lookup, causeOf(error))) ?? Promise.reject(error as Error);
     }
     const head = found.content.meta!;
+    if (found.collapsed && found.origin !== 'peer' && head.fetchTrace !== undefined)
+      lookup.request.span?.link(head.fetchTrace);
     if (found.origin === 'unshared') {
       const standIn =
         isServerFailure(head.status) &&
@@ -90,7 +93,12 @@ export class CachedResponses {
     ).catch(() => undefined);
     if (!found) return undefined;
     this.log.warn(
-      { site: query.site, path: query.target.split('?', 1)[0], cause },
+      {
+        site: query.site,
+        path: pathOf(query.target),
+        cause,
+        traceId: lookup.request.span?.traceId,
+      },
       'the source failed, and a stale copy was served',
     );
     return this.present(lookup, found, {

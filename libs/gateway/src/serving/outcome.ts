@@ -1,5 +1,7 @@
 import type { NotStored } from '@covey/http-cache';
+import type { HttpResponse } from '@covey/http-server';
 import type { Found } from '@covey/object-space';
+import type { CountedOutcome } from '@covey/telemetry';
 import type { Meta, StoredHead } from '../stored-head.ts';
 
 export type Uncached = 'method' | 'bypass' | 'request' | 'miss';
@@ -52,6 +54,23 @@ export function outcomeOf(
     notStored: content.meta?.notStored,
   };
 }
+
+export function countedAs(outcome: Outcome): CountedOutcome {
+  if (outcome.kind === 'hit') return outcome.from;
+  if (outcome.kind === 'stand-in') return 'stale';
+  const { reason, notStored } = outcome;
+  return notStored || reason === 'method' || reason === 'bypass' ? 'bypass' : 'miss';
+}
+
+/** Covey's Cache-Status, whether this process wrote it or a node did. It follows any of the origin's. */
+export function cacheStatusIn({ fieldLines, extraLines }: HttpResponse): string {
+  const lines = [...(fieldLines + extraLines).matchAll(/^cache-status: (covey;.*)$/gim)];
+  return lines.at(-1)?.[1] ?? '';
+}
+
+/** The `detail` of a hit, or else the `fwd` reason. */
+export const outcomeIn = (cacheStatus: string): string | undefined =>
+  /(?:detail|fwd)=([\w-]+)/.exec(cacheStatus)?.[1];
 
 /** Writes outcomes as a Cache-Status field line (RFC 9211). */
 export class CacheStatus {

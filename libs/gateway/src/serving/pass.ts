@@ -28,6 +28,7 @@ export async function pass(
     body: request.body,
     upgrade,
     whenGone,
+    trace: request.span?.traceparent,
   });
   const response = await fetching
     .catch((error: unknown) => {

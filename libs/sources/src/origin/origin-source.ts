@@ -64,7 +64,11 @@ export class OriginSource implements Source {
           target: this.targetAt(upstream.url, request.target),
         });
         if (!repeatable || queue.length === 0 || !GATEWAY_FAILURES.includes(response.status)) {
-          return { ...response, fields: this.relocated(upstream.url, response.fields) };
+          return {
+            ...response,
+            server: upstream.url,
+            fields: this.relocated(upstream.url, response.fields),
+          };
         }
         discard(response.body);
       } catch (error) {

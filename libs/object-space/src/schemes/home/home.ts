@@ -4,7 +4,7 @@ import type { Entry, Placement } from '../../entry.ts';
 import type { Message } from '../../environment.ts';
 import type { DropReason } from '../../hot-object-cache.ts';
 import { DONE, type AskMessage } from '../../messages.ts';
-import type { Scheme } from '../../scheme.ts';
+import type { Scheme, Tracked } from '../../scheme.ts';
 import type { SpaceNode } from '../../space-node.ts';
 import { invalidateAtHomes } from '../by-home.ts';
 import type { HomeRequest, Referral } from './messages.ts';
@@ -75,6 +75,10 @@ export class HomeScheme implements Scheme {
 
   holdersOf(key: string): readonly NodeId[] {
     return this.register.holdersOf(key);
+  }
+
+  tracked(): Iterable<Tracked> {
+    return this.register.rows();
   }
 
   /** A new home learns who holds its objects from the holders' reports. */

@@ -1,5 +1,6 @@
 import { agedCount, GlobalObjectTable, type GlobalRecord, type NodeId } from '@covey/tables';
 import type { Entry, Placement, Role } from '../../entry.ts';
+import type { Tracked } from '../../scheme.ts';
 import type { SpaceNode } from '../../space-node.ts';
 import { SLICE_ROWS, Sweep } from '../../sweep.ts';
 import { listUnder } from '../by-home.ts';
@@ -22,6 +23,17 @@ export class Register {
 
   holdersOf(key: string): readonly NodeId[] {
     return this.table.get(key)?.holders ?? [];
+  }
+
+  /** The objects that the home holds itself, then those that only others hold. */
+  *rows(): Generator<Tracked, void> {
+    const { node } = this;
+    for (const entry of node.cache.table.entries()) {
+      const { key, home, count: globalCount } = entry;
+      if (home === node.id && !entry.next && entry.held && node.survives(entry))
+        yield { key, holders: [node.id, ...this.holdersOf(key)], globalCount };
+    }
+    for (const record of this.table.records()) if (!node.known(record.key)) yield record;
   }
 
   /** Adds requests to an object's AGAC, and gives the sum. */

@@ -1,7 +1,12 @@
 import { z } from 'zod';
-import { memberStateSchema } from './view.ts';
+import { memberStateSchema } from '../view.ts';
 
-const member = { id: z.string(), url: z.string(), pid: z.int() };
+const member = {
+  id: z.string(),
+  url: z.string(),
+  pid: z.int(),
+  metricsUrl: z.string().optional().describe('Where /metrics, /healthz and /readyz are.'),
+};
 
 export const clusterStatusSchema = z.object({
   nodes: z.array(

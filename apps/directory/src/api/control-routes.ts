@@ -1,6 +1,5 @@
 import {
   clusterStatusSchema,
-  inspectionSchema,
   purgeRequestSchema,
   purgeResultSchema,
   sequenceOf,
@@ -8,25 +7,25 @@ import {
 } from '@covey/cluster';
 import { checkSources, clusterSettingsSchema, settingsChangeSchema } from '@covey/config';
 import { objectionTo } from '@covey/object-space';
-import { z } from 'zod';
 import { ApiError } from '../api-error.ts';
-import { recordOf, withDrain, without } from '../members.ts';
+import { nodeNamed, recordOf, withDrain, without } from '../members.ts';
 import type { Parts } from '../parts.ts';
-import type { MemberRecord, State } from '../store/store.ts';
-import { route, type Route } from './route.ts';
+import type { State } from '../store/store.ts';
+import { route, type Call, type Route } from './route.ts';
 
 async function statusOf({ store, ledger }: Parts): Promise<ClusterStatus> {
   // With the store down, the last known members are still worth showing.
   const pulses = await store.pulses().catch(() => undefined);
   const status: ClusterStatus = { nodes: [], dispatchers: [] };
   for (const { member, process, state } of ledger.state.members) {
-    const { id, url } = member;
+    const { id, url, metricsUrl } = member;
     const { usedBytes = 0, applied = 0 } = pulses?.get(id) ?? {};
     const purgeLag = Math.max(0, sequenceOf(ledger.state.position) - Math.max(applied, 0));
     if (member.role === 'node')
       status.nodes.push({
         id,
         url,
+        metricsUrl,
         state,
         pid: process.pid,
         memoryBytes: member.memoryBytes,
@@ -34,27 +33,20 @@ async function statusOf({ store, ledger }: Parts): Promise<ClusterStatus> {
         purgeLag,
       });
     else if (member.role === 'dispatcher' && state !== 'down' && state !== 'joining')
-      status.dispatchers.push({ id, url, pid: process.pid });
+      status.dispatchers.push({ id, url, metricsUrl, pid: process.pid });
   }
   return status;
 }
 
-function nodeNamed(state: State, id: string): MemberRecord {
-  const record = recordOf(state, id);
-  if (record?.member.role === 'node') return record;
-  const ids = state.members
-    .filter(({ member }) => member.role === 'node')
-    .map(({ member }) => member.id);
-  throw new ApiError(404, `there is no node ${id}; the nodes are ${ids.join(', ')}`);
-}
-
 const changing =
-  (edit: (state: State, id: string) => State) => async (parts: Parts, _: unknown, id: string) => {
+  (edit: (state: State, id: string) => State) =>
+  async (parts: Parts, _: unknown, { id }: Call) => {
     await parts.ledger.change((state) => edit(state, id));
     return statusOf(parts);
   };
 
-export const routes: readonly Route[] = [
+/** What lists and changes the cluster. */
+export const controlRoutes: readonly Route[] = [
   route({
     method: 'get',
     path: '/cluster',
@@ -68,15 +60,7 @@ export const routes: readonly Route[] = [
     summary: 'Purge on every member, and say within 3 s which have not applied it.',
     input: purgeRequestSchema,
     output: purgeResultSchema,
-    run: ({ purgeLog }, request) => purgeLog.purge(request),
-  }),
-  route({
-    method: 'get',
-    path: '/inspect',
-    summary: "A URL's home, holders, counts and freshness, or why it is not cached.",
-    input: z.object({ url: z.string().regex(/^(\/|https?:\/\/)/i, 'must be a path or a URL') }),
-    output: inspectionSchema,
-    run: ({ inspector }, { url }) => inspector.inspect(url),
+    run: ({ purgeLog }, request, { trace }) => purgeLog.purge(request, trace),
   }),
   route({
     method: 'post',

@@ -1,11 +1,11 @@
 import type { NodeInspection } from '@covey/cluster';
 import type { NotStored } from '@covey/http-cache';
 import { homeOfKey } from '@covey/object-space';
-import type { HttpSpace } from './serving/lookup.ts';
-import type { Refusals } from './serving/refusals.ts';
-import { parseAddress } from './sites/purge-targets.ts';
-import type { Sites } from './sites/sites.ts';
-import { ageOf, remainingOf } from './stored-head.ts';
+import type { HttpSpace } from '../serving/lookup.ts';
+import type { Refusals } from '../serving/refusals.ts';
+import { parseAddress } from '../sites/purge-targets.ts';
+import type { Sites } from '../sites/sites.ts';
+import { ageOf, remainingOf } from '../stored-head.ts';
 
 const REASONS: Record<NotStored, string> = {
   status: 'its status is not cacheable without a lifetime',

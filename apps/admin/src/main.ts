@@ -1,0 +1,4 @@
+import { runApp } from '@covey/config';
+import { startAdmin } from './admin.ts';
+
+await runApp('admin', startAdmin);

@@ -1,0 +1,48 @@
+import { PeerClient, type NodeView } from '@covey/cluster';
+import type { Log } from '@covey/telemetry';
+import type { z } from 'zod';
+import type { Ledger } from '../ledger.ts';
+
+export interface Answer<Known> {
+  readonly member: NodeView;
+  /** Undefined if the member did not answer. */
+  readonly known: Known | undefined;
+}
+
+/** The directory's questions to members, over their peer ports. Any replica can ask. */
+export class MemberCalls {
+  private readonly peers: PeerClient;
+
+  constructor(
+    private readonly ledger: Ledger,
+    secret: string | undefined,
+    log: Log,
+  ) {
+    this.peers = new PeerClient({ id: 'directory', secret }, log);
+  }
+
+  running(...kinds: ('nodes' | 'dispatchers')[]): NodeView[] {
+    return kinds.flatMap((kind) => this.ledger.view[kind]).filter(({ state }) => state !== 'down');
+  }
+
+  ask<Known, Question extends { type: string }>(
+    members: readonly NodeView[],
+    message: Question,
+    schema: z.ZodType<Known>,
+  ): Promise<Answer<Known>[]> {
+    this.peers.usePeers(this.running('nodes', 'dispatchers'));
+    return Promise.all(
+      members.map(async (member) => {
+        const answer = await this.peers.call(member.id, message).catch(() => undefined);
+        return { member, known: schema.safeParse(answer).data };
+      }),
+    );
+  }
+
+  close(): void {
+    this.peers.close();
+  }
+}
+
+export const unreachableIn = (answers: readonly Answer<unknown>[]): string[] =>
+  answers.filter(({ known }) => !known).map(({ member }) => member.id);

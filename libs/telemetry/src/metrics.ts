@@ -1,0 +1,130 @@
+/** The upper bounds of the latency histogram. */
+export const LATENCY_BOUNDS_SECONDS = [
+  0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10,
+];
+
+export type CountedOutcome = 'front' | 'local' | 'peer' | 'stale' | 'miss' | 'bypass';
+
+export interface Histogram {
+  /** One for each bound, and one for what lies above the last. Not cumulative. */
+  readonly counts: readonly number[];
+  readonly sum: number;
+}
+
+/**
+ * What a process has counted. Counters are plain numbers that are read when someone asks, since an
+ * OpenTelemetry counter and histogram took 0.7 µs a request.
+ */
+export interface Readings {
+  readonly responses?: Readonly<Record<string, number>>;
+  readonly latency?: Histogram;
+  readonly outcomes?: Readonly<Partial<Record<CountedOutcome, number>>>;
+  readonly retries?: number;
+  readonly sourceRequests?: number;
+  readonly sourceFailures?: number;
+  readonly usedBytes?: number;
+  readonly memoryBytes?: number;
+  readonly copies?: number;
+  readonly nodes?: Readonly<Record<string, number>>;
+  readonly purges?: Readonly<Record<string, number>>;
+  readonly busySeconds?: number;
+  readonly cpuSeconds?: number;
+  readonly residentBytes?: number;
+}
+
+interface Metric {
+  readonly name: string;
+  readonly type: 'counter' | 'gauge' | 'histogram';
+  readonly label?: string;
+  readonly help: string;
+}
+
+export const metrics: Record<keyof Readings, Metric> = {
+  responses: {
+    name: 'covey_responses_total',
+    type: 'counter',
+    label: 'code',
+    help: 'Responses to clients, by class of status. A node leaves out those to dispatchers.',
+  },
+  latency: {
+    name: 'covey_response_start_seconds',
+    type: 'histogram',
+    help: 'Time until a response to a client begins. One that needs no wait counts as 0.',
+  },
+  outcomes: {
+    name: 'covey_cache_outcomes_total',
+    type: 'counter',
+    label: 'outcome',
+    help: 'Requests by where their answer came from: front, local, peer, stale, miss or bypass.',
+  },
+  retries: {
+    name: 'covey_dispatch_failures_total',
+    type: 'counter',
+    help: 'Requests that a node failed to answer. Those that may be repeated went to another.',
+  },
+  sourceRequests: {
+    name: 'covey_source_requests_total',
+    type: 'counter',
+    help: 'Requests to the source, with revalidations and what is passed through.',
+  },
+  sourceFailures: {
+    name: 'covey_source_failures_total',
+    type: 'counter',
+    help: 'Requests to the source that got no answer, or a 5xx.',
+  },
+  usedBytes: {
+    name: 'covey_cache_used_bytes',
+    type: 'gauge',
+    help: 'Memory taken by bodies, headers and table entries.',
+  },
+  memoryBytes: {
+    name: 'covey_cache_limit_bytes',
+    type: 'gauge',
+    help: 'The limit on that memory.',
+  },
+  copies: { name: 'covey_cache_copies', type: 'gauge', help: 'Objects and blocks held.' },
+  nodes: {
+    name: 'covey_nodes',
+    type: 'gauge',
+    label: 'state',
+    help: 'Nodes in each state, as a directory sees them.',
+  },
+  purges: {
+    name: 'covey_purges_total',
+    type: 'counter',
+    label: 'result',
+    help: 'Purges that a directory answered: complete, pending or failed.',
+  },
+  busySeconds: {
+    name: 'covey_event_loop_busy_seconds_total',
+    type: 'counter',
+    help: 'Time spent working. A process whose rate nears 1 is saturated.',
+  },
+  cpuSeconds: { name: 'process_cpu_seconds_total', type: 'counter', help: 'User and system time.' },
+  residentBytes: { name: 'process_resident_memory_bytes', type: 'gauge', help: 'Resident memory.' },
+};
+
+/** Prometheus's text format, version 0.0.4. */
+export function toPrometheus(readings: Readings): string {
+  const lines: string[] = [];
+  for (const [key, { name, type, label, help }] of Object.entries(metrics)) {
+    const reading = readings[key as keyof Readings];
+    if (reading === undefined) continue;
+    lines.push(`# HELP ${name} ${help}`, `# TYPE ${name} ${type}`);
+    if (typeof reading === 'number') lines.push(`${name} ${reading}`);
+    else if (type === 'histogram') lines.push(...histogramLines(name, reading as Histogram));
+    else
+      for (const [value, count] of Object.entries(reading))
+        lines.push(`${name}{${label}="${value}"} ${count}`);
+  }
+  return `${lines.join('\n')}\n`;
+}
+
+function histogramLines(name: string, { counts, sum }: Histogram): string[] {
+  let total = 0;
+  const buckets = counts.map(
+    (count, index) =>
+      `${name}_bucket{le="${LATENCY_BOUNDS_SECONDS[index] ?? '+Inf'}"} ${(total += count)}`,
+  );
+  return [...buckets, `${name}_sum ${sum}`, `${name}_count ${total}`];
+}
