@@ -1,0 +1,89 @@
+import type { ClusterStatus, MemberTraffic, Traffic } from '@covey/cluster';
+import { useState } from 'react';
+import { call } from '../api/call.ts';
+import { useCluster, type NodeStatus } from '../api/cluster.ts';
+import { useAction } from '../api/use-action.ts';
+import { useReport } from '../api/use-report.ts';
+import { Confirm } from '../parts/confirm.tsx';
+import { Panel } from '../parts/panel.tsx';
+import { Empty, Failed } from '../parts/states.tsx';
+import { Table } from '../parts/table.tsx';
+import { dispatcherColumns, nodeColumns } from './columns.tsx';
+import { StateKey } from './node-state.tsx';
+
+export function NodesPage() {
+  const { nodes, dispatchers, refresh } = useCluster();
+  const members = useReport<Traffic>('/traffic').data?.members;
+  const action = useAction<void>();
+  const [forgetting, setForgetting] = useState<string>();
+
+  const withTraffic = <Member extends { id: string }>(
+    member: Member,
+  ): Member & { traffic?: MemberTraffic } => ({
+    ...member,
+    traffic: members?.find(({ id }) => id === member.id),
+  });
+  const change = (method: 'POST' | 'DELETE', id: string, suffix = '') =>
+    action.run(() =>
+      call<ClusterStatus>(method, `/nodes/${encodeURIComponent(id)}${suffix}`).then(refresh),
+    );
+
+  function buttonFor({ id, state }: NodeStatus) {
+    const verb = state === 'down' ? 'Forget' : state === 'draining' ? 'Resume' : 'Drain';
+    const act = () =>
+      verb === 'Forget' ? setForgetting(id) : change('POST', id, `/${verb.toLowerCase()}`);
+    return (
+      <button aria-label={`${verb} ${id}`} aria-disabled={action.busy} onClick={act}>
+        {verb}
+      </button>
+    );
+  }
+
+  return (
+    <>
+      <Failed title="The change failed" failure={action.failure} />
+      <Panel
+        title="Cache nodes"
+        note="Drain a node before you stop it: it leaves traffic and hands its copies on."
+      >
+        {nodes.length === 0 ? (
+          <Empty title="No node has joined">
+            Start one with <code>covey handler --directory URL</code>.
+          </Empty>
+        ) : (
+          <Table
+            label="Nodes"
+            columns={[...nodeColumns, { title: 'Action', cell: buttonFor }]}
+            rows={nodes.map(withTraffic)}
+            keyOf={({ id }) => id}
+          />
+        )}
+        <StateKey />
+      </Panel>
+      <Panel title="Dispatchers" note="The front doors. Each picks a node for every request.">
+        {dispatchers.length === 0 ? (
+          <Empty title="No dispatcher is up">
+            Start one with <code>covey dispatcher --directory URL</code>.
+          </Empty>
+        ) : (
+          <Table
+            label="Dispatchers"
+            columns={dispatcherColumns}
+            rows={dispatchers.map(withTraffic)}
+          />
+        )}
+      </Panel>
+      {forgetting !== undefined && (
+        <Confirm
+          title={`Forget ${forgetting}?`}
+          action="Forget it"
+          onConfirm={() => change('DELETE', forgetting)}
+          onClose={() => setForgetting(undefined)}
+        >
+          Purges will stop waiting for it. Do this only if it has really stopped: a node that is
+          merely cut off could go on serving what you purge.
+        </Confirm>
+      )}
+    </>
+  );
+}

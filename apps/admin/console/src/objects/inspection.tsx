@@ -1,0 +1,62 @@
+import type { Inspection } from '@covey/cluster';
+import { withQuery } from '../api/call.ts';
+import { useReport } from '../api/use-report.ts';
+import { formatSeconds, NO_VALUE } from '../format.ts';
+import { Chips, Facts } from '../parts/marks.tsx';
+import { Loaded, Notice, sentence, Unreachable } from '../parts/states.tsx';
+import { Table, type Column } from '../parts/table.tsx';
+import { linkTo } from '../shell/route.ts';
+import { freshness, globalCount, localCount, role, size } from './columns.tsx';
+
+const COLUMNS: readonly Column<Inspection['holders'][number]>[] = [
+  {
+    title: 'Holder',
+    cell: ({ node, variant }) => (
+      <>
+        <Chips names={[node]} />
+        {variant && <small className="url">{variant}</small>}
+      </>
+    ),
+  },
+  role,
+  { title: 'Status', kind: 'number', cell: ({ status }) => status },
+  size,
+  localCount,
+  globalCount,
+  { title: 'Age', kind: 'number', cell: ({ ageSeconds }) => formatSeconds(ageSeconds) },
+  freshness,
+  { title: 'Tags', meaning: 'to purge by', cell: ({ tags }) => <Chips names={tags} /> },
+];
+
+export function UrlInspection({ url }: { url: string }) {
+  return (
+    <Loaded report={useReport<Inspection>(withQuery('/inspect', { url }))} what="this URL">
+      {({ site, home, holders, notCached, unreachable }) => (
+        <>
+          <div className="row">
+            <Facts
+              facts={{
+                URL: <span className="url">{url}</span>,
+                Site: site ?? NO_VALUE,
+                'Home node': home ?? NO_VALUE,
+              }}
+            />
+            <a className="button" href={linkTo('/traces', { url })}>
+              Trace it
+            </a>
+            <a className="button" href={linkTo('/purge', { url })}>
+              Purge it
+            </a>
+          </div>
+          <Unreachable nodes={unreachable} />
+          {notCached && (
+            <Notice tone="warn" title="Not cached">
+              {sentence(notCached)}
+            </Notice>
+          )}
+          {holders.length > 0 && <Table label="Holders" columns={COLUMNS} rows={holders} />}
+        </>
+      )}
+    </Loaded>
+  );
+}

@@ -1,0 +1,67 @@
+import type { TrafficRates } from '@covey/cluster';
+import { useCluster, type KnownCluster } from '../api/cluster.ts';
+import { countOf, formatShare } from '../format.ts';
+import { Icon } from '../parts/icon.tsx';
+import type { Tone } from '../parts/states.tsx';
+import { linkTo } from '../shell/route.ts';
+import { hitRatioOf } from './rates.ts';
+
+const TOLERATED_ERROR_SHARE = 0.01;
+
+type Verdict = readonly [tone: Tone, title: string, advice?: string];
+
+function verdictOn({ nodes, dispatchers, failure }: KnownCluster, recent: TrafficRates): Verdict {
+  const named = (state: string) => nodes.filter((node) => node.state === state).map(({ id }) => id);
+  const are = (ids: string[]) => `${ids.join(', ')} ${ids.length === 1 ? 'is' : 'are'}`;
+  const [down, behind] = [named('down'), named('behind')];
+  if (failure) return ['warn', 'Health unknown', 'These are the last figures heard.'];
+  if (named('up').length === 0)
+    return ['bad', 'No node is up', 'Start one with “covey handler”, or resume a drained one.'];
+  if (down.length > 0)
+    return ['warn', `Degraded: ${are(down)} down`, 'The other nodes have taken over.'];
+  if (behind.length > 0)
+    return ['warn', `Degraded: ${are(behind)} behind`, 'Traffic returns once purges are applied.'];
+  if (recent.errors > TOLERATED_ERROR_SHARE * recent.requests) {
+    const share = formatShare(Math.min(1, recent.errors / recent.requests));
+    return ['warn', `Degraded: ${share} of responses are 5xx`, 'Check the source, or trace a URL.'];
+  }
+  if (dispatchers.length === 0)
+    return [
+      'warn',
+      'No dispatcher is up',
+      'Start one with “covey dispatcher”, unless another load balancer is in front.',
+    ];
+  return ['good', 'Healthy'];
+}
+
+export function Health({ recent, seconds }: { recent: TrafficRates; seconds: number }) {
+  const cluster = useCluster();
+  const { nodes, dispatchers } = cluster;
+  const [tone, title, advice] = verdictOn(cluster, recent);
+  const up = nodes.filter(({ state }) => state === 'up').length;
+  return (
+    <section className={`health ${tone}`} aria-label="Health">
+      <Icon name={tone} />
+      <div className="grow">
+        <h2 aria-live="polite">{title}</h2>
+        <p>{advice ?? <CacheAtWork recent={recent} seconds={seconds} />}</p>
+      </div>
+      <a href={linkTo('/nodes')}>
+        {up} of {countOf(nodes.length, 'node')} up, {countOf(dispatchers.length, 'dispatcher')}
+      </a>
+    </section>
+  );
+}
+
+function CacheAtWork({ recent, seconds }: { recent: TrafficRates; seconds: number }) {
+  const ratio = hitRatioOf(recent);
+  if (ratio !== null)
+    return `Memory answered ${formatShare(ratio)} of cacheable requests in the last ${seconds} s.`;
+  if (recent.requests > 0) return 'No recent request could be cached. Look one up under Objects.';
+  return (
+    <>
+      No requests in the last {seconds} s. Visit the site, or start Covey with{' '}
+      <code>--sample-traffic</code>.
+    </>
+  );
+}

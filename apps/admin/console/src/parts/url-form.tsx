@@ -1,0 +1,38 @@
+import { useState } from 'react';
+import { Form } from './form.tsx';
+
+interface Props {
+  readonly action: string;
+  readonly initial: string;
+  readonly busy?: boolean;
+  readonly onSubmit: (url: string) => void;
+}
+
+export function UrlForm({ action, initial, busy, onSubmit }: Props) {
+  const [url, setUrl] = useState(initial);
+  const [followed, setFollowed] = useState(initial);
+  // A new `key` would do this too, but would drop the keyboard's focus.
+  if (followed !== initial) {
+    setFollowed(initial);
+    setUrl(initial);
+  }
+  return (
+    <Form className="row" onSubmit={() => onSubmit(url.trim())}>
+      <label className="grow">
+        URL or path
+        <input
+          required
+          inputMode="url"
+          autoCapitalize="none"
+          spellCheck={false}
+          placeholder="/index.html or https://example.com/a"
+          value={url}
+          onChange={(event) => setUrl(event.target.value)}
+        />
+      </label>
+      <button className="primary" aria-disabled={busy}>
+        {action}
+      </button>
+    </Form>
+  );
+}

@@ -1,0 +1,88 @@
+import type { PurgeHistory, PurgeRequest } from '@covey/cluster';
+import { formatClock, NO_VALUE } from '../format.ts';
+import { Icon } from '../parts/icon.tsx';
+import { Empty } from '../parts/states.tsx';
+import { Table, type Column } from '../parts/table.tsx';
+import { linkTo } from '../shell/route.ts';
+
+type Purge = PurgeHistory['purges'][number];
+
+const LISTS = [
+  ['urls', 'URL'],
+  ['prefixes', 'prefix'],
+  ['tags', 'tag'],
+  ['keys', 'key'],
+  ['keyPrefixes', 'key prefix'],
+] as const;
+
+function Targets({ request }: { request: PurgeRequest }) {
+  return (
+    <>
+      {request.all && <strong>Everything</strong>}
+      {LISTS.flatMap(([list, noun]) =>
+        (request[list] ?? []).map((item, index) => (
+          <div key={`${list} ${index}`}>
+            <span className="note">{noun}</span> <span className="url">{item}</span>
+          </div>
+        )),
+      )}
+      {request.soft && <small>soft: made stale</small>}
+    </>
+  );
+}
+
+function Acknowledgements({ acknowledged, pending }: Purge) {
+  return (
+    <ul className="chips">
+      {acknowledged.map((id) => (
+        <li key={id} className="chip good">
+          <Icon name="good" />
+          {id}
+          <span className="unseen"> applied</span>
+        </li>
+      ))}
+      {pending.map((id) => (
+        <li key={id} className="chip warn">
+          {id} pending
+        </li>
+      ))}
+    </ul>
+  );
+}
+
+const COLUMNS: readonly Column<Purge>[] = [
+  {
+    title: 'When',
+    cell: ({ atMs }) => (
+      <>
+        {formatClock(atMs)}
+        <small>{new Date(atMs).toLocaleDateString('en', { dateStyle: 'medium' })}</small>
+      </>
+    ),
+  },
+  { title: 'What', kind: 'wide', cell: ({ request }) => <Targets request={request} /> },
+  {
+    title: 'State',
+    cell: ({ complete }) => (
+      <span className={`badge ${complete ? 'good' : 'warn'}`}>
+        {complete ? 'complete' : 'waiting'}
+      </span>
+    ),
+  },
+  { title: 'Acknowledged by', cell: (purge) => <Acknowledgements {...purge} /> },
+  {
+    title: 'Trace',
+    cell: ({ traceId }) =>
+      traceId ? <a href={linkTo('/traces', { id: traceId })}>Open</a> : NO_VALUE,
+  },
+];
+
+export function PurgeTable({ purges }: PurgeHistory) {
+  return purges.length === 0 ? (
+    <Empty title="Nothing has been purged">
+      Purge above, or with <code>covey purge URL</code>.
+    </Empty>
+  ) : (
+    <Table label="Purges" columns={COLUMNS} rows={purges} keyOf={({ sequence }) => sequence} />
+  );
+}

@@ -1,0 +1,87 @@
+import type { Choices } from '@covey/cluster';
+import type { ClusterSettings } from '@covey/config';
+import { useState } from 'react';
+import { call } from '../api/call.ts';
+import { useAction } from '../api/use-action.ts';
+import { useReport } from '../api/use-report.ts';
+import { Form } from '../parts/form.tsx';
+import { Panel } from '../parts/panel.tsx';
+import { Failed, Loaded, Notice } from '../parts/states.tsx';
+import { ChoiceList, DISPATCH_MEANINGS, POLICY_MEANINGS } from './choice-list.tsx';
+import { OtherSettings } from './other-settings.tsx';
+import { Partitions, type Partition } from './partitions.tsx';
+
+/** Only what was touched is sent, so that another operator's change to the rest stands. */
+interface Draft {
+  readonly policy?: string;
+  readonly dispatch?: string;
+  readonly partitions?: readonly Partition[];
+}
+
+export function SettingsPage() {
+  const report = useReport<ClusterSettings>('/settings');
+  const choices = useReport<Choices>('/settings/choices').data;
+  const action = useAction<ClusterSettings>();
+  const [draft, setDraft] = useState<Draft>({});
+  const edit = (change: Draft) => setDraft({ ...draft, ...change });
+  const edited = Object.keys(draft).length > 0;
+
+  const apply = () =>
+    action.run(async () => {
+      const applied = await call<ClusterSettings>('PATCH', '/settings', draft);
+      report.refresh(applied);
+      setDraft((latest) => (latest === draft ? {} : latest));
+      return applied;
+    });
+
+  return (
+    <Loaded report={report} what="the settings">
+      {(settings) => (
+        <>
+          <Form onSubmit={() => edited && apply()}>
+            <div className="halves">
+              <Panel title="Policy" note="Which copy a full node gives up.">
+                <ChoiceList
+                  label="Policy"
+                  names={choices?.policies ?? [settings.policy]}
+                  meanings={POLICY_MEANINGS}
+                  value={draft.policy ?? settings.policy}
+                  onChange={(policy) => edit({ policy })}
+                />
+              </Panel>
+              <Panel title="Dispatch" note="How a dispatcher picks the node for a request.">
+                <ChoiceList
+                  label="Dispatch"
+                  names={choices?.dispatches ?? [settings.dispatch]}
+                  meanings={DISPATCH_MEANINGS}
+                  value={draft.dispatch ?? settings.dispatch}
+                  onChange={(dispatch) => edit({ dispatch })}
+                />
+              </Panel>
+            </div>
+            <Partitions
+              partitions={draft.partitions ?? settings.partitions}
+              onChange={(partitions) => edit({ partitions })}
+            />
+            <div className="row">
+              <button className="primary" aria-disabled={!edited || action.busy}>
+                Apply changes
+              </button>
+              <button type="button" aria-disabled={!edited} onClick={() => setDraft({})}>
+                Discard
+              </button>
+              <p className="note grow">
+                {edited
+                  ? 'Your changes are not applied yet.'
+                  : 'Changes reach every member without a restart.'}
+              </p>
+            </div>
+            {edited && <Failed title="The changes were not applied" failure={action.failure} />}
+            {!edited && action.result && <Notice tone="good" title="The changes are in force" />}
+          </Form>
+          <OtherSettings settings={settings} />
+        </>
+      )}
+    </Loaded>
+  );
+}
