@@ -2,6 +2,7 @@
 // and restarts it whenever one of its sources changes.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { context } from 'esbuild';
 import { bundleOptions } from './bundle.mjs';
@@ -43,6 +44,13 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
   process.on(signal, () => stopApp().then(() => process.exit(0)));
 }
 endWithParent();
+
+// An app with pages serves them from beside its main.js.
+if (existsSync('vite.config.ts')) {
+  const { build } = await import('vite');
+  const outDir = join(outdir, 'console');
+  await build({ logLevel: 'warn', build: { outDir, sourcemap: true, watch: {} } });
+}
 
 const restart = { name: 'restart', setup: (build) => build.onEnd(restartApp) };
 const bundler = await context({ ...bundleOptions, outdir, sourcemap: true, plugins: [restart] });
