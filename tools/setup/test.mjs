@@ -25,4 +25,7 @@ await step('conformance', 'tsx', ['tools/conformance/src/main.ts']);
 await step('tests', 'vitest', ['run', ...process.argv.slice(2)], {
   env: { ...toolEnv, TESTS_LACK: lacking.join() },
 });
+// Arguments pick among Vitest's tests, so they leave the console's out.
+if (process.argv.length === 2 && !lacking.includes('chromium'))
+  await step('console tests', 'playwright', ['test', '--config', 'apps/admin-e2e']);
 for (const line of skipped) console.error(line);

@@ -1,0 +1,75 @@
+import { ask } from '@covey/harness';
+import { button, expect, MARKUP, rowsOf, test } from './kit.ts';
+
+test('the hottest object leads to its home, holders and freshness', async ({
+  page,
+  cluster,
+  visit,
+}) => {
+  for (let round = 0; round < 20; round++) await cluster.askEach('/hot/story');
+  await visit('/objects');
+  const hottest = rowsOf(page, 'Hottest objects').first();
+  await expect(hottest).toContainText('/hot/story');
+  await hottest.getByRole('link').click();
+
+  const holders = rowsOf(page, 'Holders');
+  await expect(holders).toHaveCount(3);
+  await expect(holders.filter({ hasText: 'master' })).toContainText(/fresh for \d+ min.*hot/);
+  await expect(page.getByRole('region', { name: 'Look up a URL' })).toContainText(/Home noden\d/);
+});
+
+test('a look-up says why a URL is not cached, or is no URL', async ({ page, cluster, visit }) => {
+  await cluster.askEach('/private/account');
+  await visit('/objects');
+  await page.getByLabel('URL or path').fill(`${cluster.nodes[0]!.url}/private/account`);
+  await button(page, 'Look up').click();
+  await expect(page.getByText('The source says no-store.')).toBeVisible();
+
+  await page.getByLabel('URL or path').fill('account');
+  await button(page, 'Look up').click();
+  await expect(page.getByRole('alert')).toContainText('must be a path');
+});
+
+test("a node's tables are searched and paged", async ({ page, cluster, visit }) => {
+  const { id, url } = cluster.nodes[1]!;
+  for (let item = 0; item < 30; item++) await ask(url, `/paged/${item}.txt`);
+  await visit('/objects');
+  await page.getByRole('radio', { name: 'LOT' }).click();
+  await page.getByRole('combobox', { name: 'Node' }).selectOption(id);
+  await page.getByLabel('Search').fill('/paged/');
+  await expect(page.getByText('1–25 of 30')).toBeVisible();
+  await button(page, 'Next').click();
+  await expect(rowsOf(page, 'Local object table')).toHaveCount(5);
+  await expect(button(page, 'Next')).toBeDisabled();
+  await page.getByLabel('Search').fill('no such URL');
+  await expect(page.getByText('No URL here contains that')).toBeVisible();
+
+  await page.getByLabel('Search').fill('/paged/17.txt');
+  await expect(rowsOf(page, 'Local object table')).toHaveCount(1);
+  const home = await rowsOf(page, 'Local object table').locator('[data-title=Home]').innerText();
+  await page.getByRole('combobox', { name: 'Node' }).selectOption(home.trim());
+  await page.getByRole('radio', { name: 'GOT' }).click();
+  await expect(rowsOf(page, 'Global object table')).toHaveText([
+    new RegExp(`/paged/17.txt.*${id}`),
+  ]);
+
+  await page.getByRole('radio', { name: 'Home map' }).click();
+  await expect(rowsOf(page, 'Shares')).toHaveText([/33.3%/, /33.3%/, /33.3%/]);
+});
+
+test('markup in a URL or a header stays text', async ({ page, cluster, visit }) => {
+  const path = `/<b>bold/${MARKUP}`;
+  const images = page.locator('main').locator('img, b');
+  await cluster.askEach(path);
+  await visit('/objects?view=lot');
+  await page.getByLabel('Search').fill('onerror');
+  await expect(rowsOf(page, 'Local object table')).toHaveCount(1);
+  await page.getByRole('link', { name: path }).click();
+  await expect(rowsOf(page, 'Holders').first()).toContainText('<b>bold');
+  await expect(images).toHaveCount(0);
+
+  await page.getByRole('link', { name: 'Purge it' }).click();
+  await button(page, 'Purge').click();
+  await expect(rowsOf(page, 'Purges').first()).toContainText(path);
+  await expect(images).toHaveCount(0);
+});

@@ -1,0 +1,43 @@
+import { button, expect, rowsOf, test } from './kit.ts';
+
+test.afterEach(({ cluster }) =>
+  cluster.api('/settings', { policy: 'value', dispatch: 'locality', partitions: [] }, 'PATCH'),
+);
+
+test('policy, dispatch and partitions are changed', async ({ page, cluster, visit }) => {
+  await visit('/settings');
+  await page.getByRole('radio', { name: /^lru/ }).check();
+  await page.getByRole('radio', { name: /^round-robin/ }).check();
+  await button(page, 'Add a partition').click();
+  await page.getByRole('textbox', { name: 'Prefix' }).fill('/videos/');
+  await page.getByRole('combobox', { name: 'Home node' }).selectOption('n2');
+  await button(page, 'Apply changes').click();
+  await expect(page.getByText('The changes are in force')).toBeVisible();
+  expect(await cluster.api('/settings')).toMatchObject({
+    policy: 'lru',
+    dispatch: 'round-robin',
+    partitions: [{ prefix: '/videos/', node: 'n2' }],
+  });
+
+  await visit('/objects?view=homes');
+  await expect(rowsOf(page, 'Partitions')).toHaveText([/n2.*\/videos\//]);
+  await visit('/settings');
+  await button(page, 'Remove').click();
+  await button(page, 'Apply changes').click();
+  await expect(page.getByText('The changes are in force')).toBeVisible();
+  expect(await cluster.api('/settings')).toMatchObject({ policy: 'lru', partitions: [] });
+});
+
+test('a bad change is refused whole, and can be discarded', async ({ page, cluster, visit }) => {
+  await visit('/settings');
+  await page.getByRole('radio', { name: /^lru/ }).check();
+  await button(page, 'Add a partition').click();
+  await page.getByRole('textbox', { name: 'Prefix' }).fill('videos');
+  await button(page, 'Apply changes').click();
+  await expect(page.getByRole('alert')).toContainText('The changes were not applied');
+  expect(await cluster.api('/settings')).toMatchObject({ policy: 'value' });
+
+  await button(page, 'Discard').click();
+  await expect(page.getByRole('radio', { name: /^value/ })).toBeChecked();
+  await expect(page.getByRole('alert')).toBeHidden();
+});
