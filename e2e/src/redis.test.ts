@@ -67,7 +67,7 @@ describe.skipIf(lacks('redis'))('with Redis', () => {
     await publish();
     await redis.program.stop('SIGKILL');
     await expect(cluster.api('/purge', { all: true })).rejects.toThrow(
-      /^503 {"complete":false,"pending":\["a","b"\],"error"/,
+      /^503 {"complete":false,"pending":\["a","b","d"\],"error"/,
     );
     await cluster.program.stop('SIGKILL');
     expect([(await cluster.ask('/a')).text, (await cluster.ask('/new')).text]).toEqual([

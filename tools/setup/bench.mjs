@@ -8,7 +8,10 @@ await build();
 await ensureSystemPackages({
   nginx: 'nginx-light',
   varnishd: 'varnish',
+  haproxy: 'haproxy',
   wrk: 'wrk',
+  h2load: 'nghttp2-client',
+  openssl: 'openssl',
   taskset: 'util-linux',
 });
 const loader = import.meta.resolve('tsx');

@@ -7,7 +7,9 @@ export const BEHIND_MS = 1000;
 
 /** The members that may hold a copy. */
 export function holdersOf({ members, awaited }: State): string[] {
-  const running = members.filter(({ member, exited }) => member.role !== 'dispatcher' && !exited);
+  const running = members.filter(
+    ({ member, exited }) => (member.role !== 'dispatcher' || member.memoryBytes > 0) && !exited,
+  );
   return [...running.map(({ member }) => member.id), ...awaited];
 }
 

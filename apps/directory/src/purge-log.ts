@@ -140,12 +140,13 @@ export class PurgeLog {
   private judge(sequence: number, pulses: ReadonlyMap<string, AgedPulse>): PurgeResult {
     const { state } = this.ledger;
     const pending = holdersOf(state).filter((id) => {
-      const pulse = pulses.get(id);
-      if (!pulse || pulse.incarnation !== recordOf(state, id)?.process.incarnation) return true;
-      const bypassing =
-        pulse.strict &&
-        state.settings.consistency === 'strict' &&
-        pulse.ageMs > LEASE_MS + LEASE_MARGIN_MS;
+      const [pulse, record] = [pulses.get(id), recordOf(state, id)];
+      if (!pulse || pulse.incarnation !== record?.process.incarnation) return true;
+      // A dispatcher never uses its front cache without a lease, since that costs it only a hop.
+      const strict =
+        record.member.role === 'dispatcher' ||
+        (pulse.strict && state.settings.consistency === 'strict');
+      const bypassing = strict && pulse.ageMs > LEASE_MS + LEASE_MARGIN_MS;
       return pulse.applied < sequence && !bypassing;
     });
     return {

@@ -1,16 +1,32 @@
-import { joinCluster, listenForPeers, relayTokenOf } from '@covey/cluster';
+import {
+  joinCluster,
+  listenForPeers,
+  LiveEnvironment,
+  PeerClient,
+  relayTokenOf,
+} from '@covey/cluster';
 import { urlOf, type DispatcherSettings, type RunningApp } from '@covey/config';
-import { CacheStatus, Clients, KeyFinder, openDoor, uncached } from '@covey/gateway';
+import {
+  CacheStatus,
+  Clients,
+  FrontCache,
+  openDoor,
+  uncached,
+  withPurgeSpan,
+} from '@covey/gateway';
+import type { Responder } from '@covey/http-server';
+import { TICK_MS } from '@covey/object-space';
 import { Telemetry } from '@covey/telemetry/app';
 import { FrontDoor } from './front-door.ts';
 import { Health } from './health.ts';
 import { NodePool } from './node-pool.ts';
+import { NodeRelay } from './node-relay.ts';
 import { PurgeMethod } from './purge-method.ts';
 import { traceUrl } from './trace-url.ts';
 
 const CLOSE_GRACE_MS = 20_000;
 
-/** The front door: its ports, relayed to the nodes that the directory lists. */
+/** The front door: its ports, answered from the front cache or relayed to the nodes that the directory lists. */
 export async function startDispatcher(settings: DispatcherSettings): Promise<RunningApp> {
   const { id, clusterSecret: secret } = settings;
   const telemetry = new Telemetry('dispatcher', id, settings.logLevel);
@@ -19,9 +35,22 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   const refusalLines = new CacheStatus(id).lineFor(uncached('bypass'));
   const clients = new Clients(relayTokenOf(secret), settings.trustedProxies);
   const pool = new NodePool();
-  const keys = new KeyFinder(log);
-  const health = new Health(pool, self, log);
-  const frontDoor = new FrontDoor({ pool, keys, clients, refusalLines, log, tracer });
+  const peers = new PeerClient(self, log);
+  const health = new Health(pool, peers);
+  const relay = new NodeRelay(clients, settings.fastLane);
+  const frontDoor = new FrontDoor({ pool, relay, refusalLines, log, tracer });
+  const front = new FrontCache({
+    id,
+    memoryBytes: settings.frontMemoryBytes,
+    clients,
+    environment: new LiveEnvironment(peers),
+    log,
+    relay: (request, key) => frontDoor.respond(request, key),
+    leaseEndsAtMs: () => leaseEndsAtMs(),
+  });
+  let leaseEndsAtMs = () => -Infinity;
+  const respond: Responder = (request) =>
+    purgeMethod.takes(request) ? purgeMethod.respond(request) : front.respond(request);
   const purgeMethod: PurgeMethod = new PurgeMethod(
     settings,
     clients,
@@ -29,28 +58,21 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
     refusalLines,
   );
 
-  const site = await openDoor(settings, {
-    respond: (request) =>
-      purgeMethod.takes(request) ? purgeMethod.respond(request) : frontDoor.respond(request),
-    clients,
-    refusalLines,
-    log,
-    tracer,
-  });
+  const site = await openDoor(settings, { respond, clients, refusalLines, log, tracer });
   const peerServer = await listenForPeers({
     host: settings.peerHost,
     port: settings.peerPort,
     self,
     log,
-    serve: (_from, message) =>
+    serve: (from, message) =>
       message.type === 'trace-url'
-        ? traceUrl(message, { frontDoor, clients, tracer })
-        : (telemetry.answer(message) ?? { type: 'absent' }),
+        ? traceUrl(message, { respond, clients, tracer })
+        : (telemetry.answer(message) ?? front.space.serve(from, message)),
   });
   const metricsPort = await telemetry.listen(settings.peerHost, settings.metricsPort);
   let closing = false;
   telemetry.watch({
-    read: () => ({ ...site.read(), retries: frontDoor.failures }),
+    read: () => ({ ...site.read(), ...front.read(), retries: frontDoor.failures }),
     unready: () => (closing ? 'stopping' : pool.isEmpty ? 'no node is up' : undefined),
   });
   const url = urlOf(settings.advertiseHost, site.port);
@@ -65,14 +87,19 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
       metricsUrl: urlOf(settings.advertisePeerHost, metricsPort),
       peerHost: settings.advertisePeerHost,
       peerPort: peerServer.port,
-      memoryBytes: 0,
+      memoryBytes: settings.frontMemoryBytes,
     },
+    status: () => ({ usedBytes: front.space.usedBytes }),
     onView(view) {
-      keys.use(view.settings.sites);
-      health.use(view);
+      peers.usePeers(view.nodes);
+      front.use(view);
       pool.use(view);
     },
+    onPurge: (position, request, trace) =>
+      withPurgeSpan(tracer, trace, () => front.purge(position, request)),
   });
+  leaseEndsAtMs = () => membership.leaseEndsAtMs;
+  const ticker = setInterval(() => front.tick(), TICK_MS);
 
   return {
     url,
@@ -80,9 +107,9 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
       closing = true;
       await site.close(CLOSE_GRACE_MS);
       await Promise.all([membership.close(), peerServer.close()]);
-      frontDoor.close();
-      health.close();
-      await Promise.all([keys.close(), telemetry.close()]);
+      clearInterval(ticker);
+      for (const part of [relay, health, peers]) part.close();
+      await Promise.all([front.close(), telemetry.close()]);
     },
   };
 }

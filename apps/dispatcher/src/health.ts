@@ -1,6 +1,4 @@
-import { PeerClient, type ClusterView } from '@covey/cluster';
-import { PeerSilence } from '@covey/object-space';
-import type { Log } from '@covey/telemetry';
+import { PeerSilence, type Transport } from '@covey/object-space';
 import type { NodePool, PooledNode } from './node-pool.ts';
 
 const CHECK_EVERY_MS = 250;
@@ -10,25 +8,16 @@ const CHECK_EVERY_MS = 250;
  * a node with requests in flight is pinged on its peer port instead. The answer says how busy it is.
  */
 export class Health {
-  private readonly peers: PeerClient;
   private readonly pinging = new Set<PooledNode>();
   private readonly timer = setInterval(() => this.check(), CHECK_EVERY_MS).unref();
 
   constructor(
     private readonly pool: NodePool,
-    self: { id: string; secret: string | undefined },
-    log: Log,
-  ) {
-    this.peers = new PeerClient(self, log);
-  }
-
-  use({ nodes }: ClusterView): void {
-    this.peers.usePeers(nodes);
-  }
+    private readonly peers: Transport,
+  ) {}
 
   close(): void {
     clearInterval(this.timer);
-    this.peers.close();
   }
 
   private check(): void {

@@ -1,17 +1,16 @@
 import { discard } from '@covey/bytes';
 import { cacheStatusIn, endServerSpan, startServerSpan, type Clients } from '@covey/gateway';
 import { toFieldMap } from '@covey/http-cache';
-import type { HttpRequest } from '@covey/http-server';
+import type { HttpRequest, Responder } from '@covey/http-server';
 import type { Message } from '@covey/object-space';
 import type { Tracer } from '@covey/telemetry';
-import type { FrontDoor } from './front-door.ts';
 
 const PATIENCE_MS = 8000;
 
 /** Makes one traced GET for the console, as a client would, and reads none of its body. */
 export async function traceUrl(
   message: Message,
-  { frontDoor, clients, tracer }: { frontDoor: FrontDoor; clients: Clients; tracer: Tracer },
+  { respond, clients, tracer }: { respond: Responder; clients: Clients; tracer: Tracer },
 ): Promise<Message> {
   const { url, trace } = message as Message & { url: string; trace: string };
   const { host, pathname, search, protocol } = new URL(url);
@@ -31,7 +30,7 @@ export async function traceUrl(
     },
   };
   const span = startServerSpan(tracer, clients, request, trace);
-  const response = await frontDoor.respond({ ...request, span });
+  const response = await respond({ ...request, span });
   discard((span ? endServerSpan(span, response) : response).body);
   const answer = { type: 'traced', status: response.status, cacheStatus: cacheStatusIn(response) };
   return answer;

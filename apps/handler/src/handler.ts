@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   CacheGuard,
+  isRunning,
   joinCluster,
   listenForPeers,
   LiveEnvironment,
@@ -97,7 +98,9 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
 
   function onView(view: ClusterView): void {
     nodes = view.nodes;
-    peers.usePeers(view.nodes.filter((node) => node.id !== id && node.state !== 'down'));
+    peers.usePeers(
+      [...view.nodes, ...view.dispatchers].filter((peer) => peer.id !== id && isRunning(peer)),
+    );
     gateway.use({ ...view, settings: withRoot(view.settings, settings.root) });
 
     if (view.nodes.find((node) => node.id === id)?.state !== 'draining') handingOver = undefined;

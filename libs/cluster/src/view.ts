@@ -30,6 +30,11 @@ export interface ClusterView {
   readonly holders: string[];
 }
 
+export const isRunning = ({ state }: NodeView): boolean => state !== 'down';
+
+export const liveIncarnations = (nodes: readonly NodeView[]): Set<string> =>
+  new Set(nodes.filter(isRunning).map(({ incarnation }) => incarnation));
+
 const membersSchema = z.array(
   z.object({
     id: z.string(),

@@ -1,6 +1,5 @@
-import type { ClusterView, PurgeRequest } from '@covey/cluster';
+import { isRunning, liveIncarnations, type ClusterView, type PurgeRequest } from '@covey/cluster';
 import { defaultClusterSettings, type ClusterSettings, type SiteSettings } from '@covey/config';
-import { acceptedCodings, demandsOf, NO_DEMANDS } from '@covey/http-cache';
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
 import {
   homeOfKey,
@@ -12,15 +11,13 @@ import {
 import { openSource, type Source } from '@covey/sources';
 import { causeOf, type Log, type Readings, type Tracer } from '@covey/telemetry';
 import { BlockReader } from './blocks/block-reader.ts';
-import { firstRangeOf, type Clients } from './client.ts';
+import type { Clients } from './client.ts';
 import type { FetchContext } from './loading/fetch-head.ts';
 import { HttpLoader } from './loading/http-loader.ts';
-import { RESPONSE, type Query } from './query.ts';
-import { CachedResponses, goesOnInBlocks } from './serving/cached.ts';
 import { inspect } from './reports/inspect.ts';
 import { reportOnTables } from './reports/tables.ts';
-import { wantsCompression } from './serving/compressed-copy.ts';
-import type { HttpSpace, Lookup } from './serving/lookup.ts';
+import { CachedResponses } from './serving/cached.ts';
+import { lookupFor, type HttpSpace, type Lookup } from './serving/lookup.ts';
 import {
   CacheStatus,
   countedAs,
@@ -30,12 +27,13 @@ import {
   type Uncached,
 } from './serving/outcome.ts';
 import { pass } from './serving/pass.ts';
-import { isPlain, notice, type Reply } from './serving/representation.ts';
+import { plainHit, withAge } from './serving/plain-hit.ts';
+import { notice, type Reply } from './serving/representation.ts';
 import { Refusals } from './serving/refusals.ts';
-import { purgeOf } from './sites/purge-targets.ts';
+import { applyPurge } from './sites/purge-targets.ts';
 import type { Site } from './sites/site.ts';
 import { Sites } from './sites/sites.ts';
-import { ageOf, type Meta } from './stored-head.ts';
+import type { Meta } from './stored-head.ts';
 import { pathOf } from './tracing/http-spans.ts';
 import { withPeerSpan } from './tracing/peer-spans.ts';
 import { WatchedSources } from './tracing/watched-sources.ts';
@@ -101,11 +99,11 @@ export class Gateway {
     return this.cacheStatus.lineFor(uncached('bypass'));
   }
 
-  use({ settings, homeMap: map, nodes }: ClusterView): void {
+  use({ settings, homeMap: map, nodes, dispatchers }: ClusterView): void {
     this.incarnations.own = nodes.find(({ id }) => id === this.options.nodeId)?.incarnation;
-    this.incarnations.live = new Set(
-      nodes.filter(({ state }) => state !== 'down').map((node) => node.incarnation),
-    );
+    this.incarnations.live = liveIncarnations(nodes);
+    const fronts = dispatchers.filter((each) => isRunning(each) && each.memoryBytes > 0);
+    this.space.useFronts(fronts.map(({ id }) => id));
     this.settings = settings;
     this.sites.use(settings.sites);
     this.space.useScheme(settings.scheme);
@@ -113,10 +111,8 @@ export class Gateway {
     if (map.epoch !== this.space.map.epoch) this.space.useMap(map);
   }
 
-  /** With no request, the cache is emptied. */
   purge(position: string, request: PurgeRequest | undefined): void {
-    if (request) this.space.purge(position, purgeOf(request, this.sites));
-    else this.space.resetPurges(position);
+    applyPurge(this.space, this.sites, position, request);
   }
 
   /** The request's home, if that is another node and serves the same site under its own name. */
@@ -156,7 +152,7 @@ export class Gateway {
 
   /** `bypass` is for a node that cannot vouch for its cache. */
   respond(request: HttpRequest, bypass = false): HttpResponse | Promise<HttpResponse> {
-    const { method, headers, host } = request;
+    const { headers, host } = request;
     const site = this.sites.find(host, request.target);
     if (!site) return this.finish(undefined, this.noSite(), uncached('bypass'));
     if (headers.has('via') && LOOPING.test(headers.get('via')!)) {
@@ -166,22 +162,12 @@ export class Gateway {
         uncached('bypass'),
       );
     }
-    if (method !== 'GET' && method !== 'HEAD') return this.pass(site, request, 'method');
-    const target = site.targetOf(request.target);
-    if (target === undefined)
+    const lookup = lookupFor(this.space, site, request, this.options.clients);
+    if (lookup === 'malformed')
       return this.finish(site, notice(400, 'The path is malformed.'), uncached('bypass'));
-    if (
-      bypass ||
-      site.bypasses(target, headers) ||
-      ((request.body || request.upgrade) && site.isOrigin)
-    )
-      return this.pass(site, request, 'bypass');
-    const demands = site.isOrigin ? demandsOf(headers, site.obeysDirectives) : NO_DEMANDS;
-    if (demands.noStore) return this.pass(site, request, 'request');
-
-    const client = site.isOrigin ? this.options.clients.of(request) : undefined;
-    const key = site.keyOf(target, host, client?.protocol ?? '');
-    const plain = isPlain(request);
+    if (typeof lookup === 'string') return this.pass(site, request, lookup);
+    if (bypass) return this.pass(site, request, 'bypass');
+    const { key, query, plain } = lookup;
     // The source answers the conditions and ranges of what is not cached better than the cache could.
     if (
       !plain &&
@@ -189,39 +175,13 @@ export class Gateway {
       (this.refusals.reasonFor(key, this.nowMs()) ?? 'status') !== 'status'
     )
       return this.pass(site, request, 'miss');
-    const codings = acceptedCodings(headers.get('accept-encoding'));
-    const query: Query = {
-      site: site.name,
-      target,
-      codings,
-      demands,
-      client,
-      range: plain ? undefined : firstRangeOf(request),
-      want: RESPONSE,
-      trace: request.span?.traceparent,
-    };
-    const found = this.space.get(key, query);
 
-    if (plain && !(found instanceof Promise)) {
-      const head = found.content.meta!;
-      const ageMs = head.own ? undefined : ageOf(found, this.nowMs());
-      if (
-        (ageMs ?? -1) < head.lifetimeMs &&
-        found.expiredAtMs === undefined &&
-        head.status !== 301 &&
-        !goesOnInBlocks(head, found) &&
-        !wantsCompression(head, query)
-      ) {
-        const { status, fieldLines } = head;
-        return this.finish(
-          site,
-          { status, fieldLines, dated: !head.own, length: found.body.length, body: found.body },
-          LOCAL_HIT,
-          ageMs,
-        );
-      }
-    }
-    return this.answer({ space: this.space, request, site, key, query }, found);
+    const found = this.space.get(key, query);
+    if (found instanceof Promise) return this.answer(lookup, found);
+    const hit = plainHit(lookup, found, this.cacheStatus.lineFor(LOCAL_HIT), this.nowMs());
+    if (!hit) return this.answer(lookup, found);
+    this.outcomes.local++;
+    return hit;
   }
 
   async close(): Promise<void> {
@@ -294,9 +254,7 @@ export class Gateway {
   ): HttpResponse {
     const { status, dated, length, body, tunnel } = reply;
     this.outcomes[countedAs(outcome)]++;
-    const cacheStatus = this.cacheStatus.lineFor(outcome);
-    const extraLines =
-      ageMs === undefined ? cacheStatus : `Age: ${Math.floor(ageMs / 1000)}\r\n${cacheStatus}`;
+    const extraLines = withAge(ageMs, this.cacheStatus.lineFor(outcome));
     return {
       status,
       fieldLines: site ? site.present(reply.fieldLines) : reply.fieldLines,

@@ -2,4 +2,4 @@ export type * from './exchange.ts';
 
 export * from './listen.ts';
 export * from './readable.ts';
-export { refusal } from './framing.ts';
+export { hasNoContent, refusal } from './framing.ts';

@@ -1,7 +1,13 @@
-export type { Found, Origin } from './arrival.ts';
+export type { Found, LocalHit, Origin } from './arrival.ts';
 export * from './environment.ts';
 export { homeOfKey, isPartKey, objectKey, partKey, splitKey } from './keys.ts';
 export * from './loader.ts';
 export * from './object-space.ts';
-export { objectionTo, policiesOf, schemeNames, type SchemeName } from './schemes/registry.ts';
+export {
+  objectionTo,
+  policiesOf,
+  schemeNames,
+  takesFronts,
+  type SchemeName,
+} from './schemes/registry.ts';
 export type { Purge, PurgeTarget } from './purges.ts';

@@ -91,12 +91,22 @@ export class ObjectSpace<Query, Meta> {
 
   /** A copy from this node's memory, at once, or else from a peer's memory or the source. */
   get(key: string, query: Query, via?: Via<Meta>): LocalHit<Meta> | Promise<Found<Meta>> {
+    return this.getHeld(key, query) ?? this.fetch(key, query, via);
+  }
+
+  /** The first half of `get`. */
+  getHeld(key: string, query: Query): LocalHit<Meta> | undefined {
     const { node } = this;
     const entry = node.lookUp(key, query);
-    if (!entry) return this.find(key, query, via) as Promise<Found<Meta>>;
+    if (!entry) return undefined;
     node.cache.hit(entry);
     node.scheme.onHit?.(entry);
     return amend(entry, UNCHANGED) as Found as LocalHit<Meta>;
+  }
+
+  /** The second half of `get`, which passes over any copy that is held. */
+  fetch(key: string, query: Query, via?: Via<Meta>): Promise<Found<Meta>> {
+    return this.find(key, query, via) as Promise<Found<Meta>>;
   }
 
   /** Drops the keys' copies on every node that can be reached, and defeats loads under way. */
@@ -137,6 +147,13 @@ export class ObjectSpace<Query, Meta> {
     this.node.useMap(new HomeMap(map));
     this.node.scheme.onMapChanged?.();
     this.sweep.restart();
+  }
+
+  /** Names the members that hold copies without being in the map. */
+  useFronts(fronts: readonly NodeId[]): void {
+    const departed = this.node.fronts.some((id) => !fronts.includes(id));
+    this.node.fronts = fronts;
+    if (departed) this.node.scheme.onFrontLeft?.();
   }
 
   /** Empties this node's cache if the scheme is another, since that one would not know the copies. */

@@ -31,5 +31,6 @@ export interface Scheme {
   /** Called for every copy in turn, in the background: at once after the map changes, else now and then. */
   onVisit?(entry: Entry): void;
   onMapChanged?(): void;
+  onFrontLeft?(): void;
   onTick?(nowMs: number): void;
 }

@@ -36,6 +36,8 @@ export class SpaceNode implements FlightOwner {
   readonly purges = new Purges();
   readonly costs = new Costs();
   map: HomeMap;
+  /** The front caches: holders that are never a home, and that no node asks for a copy. */
+  fronts: readonly NodeId[] = [];
   scheme!: Scheme;
   /** The loads that this node's own callers have handed in, while they wait. */
   readonly tickets = new Map<number, () => Promise<Loaded>>();
@@ -168,7 +170,8 @@ export class SpaceNode implements FlightOwner {
   /** Invalidation for a scheme in which no node knows who holds what. */
   async dropEverywhere(keys: readonly string[]): Promise<void> {
     for (const key of keys) this.drop(key);
-    await Promise.all(this.peers.ids.map((peer) => this.peers.tell(peer, { type: 'drop', keys })));
+    const others = [...this.peers.ids, ...this.fronts];
+    await Promise.all(others.map((peer) => this.peers.tell(peer, { type: 'drop', keys })));
   }
 
   /** Whether a copy loaded at that time comes from a node that had not heard of an invalidation. */

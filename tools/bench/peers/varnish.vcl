@@ -1,7 +1,13 @@
-# Varnish's built-in rules cache these responses as they are.
+# Varnish's built-in rules cache these responses as they are. The first of two in a row only passes.
 vcl 4.1;
 
 backend origin {
   .host = "127.0.0.1";
   .port = "{{originPort}}";
+}
+
+sub vcl_recv {
+  if ({{passes}}) {
+    return (pass);
+  }
 }

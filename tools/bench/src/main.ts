@@ -2,7 +2,11 @@ import { availableParallelism, constants, cpus } from 'node:os';
 import { Scope } from '@covey/harness';
 import { readArguments } from './arguments.ts';
 import type { Benchmark } from './benchmark.ts';
-import { hits } from './benchmarks/hits.ts';
+import { front, pass, relay } from './benchmarks/dispatcher.ts';
+import { hits, largeHits, peerHits, tracing } from './benchmarks/hits.ts';
+import { churn, million } from './benchmarks/memory.ts';
+import { slowOrigin } from './benchmarks/slow-origin.ts';
+import { start } from './benchmarks/start.ts';
 import { large } from './benchmarks/large.ts';
 import { replayLog } from './benchmarks/replay.ts';
 import { restart } from './benchmarks/restart.ts';
@@ -12,6 +16,16 @@ import { toMarkdown } from './figures.ts';
 
 const benchmarks: Record<string, Benchmark> = {
   hits,
+  'large-hits': largeHits,
+  front,
+  relay,
+  'peer-hits': peerHits,
+  pass,
+  tracing,
+  'slow-origin': slowOrigin,
+  churn,
+  million,
+  start,
   replay: replayLog,
   sharded,
   restart,

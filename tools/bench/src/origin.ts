@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Scope } from '@covey/harness';
 
@@ -12,17 +12,25 @@ export interface Origin {
 export async function startOrigin(
   scope: Scope,
   bodyOf: (target: string) => Uint8Array | undefined,
+  slowness?: { readonly latencyMs: number; readonly concurrency: number },
 ): Promise<Origin> {
-  const server = createServer((request, response) => {
-    const body = bodyOf(request.url!);
-    if (!body) return void response.writeHead(404).end();
-    origin.requests++;
+  const freeAtMs = new Array<number>(slowness?.concurrency ?? 0).fill(0);
+  const answer = (response: ServerResponse, body: Uint8Array): void => {
     const headers = {
       'Cache-Control': 'max-age=86400',
       'Content-Type': 'application/octet-stream',
       'Content-Length': body.length,
     };
     response.writeHead(200, headers).end(body);
+  };
+  const server = createServer((request, response) => {
+    const body = bodyOf(request.url!);
+    if (!body) return void response.writeHead(404).end();
+    origin.requests++;
+    if (!slowness) return answer(response, body);
+    const doneAtMs = Math.max(freeAtMs.shift()!, performance.now()) + slowness.latencyMs;
+    freeAtMs.push(doneAtMs);
+    setTimeout(answer, doneAtMs - performance.now(), response, body);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   scope.onEnd(() => server.close().closeAllConnections());

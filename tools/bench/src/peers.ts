@@ -1,7 +1,8 @@
 import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ask, freePort, Program, until, type Scope } from '@covey/harness';
-import { SERVER_CORE } from './benchmark.ts';
+import { HomeMap } from '@covey/tables';
+import { LOAD_CORE, SERVER_CORE } from './benchmark.ts';
 
 export interface Server {
   readonly url: string;
@@ -15,6 +16,7 @@ async function startPeer(
   template: string,
   values: Record<string, string>,
   command: (file: string, folder: string, port: number) => string[],
+  core = SERVER_CORE,
 ): Promise<Server> {
   const folder = scope.folder({}, existsSync('/dev/shm') ? '/dev/shm' : undefined);
   // Started by root, these servers become another user.
@@ -27,7 +29,7 @@ async function startPeer(
     file,
     text.replace(/{{(\w+)}}/g, (_, name: string) => all[name]!),
   );
-  const program = new Program(scope, command(file, folder, port), { core: SERVER_CORE });
+  const program = new Program(scope, command(file, folder, port), { core });
   const url = `http://127.0.0.1:${port}`;
   await until(`${template} is served`, () => ask(url, '/', { agent: false })).catch(
     (cause: unknown) => {
@@ -37,19 +39,50 @@ async function startPeer(
   return { url, pids: [program.pid] };
 }
 
-export function startNginx(scope: Scope, origin: string, sendfile: boolean): Promise<Server> {
-  const values = { origin: new URL(origin).host, sendfile: sendfile ? 'on' : 'off' };
-  return startPeer(scope, 'nginx.conf', values, (file, folder) => [
-    'nginx',
-    '-e',
-    'stderr',
-    '-p',
-    folder,
-    '-c',
-    file,
-  ]);
+const nginx = (file: string, folder: string) => ['nginx', '-e', 'stderr', '-p', folder, '-c', file];
+
+export interface NginxOptions {
+  readonly caches: boolean;
+  readonly sendfile?: boolean;
+  readonly tls?: { readonly port: number; readonly certFile: string; readonly keyFile: string };
 }
 
+export function startNginx(
+  scope: Scope,
+  origin: string,
+  { caches, sendfile, tls }: NginxOptions,
+): Promise<Server> {
+  const secure = tls && [
+    `listen 127.0.0.1:${tls.port} ssl http2; ssl_protocols TLSv1.3;`,
+    `ssl_certificate ${tls.certFile}; ssl_certificate_key ${tls.keyFile};`,
+  ];
+  const values = {
+    origin: new URL(origin).host,
+    sendfile: sendfile ? 'on' : 'off',
+    cache: caches ? 'bench' : 'off',
+    tls: secure?.join(' ') ?? '',
+  };
+  return startPeer(scope, 'nginx.conf', values, nginx);
+}
+
+/** Serves any `/N.bin` with one of a hundred bodies, from the load generator's core. */
+export function startFastOrigin(
+  scope: Scope,
+  bodyOf: (index: number) => Uint8Array,
+  cacheControl = 'max-age=86400',
+): Promise<Server> {
+  const files = Array.from({ length: 100 }, (_, index) => [`${index}.bin`, bodyOf(index)] as const);
+  const root = scope.folder(Object.fromEntries(files));
+  chmodSync(root, 0o755);
+  return startPeer(scope, 'origin.conf', { root, cacheControl }, nginx, LOAD_CORE);
+}
+
+export function startHaproxy(scope: Scope, origin: string): Promise<Server> {
+  const values = { origin: new URL(origin).host };
+  return startPeer(scope, 'haproxy.cfg', values, (file) => ['haproxy', '-db', '-f', file]);
+}
+
+/** With no memory it passes every request on. */
 export function startVarnish(scope: Scope, origin: string, memoryBytes: number): Promise<Server> {
   // Its working folder holds compiled code, which /dev/shm may refuse to run.
   const work = scope.folder();
@@ -57,7 +90,7 @@ export function startVarnish(scope: Scope, origin: string, memoryBytes: number):
   return startPeer(
     scope,
     'varnish.vcl',
-    { originPort: new URL(origin).port },
+    { originPort: new URL(origin).port, passes: String(memoryBytes === 0) },
     (file, _folder, port) => [
       ...[
         'varnishd',
@@ -72,7 +105,27 @@ export function startVarnish(scope: Scope, origin: string, memoryBytes: number):
         'none',
       ],
       // With the default limit on evictions, a large object that needs more of them is cut short.
-      ...['-s', `malloc,${memoryBytes}`, '-p', 'nuke_limit=100000'],
+      ...['-s', `malloc,${memoryBytes || '1m'}`, '-p', 'nuke_limit=100000'],
+      // One pool for its one core, with every thread that it will need started beforehand.
+      ...['-p', 'thread_pools=1', '-p', 'thread_pool_min=200'],
     ],
   );
+}
+
+/** Several instances, with the client hashing each URL to one, which spares them a load balancer. */
+export async function startShardedVarnish(
+  scope: Scope,
+  origin: string,
+  count: number,
+  memoryBytes: number,
+) {
+  const shards = await Promise.all(
+    Array.from({ length: count }, () => startVarnish(scope, origin, memoryBytes)),
+  );
+  const nodes = shards.map((_, index) => ({ id: `${index}`, weight: 1 }));
+  const map = new HomeMap({ epoch: 1, nodes, partitions: [] });
+  return {
+    urlFor: (target: string): string => shards[Number(map.homeOf(target))]!.url,
+    pids: shards.flatMap(({ pids }) => pids),
+  };
 }

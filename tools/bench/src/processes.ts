@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 
 const MICROSECONDS_PER_TICK = 10_000;
@@ -19,6 +20,17 @@ export function cpuMicroseconds(pids: readonly number[]): number {
   return ticks * MICROSECONDS_PER_TICK;
 }
 
-export function residentBytes(pid: number): number {
-  return 1024 * Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]);
+/** `VmRSS` is the resident memory now, and `VmHWM` the most that there has been. */
+export function residentBytes(pid: number, field: 'VmRSS' | 'VmHWM' = 'VmRSS'): number {
+  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+  return 1024 * Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)![1]);
+}
+
+/** For a benchmark in which this very process makes the load. */
+export async function whileOnCore(core: number, work: () => Promise<void>): Promise<void> {
+  const taskset = (...words: string[]) =>
+    execFileSync('taskset', [...words, `${process.pid}`], { encoding: 'utf8' });
+  const before = /: (\S+)/.exec(taskset('-cp'))![1]!;
+  taskset('-acp', `${core}`);
+  await work().finally(() => taskset('-acp', before));
 }

@@ -1,4 +1,7 @@
-type WrkSummary = Record<'requests' | 'bytes' | 'durationUs' | 'errors' | 'p99Us', number>;
+export type WrkSummary = Record<
+  'requests' | 'bytes' | 'durationUs' | 'errors' | 'p99Us' | 'maxUs',
+  number
+>;
 
 /** Reads the line that load.lua prints, and refuses a round in which anything failed. */
 export function readWrkSummary(output: string, bodyBytes: number): WrkSummary {

@@ -15,6 +15,7 @@ const secrets = {
 export interface NodeStatus {
   readonly id: string;
   readonly url: string;
+  readonly metricsUrl: string;
   readonly state: string;
   readonly pid: number;
   readonly memoryBytes: number;

@@ -1,4 +1,4 @@
-import { PeerClient, type NodeView } from '@covey/cluster';
+import { isRunning, PeerClient, type NodeView } from '@covey/cluster';
 import type { Log } from '@covey/telemetry';
 import type { z } from 'zod';
 import type { Ledger } from '../ledger.ts';
@@ -22,7 +22,7 @@ export class MemberCalls {
   }
 
   running(...kinds: ('nodes' | 'dispatchers')[]): NodeView[] {
-    return kinds.flatMap((kind) => this.ledger.view[kind]).filter(({ state }) => state !== 'down');
+    return kinds.flatMap((kind) => this.ledger.view[kind]).filter(isRunning);
   }
 
   ask<Known, Question extends { type: string }>(

@@ -20,7 +20,11 @@ export async function serve(listener: RequestListener) {
 }
 
 /** A dispatcher, and a scripted directory that lists these nodes as up. */
-export async function dispatcher(nodes: { url: string }[], dispatch: DispatchName = 'round-robin') {
+export async function dispatcher(
+  nodes: { url: string }[],
+  dispatch: DispatchName = 'round-robin',
+  fastLane = false,
+) {
   const view = {
     settings: { ...defaultClusterSettings(tmpdir()), dispatch },
     homeMap: { epoch: 1, nodes: [], partitions: [] },
@@ -71,7 +75,8 @@ export async function dispatcher(nodes: { url: string }[], dispatch: DispatchNam
     directories: [directory.url],
     clusterSecret: undefined,
     logLevel: 'silent',
-    fastLane: false,
+    fastLane,
+    frontMemoryBytes: 0,
     purgeFrom: [],
     tlsCert: [],
     trustedProxies: [],

@@ -172,6 +172,12 @@ export const dispatcherGroup = {
       meaning:
         'How many processes share the front door, to use several cores. Their peer and metrics ports count up.',
     },
+    frontMemoryBytes: {
+      name: 'front-memory',
+      type: size(),
+      default: '32MiB',
+      meaning: 'Memory in each dispatcher process for the hottest objects; 0 turns that off.',
+    },
     purgeFrom: {
       name: 'purge-from',
       type: listOf(network),

@@ -1,4 +1,3 @@
-import { admits, usabilityOf, usableOnError } from '@covey/http-cache';
 import {
   LoadError,
   type Content,
@@ -11,32 +10,24 @@ import { SourceFailure } from '@covey/sources';
 import type { Query } from '../query.ts';
 import { preferredCoding } from '../serving/compression.ts';
 import type { Sites } from '../sites/sites.ts';
-import { ageOf, remainingOf, type Meta, type StoredHead } from '../stored-head.ts';
-import { KEEP_WHILE_WANTED_MS, selectorFor } from './describe.ts';
+import type { Meta } from '../stored-head.ts';
+import { CopyFitter } from './copy-fitter.ts';
+import { KEEP_WHILE_WANTED_MS } from './describe.ts';
 import { fetchHead, type FetchContext } from './fetch-head.ts';
 
 /** Tells the object space which copy answers a request, and how to get one from a site's source. */
 export class HttpLoader implements Loader<Query, Meta> {
+  private readonly fitter: CopyFitter;
+
   constructor(
     private readonly sites: Sites,
     private readonly context: FetchContext,
-  ) {}
+  ) {
+    this.fitter = new CopyFitter(sites, (watcher) => context.incarnations.live.has(watcher));
+  }
 
-  /** A fresh copy goes before a stale one, and then a compressed one before its original. */
   fit(copy: Dated<Meta>, query: Query, nowMs: number): number {
-    const { meta: head, version } = copy.content;
-    const { want } = query;
-    if (!head) return 1;
-    if (!this.isFor(head, query)) return 0;
-    if (head.watcher !== undefined && !this.context.incarnations.live.has(head.watcher)) return 0;
-    if (want.kind === 'compressed' && (!head.compressed || version !== want.version)) return 0;
-    const remainingMs = remainingOf(copy, nowMs);
-    const rank = (remainingMs > 0 ? 3 : 1) + (head.compressed ? 1 : 0);
-    if (want.kind === 'stand-in') return usableOnError(head, remainingMs) ? rank : 0;
-    const usability = usabilityOf(head, ageOf(copy, nowMs), remainingMs, query.demands);
-    return usability === 'usable' || (usability === 'refresh' && want.kind !== 'refresh')
-      ? rank
-      : 0;
+    return this.fitter.fit(copy, query, nowMs);
   }
 
   laneOf(query: Query, known: Content<Meta> | undefined): string | undefined {
@@ -52,7 +43,7 @@ export class HttpLoader implements Loader<Query, Meta> {
     if (!head) return audience;
     // Each use of such a response needs a validation of its own, so there is nothing to wait for.
     if (head.lifetimeMs + head.staleWhileRevalidateMs <= head.initialAgeMs) return undefined;
-    return `${audience}${head.codings ? query.codings : ''}${head.vary ? this.selectorFor(query, head.vary.names) : ''}`;
+    return `${audience}${head.codings ? query.codings : ''}${head.vary ? this.fitter.selectorFor(query, head.vary.names) : ''}`;
   }
 
   async load(key: string, query: Query, held: readonly Copy<Meta>[]): Promise<Loaded<Meta>> {
@@ -81,7 +72,7 @@ export class HttpLoader implements Loader<Query, Meta> {
           body: await this.context.blocks.read(site, key, query, want),
         };
       }
-      const usable = held.filter(({ content }) => this.isFor(content.meta!, query));
+      const usable = held.filter(({ content }) => this.fitter.isFor(content.meta!, query));
       const stale = usable.find(({ content }) => content.meta!.compressed) ?? usable[0];
       return await fetchHead(this.context, {
         site,
@@ -93,24 +84,5 @@ export class HttpLoader implements Loader<Query, Meta> {
     } catch (error) {
       throw error instanceof SourceFailure ? new LoadError(error.message, error.code) : error;
     }
-  }
-
-  /** Whether a copy is of the response that this request would get, fresh or not. */
-  private isFor(head: StoredHead, query: Query): boolean {
-    if (head.codings !== undefined && head.codings !== query.codings) return false;
-    if (
-      head.compressed &&
-      (head.compressed.coding !== preferredCoding(query.codings) || query.range)
-    )
-      return false;
-    return (
-      admits(head, query.demands) &&
-      (!head.vary || head.vary.selector === this.selectorFor(query, head.vary.names))
-    );
-  }
-
-  private selectorFor(query: Query, names: readonly string[]): string {
-    const site = this.sites.named(query.site);
-    return site ? selectorFor(site, query, names) : '';
   }
 }

@@ -1,8 +1,11 @@
+import { acceptedCodings, demandsOf, NO_DEMANDS } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import type { ObjectSpace } from '@covey/object-space';
-import type { Query } from '../query.ts';
+import { firstRangeOf, type Clients } from '../client.ts';
+import { RESPONSE, type Query } from '../query.ts';
 import type { Site } from '../sites/site.ts';
 import type { Meta } from '../stored-head.ts';
+import { isPlain } from './representation.ts';
 
 export type HttpSpace = ObjectSpace<Query, Meta>;
 
@@ -13,4 +16,38 @@ export interface Lookup {
   readonly site: Site;
   readonly key: string;
   readonly query: Query;
+  /** It has no condition and no range. */
+  readonly plain: boolean;
+}
+
+/** What to look for in the cache, or why the cache has no part in the request. */
+export function lookupFor(
+  space: HttpSpace,
+  site: Site,
+  request: HttpRequest,
+  clients: Clients,
+): Lookup | 'method' | 'malformed' | 'bypass' | 'request' {
+  const { method, headers, host } = request;
+  if (method !== 'GET' && method !== 'HEAD') return 'method';
+  const target = site.targetOf(request.target);
+  if (target === undefined) return 'malformed';
+  if (site.bypasses(target, headers) || ((request.body || request.upgrade) && site.isOrigin))
+    return 'bypass';
+  const demands = site.isOrigin ? demandsOf(headers, site.obeysDirectives) : NO_DEMANDS;
+  if (demands.noStore) return 'request';
+
+  const client = site.isOrigin ? clients.of(request) : undefined;
+  const plain = isPlain(request);
+  const query: Query = {
+    site: site.name,
+    target,
+    codings: acceptedCodings(headers.get('accept-encoding')),
+    demands,
+    client,
+    range: plain ? undefined : firstRangeOf(request),
+    want: RESPONSE,
+    trace: request.span?.traceparent,
+  };
+  const key = site.keyOf(target, host, client?.protocol ?? '');
+  return { space, request, site, key, query, plain };
 }

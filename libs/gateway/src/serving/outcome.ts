@@ -8,7 +8,7 @@ export type Uncached = 'method' | 'bypass' | 'request' | 'miss';
 
 /** Where a response came from, or why the cache had no part in it. */
 export type Outcome =
-  | { readonly kind: 'hit'; readonly from: 'local' | 'peer' }
+  | { readonly kind: 'hit'; readonly from: 'front' | 'local' | 'peer' }
   /** The source failed, and a stale copy stood in. */
   | { readonly kind: 'stand-in'; readonly staleSeconds: number }
   | {
@@ -68,6 +68,9 @@ export function cacheStatusIn({ fieldLines, extraLines }: HttpResponse): string 
   return lines.at(-1)?.[1] ?? '';
 }
 
+export const isHitIn = (response: HttpResponse): boolean =>
+  cacheStatusIn(response).startsWith('covey; hit');
+
 /** The `detail` of a hit, or else the `fwd` reason. */
 export const outcomeIn = (cacheStatus: string): string | undefined =>
   /(?:detail|fwd)=([\w-]+)/.exec(cacheStatus)?.[1];
@@ -75,12 +78,12 @@ export const outcomeIn = (cacheStatus: string): string | undefined =>
 /** Writes outcomes as a Cache-Status field line (RFC 9211). */
 export class CacheStatus {
   private readonly ending: string;
-  private readonly hits: Record<'local' | 'peer', string>;
+  private readonly hits: Record<'front' | 'local' | 'peer', string>;
 
   constructor(node: string) {
     this.ending = `; node=${/^[a-z*][\w.:/-]*$/i.test(node) ? node : JSON.stringify(node)}\r\n`;
     const hit = (from: string) => `Cache-Status: covey; hit; detail=${from}${this.ending}`;
-    this.hits = { local: hit('local'), peer: hit('peer') };
+    this.hits = { front: hit('front'), local: hit('local'), peer: hit('peer') };
   }
 
   lineFor(outcome: Outcome): string {

@@ -1,5 +1,6 @@
 import { filterFields, invalidatedTargets, toFieldLines, toFieldMap } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
+import type { SourceResponse } from '@covey/sources';
 import { forwardedFields } from '../loading/forwarding.ts';
 import type { Client } from '../query.ts';
 import type { Site } from '../sites/site.ts';
@@ -36,15 +37,22 @@ export async function pass(
     })
     .finally(stopWatching);
   if (!response) return notice(499, 'The client has left.');
-  const { status, fields, body, tunnel } = response;
-  const headers = toFieldMap(fields);
-  const keys = invalidatedTargets(request, status, headers).flatMap((changed) => {
+  const headers = toFieldMap(response.fields);
+  const keys = invalidatedTargets(request, response.status, headers).flatMap((changed) => {
     const cached = site.targetOf(changed);
     return cached === undefined
       ? []
       : ['http', 'https'].map((protocol) => site.keyOf(cached, host, protocol));
   });
   if (keys.length > 0) await space.invalidate(keys);
+  return replyOf(response, headers);
+}
+
+/** An upstream server's response, as a lane writes it. */
+export function replyOf(
+  { status, fields, body, tunnel }: SourceResponse,
+  headers = toFieldMap(fields),
+): Reply {
   const length = headers.get('content-length');
   return {
     status,

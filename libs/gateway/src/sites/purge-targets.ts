@@ -1,5 +1,6 @@
 import type { PurgeRequest } from '@covey/cluster';
 import type { Purge, PurgeTarget } from '@covey/object-space';
+import type { HttpSpace } from '../serving/lookup.ts';
 import type { Site } from './site.ts';
 import type { Sites } from './sites.ts';
 
@@ -12,11 +13,19 @@ export function parseAddress(address: string): { host: string | undefined; targe
   return { host: host?.toLowerCase(), target };
 }
 
-/** Says which keys an operator's purge means. In doubt it means more, which costs only a fetch. */
-export function purgeOf(
-  { urls = [], prefixes = [], tags, all, soft }: PurgeRequest,
+/** With no request, the cache is emptied. */
+export function applyPurge(
+  space: HttpSpace,
   sites: Sites,
-): Purge {
+  position: string,
+  request: PurgeRequest | undefined,
+): void {
+  if (request) space.purge(position, purgeOf(request, sites));
+  else space.resetPurges(position);
+}
+
+/** Says which keys an operator's purge means. In doubt it means more, which costs only a fetch. */
+function purgeOf({ urls = [], prefixes = [], tags, all, soft }: PurgeRequest, sites: Sites): Purge {
   const targetsOf = (
     address: string,
     spellings: (site: Site, target: string) => (string | undefined)[],

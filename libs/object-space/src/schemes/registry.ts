@@ -13,6 +13,8 @@ import { SummaryScheme } from './summary/summary.ts';
 
 interface Registered {
   readonly Scheme: new (node: SpaceNode) => Scheme;
+  /** It tracks and invalidates the copies of members that are not in the map. */
+  readonly takesFronts?: true;
   /** The policies it goes with, its default first, and why no other does. */
   readonly only?: { readonly policies: readonly PolicyName[]; readonly because: string };
 }
@@ -23,7 +25,7 @@ const withoutReplicas = {
 };
 
 const schemes = {
-  home: { Scheme: HomeScheme },
+  home: { Scheme: HomeScheme, takesFronts: true },
   alone: { Scheme: AloneScheme, only: withoutReplicas },
   sharded: { Scheme: ShardedScheme, only: withoutReplicas },
   hints: {
@@ -46,6 +48,9 @@ export const schemeNames = Object.keys(schemes) as [SchemeName, ...SchemeName[]]
 export function createScheme(name: SchemeName, node: SpaceNode): Scheme {
   return new schemes[name].Scheme(node);
 }
+
+export const takesFronts = (scheme: SchemeName): boolean =>
+  (schemes[scheme] as Registered).takesFronts ?? false;
 
 /** The policies that a scheme goes with, its default first. */
 export function policiesOf(scheme: SchemeName): readonly PolicyName[] {

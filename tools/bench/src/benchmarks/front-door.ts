@@ -19,6 +19,8 @@ export const slowNode: Benchmark = async function* (scope, { rounds, seconds }) 
     scope.folder({ a: 'x'.repeat(4096) }),
     '--nodes',
     '4',
+    // Else the one URL would never reach a node.
+    ...['--front-memory', '0'],
   ]);
   const { pid } = cluster.nodes[0]!;
   let slowing = true;
@@ -93,7 +95,7 @@ export const aborts: Benchmark = async function* (scope) {
       rows.push({
         aborted,
         descriptors: total((pid) => readdirSync(`/proc/${pid}/fd`).length),
-        residentBytes: total(residentBytes),
+        residentBytes: total((pid) => residentBytes(pid)),
       });
     }
     if (aborted < ABORTS) await Promise.all(Array.from({ length: AT_ONCE }, abort));

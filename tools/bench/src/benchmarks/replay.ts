@@ -21,6 +21,7 @@ export const replayLog: Benchmark = async function* (scope, { log }) {
       scheme,
       '--dispatch',
       'round-robin',
+      ...['--front-memory', '0'],
     ];
     const cluster = await Cluster.serve(scope, [site, ...args]);
     const counts = { local: 0, peer: 0, source: 0 };

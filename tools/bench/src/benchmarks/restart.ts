@@ -23,6 +23,7 @@ export const restart: Benchmark = async function* (scope, { log }) {
       `${NODES}`,
       '--memory',
       `${memoryPerNode(workload)}`,
+      ...['--front-memory', '0'],
     ]);
     let answers = 0;
     const restartInTurn = async (): Promise<void> => {

@@ -1,11 +1,10 @@
 import { ask, Cluster } from '@covey/harness';
 import { defaultClusterSettings } from '@covey/config';
 import { replay as simulate, sumOf } from '@covey/simulator';
-import { HomeMap } from '@covey/tables';
 import type { Benchmark, Table } from '../benchmark.ts';
 import { percent, whole } from '../figures.ts';
 import { startOrigin } from '../origin.ts';
-import { startVarnish } from '../peers.ts';
+import { startShardedVarnish } from '../peers.ts';
 import { memoryPerNode, NODES, replay, workloadFor, type Workload } from '../workload.ts';
 
 type Trips = { cache: string; originRequests: number };
@@ -27,20 +26,15 @@ export const sharded: Benchmark = async function* (scope, { log }) {
     `${NODES}`,
     '--memory',
     `${memoryBytes}`,
+    // The front cache would be memory that Varnish does not get.
+    ...['--front-memory', '0'],
   ]);
   await replay(cluster.url, workload, 4);
   await cluster.program.stop();
   count('Covey');
 
-  const shards = await Promise.all(
-    Array.from({ length: NODES }, () => startVarnish(scope, origin.url, memoryBytes)),
-  );
-  const map = new HomeMap({
-    epoch: 1,
-    nodes: shards.map((_, index) => ({ id: `${index}`, weight: 1 })),
-    partitions: [],
-  });
-  await replay((target) => ask(shards[Number(map.homeOf(target))]!.url, target), workload, 4);
+  const { urlFor } = await startShardedVarnish(scope, origin.url, NODES, memoryBytes);
+  await replay((target) => ask(urlFor(target), target), workload, 4);
   count('Varnish, sharded');
   rows.push({ cache: 'Covey, simulated', originRequests: await predict(workload, memoryBytes) });
 

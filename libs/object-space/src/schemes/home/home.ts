@@ -101,6 +101,10 @@ export class HomeScheme implements Scheme {
     this.register.onMapChanged();
   }
 
+  onFrontLeft(): void {
+    this.register.onMapChanged();
+  }
+
   onTick(nowMs: number): void {
     this.register.onTick();
     this.reporter.onTick(nowMs);
@@ -191,14 +195,14 @@ export class HomeScheme implements Scheme {
 
   /** If the home holds a copy that does not fit, the holders' are most likely as stale. */
   private holdersToTry(key: string, asker: NodeId): readonly NodeId[] {
-    const holders = this.register.holdersOf(key);
+    const holders = this.register.nodesHolding(key);
     if (holders.length === 0 || this.node.isLoading(key)) return [];
     if (this.node.known(key)?.variant === '') return [];
     return holders.filter((holder) => holder !== asker).slice(0, MAX_REFERRED_HOLDERS);
   }
 
   private someHolder(key: string, asker: NodeId): readonly NodeId[] {
-    const holders = this.register.holdersOf(key).filter((holder) => holder !== asker);
+    const holders = this.register.nodesHolding(key).filter((holder) => holder !== asker);
     return holders.splice(Math.floor(this.node.environment.random() * holders.length), 1);
   }
 }

@@ -25,6 +25,13 @@ export class Register {
     return this.table.get(key)?.holders ?? [];
   }
 
+  /** The holders that may be asked for their copy. */
+  nodesHolding(key: string): readonly NodeId[] {
+    const { fronts } = this.node;
+    const holders = this.holdersOf(key);
+    return fronts.length === 0 ? holders : holders.filter((holder) => !fronts.includes(holder));
+  }
+
   /** The objects that the home holds itself, then those that only others hold. */
   *rows(): Generator<Tracked, void> {
     const { node } = this;
@@ -112,7 +119,7 @@ export class Register {
   /** With no copy at the home, the longest-standing holder has the master copy. */
   private roleOf(record: GlobalRecord, holder: NodeId): Role {
     const atHome = this.node.known(record.key) !== undefined || this.node.isLoading(record.key);
-    return !atHome && record.holders[0] === holder ? 'master' : 'replica';
+    return !atHome && this.nodesHolding(record.key)[0] === holder ? 'master' : 'replica';
   }
 
   private setCount(record: GlobalRecord, count: number): number {
@@ -134,8 +141,9 @@ export class Register {
   }
 
   private forgetDeparted(record: GlobalRecord): void {
+    const { map, fronts } = this.node;
     for (const holder of record.holders.slice()) {
-      if (!this.node.map.nodeIds.includes(holder)) this.release(record, holder);
+      if (!map.nodeIds.includes(holder) && !fronts.includes(holder)) this.release(record, holder);
     }
   }
 }

@@ -1,0 +1,120 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { formatSize } from '@covey/config';
+import { ask, Cluster, seededBytes, until, type Scope } from '@covey/harness';
+import { LOAD_CORE, SERVER_CORE, type Benchmark, type Table } from '../benchmark.ts';
+import { whole } from '../figures.ts';
+import { fill, wrk } from '../load.ts';
+import { startFastOrigin } from '../peers.ts';
+import { residentBytes } from '../processes.ts';
+import { race } from '../race.ts';
+
+const MIB = 2 ** 20;
+const TURNOVERS = 4;
+
+async function startNode(scope: Scope, origin: string, args: readonly string[]) {
+  const cluster = await Cluster.serve(scope, [origin, '--nodes', '1', ...args], {
+    core: SERVER_CORE,
+  });
+  const { url, pid, metricsUrl } = cluster.nodes[0]!;
+  const metric = async (name: string): Promise<number> =>
+    Number(new RegExp(`^${name} (.*)`, 'm').exec((await ask(metricsUrl, '/metrics')).text)![1]);
+  return { cluster, url, pid, pids: [pid], metric };
+}
+
+type Peak = { limitBytes: number; largestBytes: number; usedBytes: number; peakBytes: number };
+
+/** The most resident memory while new objects, with sizes spread evenly in scale, replace the old. */
+export const churn: Benchmark = async function* (scope) {
+  const rows: Peak[] = [];
+  for (const [limitBytes, largestBytes] of [
+    [256 * MIB, MIB],
+    [256 * MIB, 16 * 1024],
+    [2048 * MIB, MIB],
+  ] as const) {
+    const sizeOf = (index: number) => Math.floor(100 * (largestBytes / 100) ** (index / 99));
+    const meanBytes =
+      Array.from({ length: 100 }, (_, i) => sizeOf(i)).reduce((a, b) => a + b) / 100;
+    const origin = await startFastOrigin(scope, (index) => seededBytes(`${index}`, sizeOf(index)));
+    const node = await startNode(scope, origin.url, ['--memory', `${limitBytes}`]);
+    await fill(scope, node.url, Math.ceil((TURNOVERS * limitBytes) / meanBytes));
+    const usedBytes = await node.metric('covey_cache_used_bytes');
+    rows.push({ limitBytes, largestBytes, usedBytes, peakBytes: residentBytes(node.pid, 'VmHWM') });
+    await scope.end();
+  }
+  const table: Table<Peak> = {
+    title: `A node's peak resident memory while ${TURNOVERS} times its limit goes through it`,
+    rows,
+    cells: ({ limitBytes, largestBytes, usedBytes, peakBytes }) => ({
+      '--memory': formatSize(limitBytes),
+      Objects: `100B to ${formatSize(largestBytes)}`,
+      'In use, MiB': whole(usedBytes / MIB),
+      'Peak, MiB': whole(peakBytes / MIB),
+      'Allowed, MiB': whole((1.25 * limitBytes) / MIB + 120),
+    }),
+  };
+  yield table;
+};
+
+type Stall = { during: string; longestMs: number };
+
+/** A million objects of 100 bytes against a tenth as many, then the longest wait in background work. */
+export const million: Benchmark = async function* (scope, options) {
+  const sizeBytes = 100;
+  const origin = await startFastOrigin(scope, (index) => seededBytes(`${index}`, sizeBytes));
+  async function filled(count: number) {
+    const node = await startNode(scope, origin.url, ['--memory', '2GiB']);
+    await fill(scope, node.url, count);
+    if ((await node.metric('covey_cache_copies')) !== count) throw new Error('not all is held');
+    return { ...node, objects: { count, sizeBytes } };
+  }
+  const [few, many] = [await filled(100_000), await filled(1_000_000)];
+  const title = 'Local hits on 100 bytes, over as many objects as the node holds';
+  const servers = { '100,000': few, '1,000,000': many };
+  yield await race(scope, { title, servers, objects: few.objects }, options);
+
+  const rows: Stall[] = [];
+  async function watch(during: string, work: () => Promise<unknown>): Promise<void> {
+    const probe = { url: many.url, objects: { count: 1, sizeBytes }, connections: 1, seconds: 2 };
+    const row = { during, longestMs: 0 };
+    let working = true;
+    const watching = async (): Promise<void> => {
+      while (working) {
+        const { maxUs } = await wrk(scope, { ...probe, mode: 'time' });
+        row.longestMs = Math.max(row.longestMs, maxUs / 1000);
+      }
+    };
+    await Promise.all([
+      watching(),
+      sleep(500)
+        .then(work)
+        .finally(() => (working = false)),
+    ]);
+    rows.push(row);
+  }
+  const { cluster } = many;
+  await watch('Nothing', () => sleep(5000));
+  await watch('Aging', async () => {
+    await cluster.api('/settings', { agingPeriodMs: 15_000 }, 'PATCH');
+    await sleep(20_000);
+    await cluster.api('/settings', { agingPeriodMs: 3_600_000 }, 'PATCH');
+  });
+  await watch('Listing the hottest', () => cluster.api('/hottest'));
+  await watch('Reports to a new home', async () => {
+    await cluster.add('handler', 'n2', ['--memory', '2GiB'], { core: LOAD_CORE });
+    await sleep(25_000);
+  });
+  await watch('A purge of them all, by prefix', async () => {
+    await cluster.api('/purge', { prefixes: ['/'] });
+    await until(
+      'they are gone',
+      async () => (await many.metric('covey_cache_copies')) < 10,
+      120_000,
+    );
+  });
+  const table: Table<Stall> = {
+    title: 'The longest wait of a client that asks without pause, with a million objects held',
+    rows,
+    cells: ({ during, longestMs }) => ({ During: during, 'Longest ms': longestMs.toFixed(1) }),
+  };
+  yield table;
+};
