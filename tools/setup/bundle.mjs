@@ -1,15 +1,19 @@
 // Bundles the app in the current folder into dist/main.js.
-import { readFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url)));
 
-/** How esbuild turns the app in the current folder into one file that needs nothing but Node. */
+/** How esbuild turns the app in the current folder into files that need nothing but Node. */
 export const bundleOptions = {
   entryPoints: ['src/main.ts'],
   outdir: 'dist',
   bundle: true,
+  // Half of a start is spent parsing, so what only some processes need is in files of its own.
+  splitting: true,
+  chunkNames: 'parts/[name]-[hash]',
+  mainFields: ['module', 'main'],
   platform: 'node',
   target: 'node20',
   format: 'esm',
@@ -22,6 +26,9 @@ export const bundleOptions = {
 };
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  rmSync('dist/parts', { recursive: true, force: true });
+  mkdirSync('dist', { recursive: true });
+  writeFileSync('dist/package.json', `${JSON.stringify({ type: 'module', private: true })}\n`);
   // esbuild has already printed what went wrong.
-  await build(bundleOptions).catch(() => process.exit(1));
+  await build({ ...bundleOptions, minifyWhitespace: true, lineLimit: 160 }).catch(() => process.exit(1));
 }

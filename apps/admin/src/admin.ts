@@ -21,11 +21,11 @@ const SAFETY_HEADERS = {
  * sends the token itself, which no other site can make a browser do.
  */
 export async function startAdmin(settings: AdminSettings): Promise<RunningApp> {
-  const telemetry = new Telemetry('admin', 'admin', settings.logLevel);
+  const telemetry = await Telemetry.start('admin', 'admin', settings.logLevel);
   const relay = new DirectoryRelay(settings.directories, telemetry.tracer);
   // It is of use with the directory down, too: it says so.
   telemetry.watch({ read: () => ({}), unready: () => undefined });
-  telemetry.routes
+  (await telemetry.routes())
     .use((_request, response, next) => (response.set(SAFETY_HEADERS), next()))
     .use(settings.relaysMembers ? ['/api', '/member'] : '/api', relay.routes)
     .use(express.static(CONSOLE))

@@ -3,7 +3,7 @@ import { urlOf, UserError, type DirectorySettings, type RunningApp } from '@cove
 import { causeOf, type Log } from '@covey/telemetry';
 import { Telemetry } from '@covey/telemetry/app';
 import type { ErrorRequestHandler } from 'express';
-import { z } from 'zod';
+import * as z from 'zod';
 import { adminApi } from './api/admin-api.ts';
 import { memberRoutes } from './api/member-routes.ts';
 import { ApiError } from './api-error.ts';
@@ -18,8 +18,8 @@ import type { Store } from './store/store.ts';
 
 /** The home-node directory: the members' heartbeats and the admin API, on one port. */
 export async function startDirectory(settings: DirectorySettings): Promise<RunningApp> {
-  const telemetry = new Telemetry('directory', 'directory', settings.logLevel);
-  const { log, routes: app } = telemetry;
+  const telemetry = await Telemetry.start('directory', 'directory', settings.logLevel);
+  const [{ log }, app] = [telemetry, await telemetry.routes()];
   const { redis, clusterSecret } = settings;
   const store =
     redis === undefined

@@ -29,7 +29,7 @@ const CLOSE_GRACE_MS = 20_000;
 /** The front door: its ports, answered from the front cache or relayed to the nodes that the directory lists. */
 export async function startDispatcher(settings: DispatcherSettings): Promise<RunningApp> {
   const { id, clusterSecret: secret } = settings;
-  const telemetry = new Telemetry('dispatcher', id, settings.logLevel);
+  const telemetry = await Telemetry.start('dispatcher', id, settings.logLevel);
   const { log, tracer } = telemetry;
   const self = { id, secret };
   const refusalLines = new CacheStatus(id).lineFor(uncached('bypass'));

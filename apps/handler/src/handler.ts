@@ -31,7 +31,7 @@ const LAST_REQUESTS_MS = 300;
 /** A request-handler node: the site's port, the peer port and the directory, around one gateway. */
 export async function startHandler(settings: HandlerSettings): Promise<RunningApp> {
   const { id, memoryBytes, advertiseHost, clusterSecret: secret } = settings;
-  const telemetry = new Telemetry('handler', id, settings.logLevel);
+  const telemetry = await Telemetry.start('handler', id, settings.logLevel);
   const { log, tracer } = telemetry;
   const self = { id, secret };
   const peers = new PeerClient(self, log);

@@ -1,6 +1,6 @@
 import { clusterSettingsSchema, type ClusterSettings } from '@covey/config';
 import type { HomeMapData, NodeId } from '@covey/tables';
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** Only a node that is `up` takes traffic. One that is `behind` has a purge to apply. */
 export const memberStateSchema = z.enum(['joining', 'up', 'behind', 'draining', 'down']);

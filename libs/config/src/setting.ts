@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { ValueType } from './value-types.ts';
 
 export const appNames = ['dispatcher', 'handler', 'directory', 'admin'] as const;

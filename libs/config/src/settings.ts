@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { cachingGroup } from './declared/caching.ts';
 import { clusterGroup } from './declared/cluster.ts';
 import { folderGroup, pagesGroup, siteGroup } from './declared/site.ts';

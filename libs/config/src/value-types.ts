@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { formatSize, parseDuration, parseSize } from './quantities.ts';
 import { UserError } from './user-error.ts';
 

@@ -1,42 +1,36 @@
-// Kept out of the index, so that what only logs does not load Express and the OpenTelemetry SDK.
+// Kept out of the index, so that what only logs does not load OpenTelemetry.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import express, { type Express } from 'express';
+import type { Express } from 'express';
 import { createLog, type Log, type LogLevel } from './log.ts';
-import { toPrometheus, type Readings } from './metrics.ts';
+import type { Readings } from './metrics.ts';
 import { SdkTracer } from './sdk-tracer.ts';
-
-export interface Vitals {
-  read(): Readings;
-  /** Why the app should get no traffic, if it should not. */
-  unready(): string | undefined;
-}
+import type { Vitals } from './vitals-routes.ts';
 
 /** What one app tells of itself: its log, its spans, its metrics and its health. */
 export class Telemetry {
-  readonly log: Log;
-  readonly tracer: SdkTracer;
-  /** The app's own routes, if it has any, follow those for health and metrics. */
-  readonly routes: Express = express().disable('x-powered-by').disable('etag');
-  private readonly server = createServer(this.routes);
+  private app: Promise<Express> | undefined;
+  private readonly server = createServer(
+    (request, response) => void this.routes().then((app) => void app(request, response), () => response.destroy()),
+  );
   private vitals: Vitals = { read: () => ({}), unready: () => 'starting' };
 
-  constructor(app: string, id: string, level: LogLevel) {
-    this.log = createLog(id, level);
-    this.tracer = new SdkTracer(`covey-${app}`, id, this.log);
-    this.routes
-      .get('/healthz', (_request, response) => void response.type('text').send('ok\n'))
-      .get('/readyz', (_request, response) => {
-        const reason = this.vitals.unready();
-        response
-          .status(reason ? 503 : 200)
-          .type('text')
-          .send(`${reason ?? 'ok'}\n`);
-      })
-      .get('/metrics', (_request, response) => {
-        response.type('text/plain; version=0.0.4').send(toPrometheus(this.read()));
-      });
+  static async start(app: string, id: string, level: LogLevel): Promise<Telemetry> {
+    const log = createLog(id, level);
+    return new Telemetry(log, await SdkTracer.start(`covey-${app}`, id, log));
+  }
+
+  private constructor(
+    readonly log: Log,
+    readonly tracer: SdkTracer,
+  ) {}
+
+  /** Health and metrics, which an app may add its own to. Express is loaded when first needed. */
+  routes(): Promise<Express> {
+    return (this.app ??= import('./vitals-routes.ts').then(({ vitalsRoutes }) =>
+      vitalsRoutes({ read: () => this.read(), unready: () => this.vitals.unready() }),
+    ));
   }
 
   watch(vitals: Vitals): void {

@@ -1,5 +1,5 @@
 import * as api from '@opentelemetry/api';
-import { NodeSDK, resources, tracing } from '@opentelemetry/sdk-node';
+import { AlwaysOffSampler, AlwaysOnSampler, TracerProvider } from '@opentelemetry/sdk-trace';
 import { causeOf, type Log } from './log.ts';
 import { RecentSpans, type SpanRecord } from './recent-spans.ts';
 import { exportsTraces, Sampling } from './sampling.ts';
@@ -20,15 +20,31 @@ const contextOf = ({ traceId, spanId }: SpanName): api.SpanContext => ({
   traceFlags: api.TraceFlags.SAMPLED,
 });
 
+export interface Provider {
+  getTracer(name: string): api.Tracer;
+  shutdown(): Promise<void>;
+}
+
+async function providerFor(service: string, member: string): Promise<Provider> {
+  const disabled = process.env.OTEL_SDK_DISABLED?.trim().toLowerCase() === 'true';
+  if (!disabled && exportsTraces(process.env))
+    return (await import('./node-sdk.ts')).startNodeSdk(service, member);
+  return new TracerProvider({ sampler: disabled ? new AlwaysOffSampler() : new AlwaysOnSampler() });
+}
+
 /** Makes spans on the OpenTelemetry SDK, which batches them in a bounded queue and exports them. */
 export class SdkTracer implements Tracer {
   readonly recent = new RecentSpans();
   readonly samplesAny: boolean;
   private readonly sampling: Sampling;
-  private readonly sdk: NodeSDK;
   private readonly tracer: api.Tracer;
 
-  constructor(
+  static async start(service: string, member: string, log: Log): Promise<SdkTracer> {
+    return new SdkTracer(await providerFor(service, member), service, member, log);
+  }
+
+  private constructor(
+    private readonly sdk: Provider,
     private readonly service: string,
     private readonly member: string,
     private readonly log: Log,
@@ -37,23 +53,7 @@ export class SdkTracer implements Tracer {
       log.warn({ problem }, 'the default sampler is used'),
     );
     this.samplesAny = this.sampling.ratio > 0;
-    this.sdk = new NodeSDK({
-      resource: resources.defaultResource().merge(
-        resources.resourceFromAttributes({
-          'service.name': service,
-          'service.instance.id': member,
-        }),
-      ),
-      // The process detector would export the command line, which may hold a Redis password.
-      resourceDetectors: [resources.envDetector],
-      sampler: new tracing.AlwaysOnSampler(),
-      spanProcessors: exportsTraces(process.env) ? undefined : [new tracing.NoopSpanProcessor()],
-      contextManager: null as never,
-      metricReaders: [],
-      logRecordProcessors: [],
-    });
-    this.sdk.start();
-    this.tracer = api.trace.getTracer('covey');
+    this.tracer = sdk.getTracer('covey');
   }
 
   sample(claimed: string | undefined, trusted: boolean): Sampled | undefined {

@@ -10,7 +10,7 @@ import {
   SIGNATURE_HEADER,
 } from '@covey/cluster';
 import express, { Router, type Response } from 'express';
-import { z } from 'zod';
+import * as z from 'zod';
 import { ApiError } from '../api-error.ts';
 import type { Parts } from '../parts.ts';
 import { isFresh } from '../tickets.ts';

@@ -14,7 +14,7 @@ import {
 } from '@covey/cluster';
 import { dispatchNames } from '@covey/dispatch';
 import { policiesOf } from '@covey/object-space';
-import { z } from 'zod';
+import * as z from 'zod';
 import { ApiError } from '../api-error.ts';
 import { nodeNamed } from '../members.ts';
 import { homeShares, hottest, inspect, tablePage } from '../reports/objects.ts';

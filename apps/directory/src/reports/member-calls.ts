@@ -1,6 +1,6 @@
 import { isRunning, PeerClient, type NodeView } from '@covey/cluster';
 import type { Log } from '@covey/telemetry';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { Ledger } from '../ledger.ts';
 
 export interface Answer<Known> {

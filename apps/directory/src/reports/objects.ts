@@ -7,7 +7,7 @@ import {
   type PageQuery,
 } from '@covey/cluster';
 import type { HomeMapData } from '@covey/tables';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { ApiError } from '../api-error.ts';
 import { unreachableIn, type MemberCalls } from './member-calls.ts';
 

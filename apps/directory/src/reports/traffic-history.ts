@@ -1,6 +1,6 @@
 import type { MemberTraffic, Traffic, TrafficRates, TrafficSample } from '@covey/cluster';
 import { LATENCY_BOUNDS_SECONDS, type Readings } from '@covey/telemetry';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { MemberCalls } from './member-calls.ts';
 
 const INTERVAL_MS = 2000;

@@ -1,6 +1,6 @@
 import { memberSchema, memberStateSchema, processSchema, type PurgeEntry } from '@covey/cluster';
 import { clusterSettingsSchema, UserError } from '@covey/config';
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** The version of all that a store keeps. A change needs a migration in `parseState`. */
 export const FORMAT = 1;

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { purgeRequestSchema } from '../purge.ts';
 import { viewSchema } from '../view.ts';
 

@@ -1,5 +1,5 @@
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { Kind, PEER_PROTOCOL, type Frame } from './frames.ts';
 
 export interface Identity {

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** What the settings may be changed to. */
 export const choicesSchema = z.object({

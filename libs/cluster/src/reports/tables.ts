@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { copySchema } from './inspection.ts';
 
 export const pageQuerySchema = z.object({

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 const rates = z.object({
   requests: z.number().describe('Responses to clients, a second.'),

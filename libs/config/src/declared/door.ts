@@ -1,7 +1,7 @@
 import type { Group } from '../setting.ts';
 import { integer, listOf, network, oneOf, onOff, path, port, scalar } from '../value-types.ts';
 import { resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 
 const logFile = scalar('FILE', 'a path, or - for standard output', z.string(), (name, baseDir) =>
   name === '-' ? name : resolve(baseDir, name),

@@ -1,5 +1,5 @@
 import { logLevels } from '@covey/telemetry';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Group } from '../setting.ts';
 import { UserError } from '../user-error.ts';
 import { host, httpUrl, identifier, integer, listOf, onOff, oneOf } from '../value-types.ts';

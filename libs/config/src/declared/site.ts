@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Group } from '../setting.ts';
 import { duration, identifier, listOf, onOff, rules } from '../value-types.ts';
 import { escapePath, headerValue, scalar, text } from '../value-types.ts';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Group } from '../setting.ts';
 import { UserError } from '../user-error.ts';
 import {

@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 
 import type { UpstreamSettings } from '@covey/config';
 import { causeOf } from '@covey/telemetry';
-import { Pool, type Dispatcher } from 'undici';
+import type { Dispatcher, Pool } from 'undici';
 import { UpstreamFailure, type SourceRequest, type SourceResponse } from '../source.ts';
 import { exchange } from './exchange.ts';
 import { Relay } from './relay.ts';
@@ -15,7 +15,8 @@ const MAX_HEAD_BYTES = 64 * 1024;
 
 /** One HTTP server, over lasting connections. */
 export class Upstream {
-  private readonly pool: Pool;
+  private pool: Pool | undefined;
+  private readonly poolOptions: Pool.Options;
   private readonly relay: Relay;
   private readonly serverName: string | undefined;
 
@@ -34,7 +35,7 @@ export class Upstream {
       ca: originCa,
       serverName: this.serverName,
     });
-    this.pool = new Pool(url.origin, {
+    this.poolOptions = ({
       connect: { timeout: connectTimeoutMs, ca: originCa, autoSelectFamily: true },
       headersTimeout: responseTimeoutMs,
       bodyTimeout: settings.bodyTimeoutMs,
@@ -56,6 +57,11 @@ export class Upstream {
       // undici closes the connection after a HEAD or a body unless told that it need not.
       reset: false,
     };
+    if (!this.pool) {
+      // A dispatcher, and a node with a folder, never pay for loading it.
+      const { Pool } = (await import('undici')).default;
+      this.pool ??= new Pool(this.url.origin, this.poolOptions);
+    }
     try {
       return await exchange(this.pool, options, whenGone);
     } catch (error) {
@@ -75,7 +81,7 @@ export class Upstream {
 
   /** Responses under way are finished first. */
   close(): void {
-    void this.pool.close();
+    void this.pool?.close();
     this.relay.close();
   }
 }
