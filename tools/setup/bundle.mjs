@@ -30,5 +30,7 @@ if (process.argv[1] === fileURLToPath(import.meta.url)) {
   mkdirSync('dist', { recursive: true });
   writeFileSync('dist/package.json', `${JSON.stringify({ type: 'module', private: true })}\n`);
   // esbuild has already printed what went wrong.
-  await build({ ...bundleOptions, minifyWhitespace: true, lineLimit: 160 }).catch(() => process.exit(1));
+  await build({ ...bundleOptions, minifyWhitespace: true, lineLimit: 160 }).catch(() =>
+    process.exit(1),
+  );
 }

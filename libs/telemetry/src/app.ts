@@ -12,7 +12,11 @@ import type { Vitals } from './vitals-routes.ts';
 export class Telemetry {
   private app: Promise<Express> | undefined;
   private readonly server = createServer(
-    (request, response) => void this.routes().then((app) => void app(request, response), () => response.destroy()),
+    (request, response) =>
+      void this.routes().then(
+        (app) => void app(request, response),
+        () => response.destroy(),
+      ),
   );
   private vitals: Vitals = { read: () => ({}), unready: () => 'starting' };
 

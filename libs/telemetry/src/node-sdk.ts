@@ -12,7 +12,6 @@ export function startNodeSdk(service: string, member: string): Provider {
     resourceDetectors: [resources.envDetector],
     // `Sampling` has decided before a span is made.
     sampler: new AlwaysOnSampler(),
-    contextManager: null,
     metricReaders: [],
     logRecordProcessors: [],
   });

@@ -35,13 +35,13 @@ export class Upstream {
       ca: originCa,
       serverName: this.serverName,
     });
-    this.poolOptions = ({
+    this.poolOptions = {
       connect: { timeout: connectTimeoutMs, ca: originCa, autoSelectFamily: true },
       headersTimeout: responseTimeoutMs,
       bodyTimeout: settings.bodyTimeoutMs,
       clientTtl: CONNECTION_LIFETIME_MS,
       maxHeaderSize: MAX_HEAD_BYTES,
-    });
+    };
   }
 
   /** What has a body or opens a WebSocket is relayed, since undici can send no trailers and await no 100. */

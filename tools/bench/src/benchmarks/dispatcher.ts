@@ -43,7 +43,7 @@ export const front: Benchmark = async function* (scope, options) {
     { title: `${title}, HTTP/2`, servers: secure, generator: h2load },
   ]) {
     const timed = () => race(scope, { ...course, objects: OBJECTS }, options);
-    yield await site.whileCached(servers, timed, 'front');
+    yield await site.whileCached(course.servers, timed, 'front');
   }
 };
 
