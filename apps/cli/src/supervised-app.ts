@@ -1,4 +1,5 @@
 import { fork, type ChildProcess } from 'node:child_process';
+import { totalmem } from 'node:os';
 import { supervisedVariable, UserError } from '@covey/config';
 import type { AppName, FromApp, SettingsByApp, ToApp } from '@covey/config';
 import { artifactOf } from './artifacts.ts';
@@ -78,6 +79,8 @@ export class SupervisedApp<A extends AppName> {
   private fork(): Process {
     const child = fork(this.artifact, {
       env: { ...process.env, [supervisedVariable]: '1' },
+      // A node keeps within its own limit, which may be far above V8's default for the heap.
+      execArgv: [`--max-old-space-size=${Math.floor(totalmem() / 2 ** 20)}`, ...process.execArgv],
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
     });
     let failure: string | undefined;

@@ -2,6 +2,7 @@ import {
   CacheGuard,
   joinCluster,
   listenForPeers,
+  liveCapacity,
   LiveEnvironment,
   PeerClient,
   type ClusterView,
@@ -44,7 +45,7 @@ export async function join(options: JoinOptions): Promise<Member> {
   const self = { id, secret };
   const peers = new PeerClient(self, log);
   const tuning = defaultClusterSettings('.');
-  const capacity = { memoryBytes, counts: 'everything' } as const;
+  const capacity = liveCapacity(memoryBytes);
   const space = new ObjectSpace({
     id,
     capacity,

@@ -13,3 +13,4 @@ export * from './reports/choices.ts';
 export * from './reports/tables.ts';
 export * from './reports/traces.ts';
 export * from './reports/traffic.ts';
+export { liveCapacity, wholeProcessCapacity } from './live-capacity.ts';

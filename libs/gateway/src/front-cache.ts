@@ -1,5 +1,10 @@
 import { discard } from '@covey/bytes';
-import { liveIncarnations, type ClusterView, type PurgeRequest } from '@covey/cluster';
+import {
+  liveCapacity,
+  liveIncarnations,
+  type ClusterView,
+  type PurgeRequest,
+} from '@covey/cluster';
 import { defaultClusterSettings } from '@covey/config';
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
 import { LoadError, ObjectSpace, takesFronts, type Environment } from '@covey/object-space';
@@ -57,7 +62,7 @@ export class FrontCache {
     const fitter = new CopyFitter(this.sites, (watcher) => this.liveNodes.has(watcher));
     this.space = new ObjectSpace({
       id,
-      capacity: { memoryBytes, counts: 'everything' },
+      capacity: liveCapacity(memoryBytes),
       scheme: this.settings.scheme,
       tuning: this.settings,
       environment,

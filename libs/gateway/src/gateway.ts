@@ -1,4 +1,10 @@
-import { isRunning, liveIncarnations, type ClusterView, type PurgeRequest } from '@covey/cluster';
+import {
+  isRunning,
+  liveIncarnations,
+  wholeProcessCapacity,
+  type ClusterView,
+  type PurgeRequest,
+} from '@covey/cluster';
 import { defaultClusterSettings, type ClusterSettings, type SiteSettings } from '@covey/config';
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
 import {
@@ -80,10 +86,9 @@ export class Gateway {
       blockBytes: () => this.settings.blockBytes,
       ownerOf: (key) => this.space.map.ownerOf(key),
     });
-    const capacity = { memoryBytes, counts: 'everything' } as const;
     this.space = new ObjectSpace({
       id: nodeId,
-      capacity,
+      capacity: wholeProcessCapacity(memoryBytes),
       scheme: this.settings.scheme,
       tuning: this.settings,
       loader,

@@ -46,6 +46,40 @@ export interface LargeBody {
 /** A block has no head. */
 export type Meta = StoredHead | null;
 
+export function amendHead(head: StoredHead, changes: Partial<StoredHead>): StoredHead {
+  return Object.assign(toHead(head, head), changes);
+}
+
+/**
+ * Names every field in order. Built by a spread, each head gets a hidden class of its own in V8,
+ * which takes more memory than the head and makes every read of it on a hit a slow lookup.
+ */
+export function toHead(terms: Freshness, rest: Omit<StoredHead, keyof Freshness>): StoredHead {
+  return {
+    lifetimeMs: terms.lifetimeMs,
+    initialAgeMs: terms.initialAgeMs,
+    staleWhileRevalidateMs: terms.staleWhileRevalidateMs,
+    staleIfErrorMs: terms.staleIfErrorMs,
+    mustRevalidate: terms.mustRevalidate,
+    audience: terms.audience,
+    status: rest.status,
+    fieldLines: rest.fieldLines,
+    sizeBytes: rest.sizeBytes,
+    etag: rest.etag,
+    lastModifiedMs: rest.lastModifiedMs,
+    own: rest.own,
+    watcher: rest.watcher,
+    vary: rest.vary,
+    codings: rest.codings,
+    compressible: rest.compressible,
+    compressed: rest.compressed,
+    large: rest.large,
+    forwarded: rest.forwarded,
+    notStored: rest.notStored,
+    fetchTrace: rest.fetchTrace,
+  };
+}
+
 export function ageOf(copy: Dated<Meta>, nowMs: number): number {
   return copy.content.meta!.initialAgeMs + nowMs - copy.loadedAtMs;
 }

@@ -4,10 +4,15 @@ import { Entry, type Placement } from './entry.ts';
 import type { Environment } from './environment.ts';
 import type { Copy } from './loader.ts';
 
-/** What an entry, its content and its body's wrappers take on V8's heap, apart from their text. */
-export const ENTRY_OVERHEAD_BYTES = 720;
+/**
+ * What a copy takes apart from its text and its body: 900 bytes on V8's heap by a heap snapshot, 200
+ * of the allocator's, and the room that the heap needs to grow between collections.
+ */
+export const ENTRY_OVERHEAD_BYTES = 1280;
 /** Tables up to this size count as part of the process, so that a node with no memory can be a home. */
 const FREE_TABLE_BYTES = 256 * 1024;
+/** Bounds the evictions of one tick. */
+const MAX_YIELD_STEP_BYTES = 1024 * 1024;
 const MAX_VARIANTS = 32;
 const MIN_AGING_ENTRIES = 64;
 
@@ -15,6 +20,10 @@ export interface Capacity {
   readonly memoryBytes: number;
   /** `bodies` counts nothing else, as published models do. */
   readonly counts: 'everything' | 'bodies';
+  /** How much of the memory may be V8's heap, where all of a copy but its body lies. */
+  readonly heapBytes?: number;
+  /** How much of the memory to leave unused for now, because the process needs it. */
+  readonly overrunBytes?: () => number;
 }
 
 /** `evicted` was chosen by the policy and is still good; `removed` is of no more use. */
@@ -31,6 +40,7 @@ export class HotObjectCache {
   private publicShare = 0;
   private publicBytes = 0;
   private schemeTableBytes = 0;
+  private yieldedBytes = 0;
   /** Masters offered to the full cache in this aging period. */
   private offers = 0;
 
@@ -64,6 +74,12 @@ export class HotObjectCache {
     this.trim();
   }
 
+  yieldToProcess(): void {
+    const overrunBytes = this.capacity.overrunBytes?.() ?? 0;
+    this.yieldedBytes = Math.min(overrunBytes, this.yieldedBytes + MAX_YIELD_STEP_BYTES);
+    if (this.yieldedBytes > 0) this.trim();
+  }
+
   setPublicShare(share: number): void {
     this.publicShare = share;
     this.trim();
@@ -73,7 +89,7 @@ export class HotObjectCache {
   freeBytes(isPublic: boolean): number {
     const { memoryBytes } = this.capacity;
     const publicFreeBytes = Math.floor(memoryBytes * this.publicShare) - this.publicBytes;
-    const freeBytes = memoryBytes - this.usedBytes;
+    const freeBytes = memoryBytes - this.yieldedBytes - this.usedBytes;
     return isPublic
       ? Math.min(publicFreeBytes, freeBytes)
       : freeBytes - Math.max(0, publicFreeBytes);
@@ -106,8 +122,7 @@ export class HotObjectCache {
   /** Counts the request that brought a copy, and keeps the copy if the policy will have it. */
   admit(key: string, copy: Copy, placement: Placement): Entry | undefined {
     const { content, body } = copy;
-    const overheadBytes = ENTRY_OVERHEAD_BYTES + key.length + content.metaBytes;
-    const sizeBytes = body.length + (this.capacity.counts === 'bodies' ? 0 : overheadBytes);
+    const sizeBytes = this.chargeFor(body.length, key.length + content.metaBytes);
     const entry = new Entry(key, copy, sizeBytes, placement);
     const replaced = this.makeWayFor(entry);
     // A node's own use of a public copy does not take it from the cluster.
@@ -163,6 +178,17 @@ export class HotObjectCache {
   usePolicy(policy: Policy): void {
     this.policy = policy;
     for (const queue of this.queues) queue.usePolicy(policy);
+  }
+
+  /** Where the heap is smaller than the memory, a copy is charged the share that it takes of either. */
+  private chargeFor(bodyBytes: number, textBytes: number): number {
+    const { counts, memoryBytes, heapBytes = Infinity } = this.capacity;
+    if (counts === 'bodies') return bodyBytes;
+    const overheadBytes = ENTRY_OVERHEAD_BYTES + textBytes;
+    return Math.max(
+      bodyBytes + overheadBytes,
+      Math.ceil((overheadBytes * memoryBytes) / heapBytes),
+    );
   }
 
   /** Takes out the copy that a newcomer replaces, or the least used of too many variants. */

@@ -11,3 +11,4 @@ export {
   type SchemeName,
 } from './schemes/registry.ts';
 export type { Purge, PurgeTarget } from './purges.ts';
+export type { Capacity } from './hot-object-cache.ts';

@@ -180,6 +180,7 @@ export class ObjectSpace<Query, Meta> {
   tick(): void {
     const { node } = this;
     const nowMs = node.nowMs();
+    node.cache.yieldToProcess();
     if (nowMs - this.agedAtMs >= node.tuning.agingPeriodMs || node.cache.outgrown) {
       this.agedAtMs = nowMs;
       node.cache.age();

@@ -5,7 +5,7 @@ import { wrk, type Generator, type Objects, type Run } from './load.ts';
 import type { Server } from './peers.ts';
 import { cpuMicroseconds } from './processes.ts';
 
-const WARM_UP_SECONDS = 2;
+const WARM_UP_SECONDS = 3;
 
 export interface Course {
   readonly title: string;

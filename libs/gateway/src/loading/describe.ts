@@ -16,7 +16,7 @@ import type { Content } from '@covey/object-space';
 import type { Query } from '../query.ts';
 import { isCompressible } from '../serving/compression.ts';
 import type { Site } from '../sites/site.ts';
-import type { StoredHead } from '../stored-head.ts';
+import { toHead, type StoredHead } from '../stored-head.ts';
 import { fetchFields } from './forwarding.ts';
 
 /** A copy that can be revalidated is worth keeping for as long as the policy will have it. */
@@ -72,8 +72,7 @@ export function headOf(site: Site, query: Query, answer: Answered): StoredHead {
     !notStored && site.settings.compress && isCompressible(status, headers, sizeBytes);
   if ((compressible || encoded) && !variesByCoding && !notStored)
     fields.push('Vary', 'Accept-Encoding');
-  return {
-    ...(typeof terms === 'string' ? NEVER_FRESH : terms),
+  return toHead(typeof terms === 'string' ? NEVER_FRESH : terms, {
     status,
     fieldLines: toFieldLines(fields),
     sizeBytes,
@@ -89,7 +88,7 @@ export function headOf(site: Site, query: Query, answer: Answered): StoredHead {
     forwarded,
     notStored,
     fetchTrace: answer.fetchTrace,
-  };
+  });
 }
 
 function termsOf(

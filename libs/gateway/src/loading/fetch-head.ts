@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { discard, isStream, NO_BYTES, toStream } from '@covey/bytes';
 import {
   filterFields,
@@ -15,7 +16,7 @@ import type { SourceResponse } from '@covey/sources';
 import type { BlockReader, PurgeWatch } from '../blocks/block-reader.ts';
 import type { Query } from '../query.ts';
 import type { Site } from '../sites/site.ts';
-import { remainingOf, type Meta, type StoredHead } from '../stored-head.ts';
+import { amendHead, remainingOf, type Meta, type StoredHead } from '../stored-head.ts';
 import { contentOf, headOf, strongVersionOf, type Answered } from './describe.ts';
 import { fetchFields } from './forwarding.ts';
 
@@ -39,6 +40,11 @@ interface Miss {
 }
 
 type Timing = Pick<Answered, 'delayMs' | 'forwarded' | 'lifetimeMs' | 'reader' | 'fetchTrace'>;
+
+/** `randomUUID` gives a tree of twenty joined strings, which each copy would keep. */
+const processVersion = randomBytes(9).toString('base64url');
+let versions = 0;
+const uniqueVersion = (): string => processVersion + (versions++).toString(36);
 
 /** Asks the source for a response, or whether a stale one is still good. */
 export async function fetchHead(context: FetchContext, miss: Miss): Promise<Loaded<Meta>> {
@@ -86,9 +92,11 @@ export async function fetchHead(context: FetchContext, miss: Miss): Promise<Load
     discard(response.body);
     throw new LoadError(`the source answered ${status}`);
   }
-  const loaded = received(context, { ...miss, isPurged }, response, range, timing);
+  const loaded = received(context, { site, key, query, isPurged }, response, range, timing);
   return {
-    ...loaded,
+    kind: loaded.kind,
+    content: loaded.content,
+    body: loaded.body,
     outdates: status < 500 && !query.demands.authorized ? stale?.content.version : undefined,
   };
 }
@@ -121,20 +129,20 @@ function confirmed(
     return {
       kind: 'confirmed',
       content: contentOf(
-        { ...old, watcher: timing.reader, fetchTrace: timing.fetchTrace },
+        amendHead(old, { watcher: timing.reader, fetchTrace: timing.fetchTrace }),
         version,
       ),
       body: stale.body,
     };
   const fields = freshenFields(fromFieldLines(old.fieldLines), response.fields);
   const head = headOf(site, query, {
-    ...timing,
     status: old.status,
     fields,
     sizeBytes: old.sizeBytes,
+    ...timing,
   });
   const { codings, compressible, compressed, large } = old;
-  const content = contentOf({ ...head, codings, compressible, compressed, large }, version);
+  const content = contentOf(amendHead(head, { codings, compressible, compressed, large }), version);
   const gone = head.notStored !== undefined || content.variant !== stale.content.variant;
   return {
     kind: head.notStored ? 'unshared' : 'confirmed',
@@ -146,7 +154,7 @@ function confirmed(
 
 function received(
   context: FetchContext,
-  miss: Miss & { isPurged: PurgeWatch },
+  miss: Pick<Miss, 'site' | 'key' | 'query'> & { isPurged: PurgeWatch },
   response: SourceResponse,
   asked: ByteRange | undefined,
   timing: Timing,
@@ -179,17 +187,17 @@ function received(
     ? filterFields(response.fields, (name) => name !== 'content-range')
     : response.fields;
   const head = headOf(site, query, {
-    ...timing,
     status: asWhole ? 200 : response.status,
     fields,
     sizeBytes,
+    ...timing,
   });
-  const oneOff = (): string => response.version ?? crypto.randomUUID();
+  const oneOff = (): string => response.version ?? uniqueVersion();
 
   if (head.notStored)
     return {
       kind: 'unshared',
-      content: contentOf(entire ? head : { ...head, status: 206 }, oneOff()),
+      content: contentOf(entire ? head : amendHead(head, { status: 206 }), oneOff()),
       body,
     };
   if (sizeBytes !== undefined && sizeBytes <= blockBytes)
@@ -201,7 +209,7 @@ function received(
     resumable: strongVersion !== undefined,
     anonymous: !query.demands.authorized && !query.demands.cookie,
   };
-  const content = contentOf({ ...head, large }, strongVersion ?? oneOff());
+  const content = contentOf(amendHead(head, { large }), strongVersion ?? oneOff());
   const span = {
     isPurged: miss.isPurged,
     start: part?.start ?? 0,

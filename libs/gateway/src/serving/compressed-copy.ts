@@ -6,7 +6,7 @@ import { RecentKeys } from '@covey/tables';
 import { LargeObject } from '../blocks/large-object.ts';
 import { contentOf } from '../loading/describe.ts';
 import type { Query } from '../query.ts';
-import type { Meta, StoredHead } from '../stored-head.ts';
+import { amendHead, type Meta, type StoredHead } from '../stored-head.ts';
 import {
   compress,
   MAX_COMPRESSED_BYTES,
@@ -101,12 +101,11 @@ function compressedHead(
   );
   fields.push('Content-Encoding', coding, ...(etag ? ['ETag', etag] : []));
   const compressed = { coding, sourceEtag: original.etag };
-  return {
-    ...original,
+  return amendHead(original, {
     fieldLines: toFieldLines(fields),
     sizeBytes,
     etag,
     compressed,
     large: undefined,
-  };
+  });
 }

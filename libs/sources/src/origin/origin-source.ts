@@ -64,11 +64,9 @@ export class OriginSource implements Source {
           target: this.targetAt(upstream.url, request.target),
         });
         if (!repeatable || queue.length === 0 || !GATEWAY_FAILURES.includes(response.status)) {
-          return {
-            ...response,
-            server: upstream.url,
-            fields: this.relocated(upstream.url, response.fields),
-          };
+          const { status, body, tunnel } = response;
+          const fields = this.relocated(upstream.url, response.fields);
+          return { status, fields, body, tunnel, server: upstream.url };
         }
         discard(response.body);
       } catch (error) {
@@ -85,6 +83,7 @@ export class OriginSource implements Source {
   }
 
   private inOrder(): Upstream[] {
+    if (this.upstreams.length === 1) return [...this.upstreams];
     const first = this.turn++ % this.upstreams.length;
     const resting = (upstream: Upstream) =>
       Number(performance.now() - (this.failedAtMs.get(upstream) ?? -Infinity) < REST_MS);
