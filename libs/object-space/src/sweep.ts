@@ -25,5 +25,5 @@ export class Sweep<Item> {
   }
 }
 
-/** How many rows one tick may visit or report. */
-export const SLICE_ROWS = 2000;
+/** How many rows one tick may visit or report. Among a million copies, that takes about 6 ms. */
+export const SLICE_ROWS = 1000;

@@ -1,7 +1,9 @@
 import { hashText, mixBits } from './hash.ts';
 
 const ROWS = 4;
-const MAX_COUNT = 0xffff;
+const COUNT_BITS = 16;
+const MAX_COUNT = 2 ** COUNT_BITS - 1;
+const PAGE_CELLS = 128;
 
 /**
  * Remembers the counts of objects that no table lists, in fixed memory: a count-min sketch. A count
@@ -9,9 +11,13 @@ const MAX_COUNT = 0xffff;
  */
 export class CountSketch {
   private readonly cells: Uint16Array;
+  /** Each page is halved when next used. Halving 16 MiB at once held up a node for 58 ms. */
+  private readonly pagePeriods: Uint32Array;
+  private period = 0;
 
   constructor(readonly sizeBytes: number) {
     this.cells = new Uint16Array(Math.floor(sizeBytes / Uint16Array.BYTES_PER_ELEMENT));
+    this.pagePeriods = new Uint32Array(Math.ceil(this.cells.length / PAGE_CELLS));
   }
 
   recall(key: string): number {
@@ -32,11 +38,18 @@ export class CountSketch {
   }
 
   halve(): void {
-    const { cells } = this;
-    for (let i = 0; i < cells.length; i++) cells[i]! >>= 1;
+    this.period++;
   }
 
   private cellOf(hash: number, row: number): number {
-    return mixBits(hash + Math.imul(row + 1, 0x9e3779b9)) % this.cells.length;
+    const { cells, pagePeriods, period } = this;
+    const cell = mixBits(hash + Math.imul(row + 1, 0x9e3779b9)) % cells.length;
+    const page = Math.floor(cell / PAGE_CELLS);
+    const halvings = Math.min(period - pagePeriods[page]!, COUNT_BITS);
+    if (halvings === 0) return cell;
+    pagePeriods[page] = period;
+    const end = Math.min((page + 1) * PAGE_CELLS, cells.length);
+    for (let i = page * PAGE_CELLS; i < end; i++) cells[i]! >>= halvings;
+    return cell;
   }
 }

@@ -5,7 +5,7 @@ import type { HttpSpace } from '../serving/lookup.ts';
 import { remainingOf, type Meta } from '../stored-head.ts';
 
 /** A large table is read in slices, with requests served in between. */
-const SLICE_ROWS = 5000;
+const SLICE_ROWS = 2000;
 
 type TableRequest = Message & PageQuery & { readonly table: 'lot' | 'got' | 'hottest' };
 
