@@ -1,0 +1,35 @@
+# One image for each app. From the repository's root:
+#   docker build -f tools/deploy/Dockerfile --target handler -t covey-handler .
+FROM node:26-slim AS build
+WORKDIR /src
+COPY . .
+# The package's prepare script builds every app.
+RUN npm ci
+
+FROM node:26-slim AS runtime
+WORKDIR /app
+# By number, so that Kubernetes can tell that it is not root.
+USER 1000:1000
+ENV NODE_ENV=production COVEY_HOST=0.0.0.0
+HEALTHCHECK --interval=10s --timeout=5s CMD ["node", "-e", "const { env, exit } = process; fetch(`http://127.0.0.1:${env.COVEY_METRICS_PORT ?? env.COVEY_PORT}/healthz`).then(({ ok }) => exit(ok ? 0 : 1))"]
+CMD ["node", "main.js"]
+
+FROM runtime AS dispatcher
+COPY --from=build /src/apps/dispatcher/dist .
+ENV COVEY_PORT=8080 COVEY_PEER_PORT=7400 COVEY_METRICS_PORT=9400
+EXPOSE 8080 8443 7400 9400
+
+FROM runtime AS handler
+COPY --from=build /src/apps/handler/dist .
+ENV COVEY_PORT=8080 COVEY_PEER_PORT=7400 COVEY_METRICS_PORT=9400
+EXPOSE 8080 7400 9400
+
+FROM runtime AS directory
+COPY --from=build /src/apps/directory/dist .
+ENV COVEY_PORT=8081
+EXPOSE 8081
+
+FROM runtime AS admin
+COPY --from=build /src/apps/admin/dist .
+ENV COVEY_PORT=8082
+EXPOSE 8082

@@ -1,0 +1,79 @@
+# A whole cluster with Redis and Jaeger, in front of the sample site or of COVEY_SOURCE.
+
+x-environment: &environment
+  COVEY_CLUSTER_SECRET: ${COVEY_CLUSTER_SECRET:?set it to a long random string}
+  COVEY_DIRECTORY: http://directory:8081
+  OTEL_EXPORTER_OTLP_ENDPOINT: http://jaeger:4318
+
+x-app: &app
+  restart: unless-stopped
+  read_only: true
+  cap_drop: [ALL]
+  # An app takes up to 25 s to finish its requests.
+  stop_grace_period: 30s
+
+x-handler: &handler
+  <<: *app
+  build: { context: ../.., dockerfile: tools/deploy/Dockerfile, target: handler }
+  # At least 1.25 × COVEY_MEMORY + 120 MiB.
+  mem_limit: 512m
+  volumes:
+    - ../../examples/site:/site:ro
+
+services:
+  dispatcher:
+    <<: *app
+    build: { context: ../.., dockerfile: tools/deploy/Dockerfile, target: dispatcher }
+    environment:
+      <<: *environment
+      COVEY_ID: d1
+      COVEY_ADVERTISE_HOST: dispatcher
+    ports:
+      - 127.0.0.1:8080:8080
+
+  n1:
+    <<: *handler
+    environment:
+      <<: *environment
+      COVEY_ID: n1
+      COVEY_ADVERTISE_HOST: n1
+      COVEY_MEMORY: 256MiB
+
+  n2:
+    <<: *handler
+    environment:
+      <<: *environment
+      COVEY_ID: n2
+      COVEY_ADVERTISE_HOST: n2
+      COVEY_MEMORY: 256MiB
+
+  directory:
+    <<: *app
+    build: { context: ../.., dockerfile: tools/deploy/Dockerfile, target: directory }
+    environment:
+      <<: *environment
+      COVEY_SOURCE: ${COVEY_SOURCE:-/site}
+      COVEY_ADMIN_TOKEN: ${COVEY_ADMIN_TOKEN:?set it to a long random string}
+      COVEY_REDIS: redis://redis:6379
+      COVEY_JAEGER_URL: http://127.0.0.1:16686
+
+  # The console passes the admin API on, so the operator's commands work at their default port.
+  admin:
+    <<: *app
+    build: { context: ../.., dockerfile: tools/deploy/Dockerfile, target: admin }
+    environment: *environment
+    ports:
+      - 127.0.0.1:8081:8082
+
+  redis:
+    image: redis:7
+    restart: unless-stopped
+    command: [redis-server, --appendonly, 'yes']
+    volumes:
+      - redis:/data
+
+  jaeger:
+    extends: { file: monitoring/compose.yaml, service: jaeger }
+
+volumes:
+  redis: {}

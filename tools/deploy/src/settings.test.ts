@@ -1,0 +1,60 @@
+import { appReaders, gatherInputs, groups, settingsFor, variableOf } from '@covey/config';
+import { expect, test } from 'vitest';
+import { apps, imageOf, manifests, read, readYaml, variablesIn } from './testing/files.ts';
+
+const MIB = 2 ** 20;
+const boundOf = ({ memoryBytes }) => 1.25 * memoryBytes + 120 * MIB;
+const known = apps.flatMap((app) =>
+  groups
+    .flatMap((group) => settingsFor(app, group))
+    .map(({ name, alias }) => variableOf(alias?.[app] ?? name)),
+);
+
+/** As the app reads them. It ignores a variable that it does not know, which would hide a typo. */
+function settingsOf(app, env) {
+  const names = Object.keys(env).filter((name) => name.startsWith('COVEY_'));
+  expect([...known, 'COVEY_SOURCE']).toEqual(expect.arrayContaining(names));
+  return appReaders[app](gatherInputs(app, { args: [], env, cwd: '/' }));
+}
+
+const services = Object.entries(readYaml('compose.yaml').services).filter(([, { build }]) => build);
+
+test.each(services)('the Compose service %s has settings that its app takes', (_, service) => {
+  const app = service.build.target;
+  const filled = JSON.stringify(service.environment).replace(/\$\{\w+:[-?](\S+).*?\}/g, '$1');
+  const settings = settingsOf(app, { ...imageOf(app).env, ...JSON.parse(filled) });
+  for (const mapping of service.ports ?? []) expect(mapping).toMatch(`:${settings.port}`);
+  if (app === 'handler')
+    expect(Number.parseInt(service.mem_limit) * MIB).toBeGreaterThanOrEqual(boundOf(settings));
+});
+
+test.each(apps)('the pod of the %s has settings, probes and limits that fit', (app) => {
+  const named = (kind) =>
+    manifests.find((each) => kind.test(each.kind) && each.metadata.name === `covey-${app}`);
+  const { metadata, spec: pod } = named(/Deployment|StatefulSet/).spec.template;
+  const [{ env = [], ports, resources, ...container }] = pod.containers;
+  const settings = settingsOf(app, {
+    ...imageOf(app).env,
+    ...manifests.find(({ kind }) => kind === 'ConfigMap').data,
+    ...Object.fromEntries(env.map(({ name, value }) => [name, value ?? 'given'])),
+  });
+  for (const { httpGet } of [container.livenessProbe, container.readinessProbe]) {
+    const { containerPort } = ports.find(({ name }) => name === httpGet.port);
+    expect(containerPort).toBe(settings.metricsPort ?? settings.port);
+  }
+  // With links, the Service covey-admin would set COVEY_ADMIN_PORT to a URL in every pod.
+  expect(pod.enableServiceLinks).toBe(false);
+  if (app !== 'admin')
+    expect(named(/PodDisruptionBudget/).spec.selector.matchLabels).toEqual(metadata.labels);
+  if (app === 'handler')
+    expect(Number.parseInt(resources.limits.memory) * MIB).toBeGreaterThanOrEqual(
+      boundOf(settings),
+    );
+});
+
+test.each(apps)("the %s takes its systemd unit's settings, once the secret is set", (app) => {
+  const env = variablesIn(read('systemd/cluster.env') + read(`systemd/${app}.env`));
+  if (app !== 'admin' && app !== 'dispatcher')
+    expect(() => settingsOf(app, env)).toThrow('set COVEY_CLUSTER_SECRET');
+  expect(settingsOf(app, { ...env, COVEY_CLUSTER_SECRET: 'given' }).port).toBeGreaterThan(0);
+});
