@@ -7,13 +7,33 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['{apps,libs,tools}/*/src/**/*.test.ts'],
+          exclude: ['**/*.fuzz.test.ts'],
           testTimeout: 120_000,
+        },
+      },
+      {
+        test: {
+          name: 'fuzz',
+          include: ['{apps,libs}/*/src/**/*.fuzz.test.ts'],
+          execArgv: ['--max-old-space-size=512'],
+          testTimeout: 120_000 * Number(process.env.FUZZ_SCALE ?? 1),
+        },
+      },
+      {
+        test: {
+          name: 'install',
+          include: ['e2e/src/install.test.ts'],
+          // Packing builds anew, which must not pull the files from under other tests.
+          sequence: { groupOrder: 1 },
+          testTimeout: 600_000,
+          hookTimeout: 300_000,
         },
       },
       {
         test: {
           name: 'e2e',
           include: ['e2e/src/**/*.test.ts'],
+          exclude: ['e2e/src/install.test.ts'],
           testTimeout: 240_000,
           hookTimeout: 120_000,
         },

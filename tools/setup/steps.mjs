@@ -21,14 +21,19 @@ export function fail(message, code = 1) {
 
 /** Runs a command to its end, passing signals on to it. `output` is empty unless `quiet`. */
 export function run(command, args, { cwd = root, env = toolEnv, quiet = false } = {}) {
-  const child = spawn(command, args, { cwd, env, stdio: quiet ? 'pipe' : 'inherit' });
+  const options = { cwd, env, stdio: quiet ? 'pipe' : 'inherit' };
+  // On Windows, npm and the commands that it installs are batch files, which only a shell runs.
+  const child =
+    process.platform === 'win32' && command !== process.execPath
+      ? spawn([command, ...args.map((arg) => `"${arg}"`)].join(' '), { ...options, shell: true })
+      : spawn(command, args, options);
   let output = '';
   let interrupted = false;
   for (const stream of [child.stdout, child.stderr]) stream?.on('data', (text) => (output += text));
   const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'];
   const forward = (signal) => {
     interrupted = true;
-    child.kill(signal);
+    child.kill(process.platform === 'win32' ? 'SIGTERM' : signal);
   };
   for (const signal of signals) process.on(signal, forward);
   return new Promise((resolve) => {

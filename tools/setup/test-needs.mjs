@@ -18,5 +18,6 @@ export const testNeeds = {
   curl: command('curl', 'curl', 'curl'),
   h2load: command('h2load', 'nghttp2-client', 'h2load'),
   prometheus: command('promtool', 'prometheus', 'Prometheus'),
+  systemd: command('systemd-analyze', 'systemd', 'systemd'),
   chromium: command('chromium', 'chromium', 'browser'),
 };

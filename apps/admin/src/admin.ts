@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url';
+import { ClusterTls } from '@covey/cluster';
 import { urlOf, type AdminSettings, type RunningApp } from '@covey/config';
 import { Telemetry } from '@covey/telemetry/app';
 import express from 'express';
@@ -22,7 +23,8 @@ const SAFETY_HEADERS = {
  */
 export async function startAdmin(settings: AdminSettings): Promise<RunningApp> {
   const telemetry = await Telemetry.start('admin', 'admin', settings.logLevel);
-  const relay = new DirectoryRelay(settings.directories, telemetry.tracer);
+  const tls = ClusterTls.from(settings, telemetry.log);
+  const relay = new DirectoryRelay(settings.directories, telemetry.tracer, tls);
   // It is of use with the directory down, too: it says so.
   telemetry.watch({ read: () => ({}), unready: () => undefined });
   (await telemetry.routes())

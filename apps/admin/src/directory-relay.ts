@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { buffer } from 'node:stream/consumers';
+import type { ClusterTls } from '@covey/cluster';
 import { causeOf, type Span, type Tracer } from '@covey/telemetry';
 import express, { Router, type ErrorRequestHandler, type Request, type Response } from 'express';
 
@@ -28,6 +29,7 @@ export class DirectoryRelay {
   constructor(
     private readonly directories: readonly string[],
     private readonly tracer: Tracer,
+    private readonly tls: ClusterTls | undefined,
   ) {}
 
   private async relay(request: Request, response: Response): Promise<void> {
@@ -42,7 +44,7 @@ export class DirectoryRelay {
     for (let tried = 0, { replica } = this; tried < this.directories.length; tried++, replica++) {
       try {
         const directory = this.directories[replica % this.directories.length]!;
-        const answer = await send(directory, request, span, left.signal);
+        const answer = await send(directory, request, span, left.signal, this.tls);
         const body = await buffer(answer);
         return void response.status(answer.statusCode!).set(pick(PASSED_BACK, answer)).end(body);
       } catch (error) {
@@ -76,6 +78,7 @@ async function send(
   request: Request,
   span: Span | undefined,
   left: AbortSignal,
+  tls: ClusterTls | undefined,
 ): Promise<IncomingMessage> {
   const { method, originalUrl: path } = request;
   const headers = { ...pick(PASSED_ON, request), ...(span && { traceparent: span.traceparent }) };
@@ -83,7 +86,14 @@ async function send(
   const signal = AbortSignal.any([left, AbortSignal.timeout(timeout)]);
   const open = directory.startsWith('https:') ? httpsRequest : httpRequest;
   // A connection of its own is never one that the directory is just closing.
-  const sent = open(directory, { method, path, headers, signal, agent: false });
+  const sent = open(directory, {
+    method,
+    path,
+    headers,
+    signal,
+    agent: false,
+    ...tls?.callerOptions,
+  });
   sent.on('error', () => undefined).end(request.body as Buffer | undefined);
   return ((await once(sent, 'response')) as [IncomingMessage])[0];
 }

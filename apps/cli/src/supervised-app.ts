@@ -1,5 +1,5 @@
 import { fork, type ChildProcess } from 'node:child_process';
-import { totalmem } from 'node:os';
+import { constants, totalmem } from 'node:os';
 import { supervisedVariable, UserError } from '@covey/config';
 import type { AppName, FromApp, SettingsByApp, ToApp } from '@covey/config';
 import { artifactOf } from './artifacts.ts';
@@ -51,7 +51,7 @@ export class SupervisedApp<A extends AppName> {
     const { child, ended } = this.current;
     this.send({ stop: true });
     // A suspended process would never read the request.
-    child.kill('SIGCONT');
+    if ('SIGCONT' in constants.signals) child.kill('SIGCONT');
     const deadline = setTimeout(() => child.kill('SIGKILL'), stopTimeoutMs);
     await ended;
     clearTimeout(deadline);

@@ -1,4 +1,4 @@
-import { memberStateSchema } from '@covey/cluster';
+import { ClusterTls, memberStateSchema } from '@covey/cluster';
 import { urlOf, UserError, type DirectorySettings, type RunningApp } from '@covey/config';
 import { causeOf, type Log } from '@covey/telemetry';
 import { Telemetry } from '@covey/telemetry/app';
@@ -6,6 +6,7 @@ import type { ErrorRequestHandler } from 'express';
 import * as z from 'zod';
 import { adminApi } from './api/admin-api.ts';
 import { memberRoutes } from './api/member-routes.ts';
+import { secureWith } from './api/tls-door.ts';
 import { ApiError } from './api-error.ts';
 import { Heartbeats } from './heartbeats.ts';
 import { Leases } from './leases.ts';
@@ -21,6 +22,7 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
   const telemetry = await Telemetry.start('directory', 'directory', settings.logLevel);
   const [{ log }, app] = [telemetry, await telemetry.routes()];
   const { redis, clusterSecret } = settings;
+  const tls = ClusterTls.from(settings, log);
   const store =
     redis === undefined
       ? await EmbeddedStore.open(settings.dataDir)
@@ -30,7 +32,7 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
   if (redis === undefined) await ledger.refresh();
   const leases = new Leases(store, ledger, log);
   const purgeLog = new PurgeLog(store, ledger, telemetry.tracer);
-  const calls = new MemberCalls(ledger, clusterSecret, log);
+  const calls = new MemberCalls(ledger, { secret: clusterSecret, tls }, log);
   const traffic = new TrafficHistory(calls);
   const heartbeats = new Heartbeats(store, ledger, purgeLog);
   const { jaegerUrl } = settings;
@@ -55,6 +57,7 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
     unready: () => (leases.failure === undefined ? undefined : 'the store does not answer'),
   });
 
+  if (tls) app.use(secureWith(tls, telemetry.server));
   app.use(memberRoutes(clusterSecret, parts));
   app.use('/api/v1', adminApi(settings.adminToken, parts));
   app.get('/', (_request, response) => {
@@ -79,7 +82,7 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
       await close();
       throw error;
     });
-  return { url: urlOf(settings.host, port), close };
+  return { url: urlOf(settings.host, port, tls ? 'https' : 'http'), close };
 }
 
 /** Loaded only when it is used, since ioredis adds to the time that every start takes. */

@@ -1,4 +1,5 @@
 import {
+  ClusterTls,
   joinCluster,
   listenForPeers,
   LiveEnvironment,
@@ -31,13 +32,14 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   const { id, clusterSecret: secret } = settings;
   const telemetry = await Telemetry.start('dispatcher', id, settings.logLevel);
   const { log, tracer } = telemetry;
-  const self = { id, secret };
+  const tls = ClusterTls.from(settings, log);
+  const self = { id, secret, tls };
   const refusalLines = new CacheStatus(id).lineFor(uncached('bypass'));
   const clients = new Clients(relayTokenOf(secret), settings.trustedProxies);
-  const pool = new NodePool();
+  const pool = new NodePool(tls !== undefined);
   const peers = new PeerClient(self, log);
   const health = new Health(pool, peers);
-  const relay = new NodeRelay(clients, settings.fastLane);
+  const relay = new NodeRelay(clients, settings.fastLane, tls);
   const frontDoor = new FrontDoor({ pool, relay, refusalLines, log, tracer });
   const front = new FrontCache({
     id,
@@ -79,6 +81,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   const membership = joinCluster({
     directories: settings.directories,
     secret,
+    tls,
     log,
     member: {
       role: 'dispatcher',

@@ -1,5 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import type { ClusterView } from '@covey/cluster';
+import { urlOf } from '@covey/config';
 import {
   createStrategy,
   type Candidate,
@@ -42,6 +43,9 @@ export class NodePool {
   };
   private readonly events = new EventEmitter().setMaxListeners(0);
 
+  /** Under TLS, requests go to the nodes' peer ports. */
+  constructor(private readonly secure: boolean) {}
+
   use({ nodes, settings, homeMap }: ClusterView): void {
     const map = new HomeMap(homeMap);
     this.surroundings.homeOf = (key, except) => homeOfKey(map, key, except);
@@ -49,11 +53,11 @@ export class NodePool {
     if (this.strategy?.name !== name)
       this.strategy = { name, chooser: createStrategy(name, this.surroundings) };
     const joinedAtMs = this.listed.length > 0 ? performance.now() : -Infinity;
-    this.listed = nodes.map(({ id, url, incarnation, state, weight = 1 }) => {
+    this.listed = nodes.map(({ id, url, peerHost, peerPort, incarnation, state, weight = 1 }) => {
       const known = this.listed.find((node) => node.incarnation === incarnation);
       const node = known ?? {
         id,
-        url: new URL(url),
+        url: new URL(this.secure ? urlOf(peerHost, peerPort, 'https') : url),
         incarnation,
         inFlight: 0,
         capacity: weight,

@@ -1,4 +1,6 @@
+import { connect } from 'node:net';
 import { isStream } from '@covey/bytes';
+import type { ClusterTls } from '@covey/cluster';
 import { RELAY_FIELD, replyOf, TRACE_FIELD, type Clients } from '@covey/gateway';
 import { endToEndFields, filterFields, toFieldLines, type Fields } from '@covey/http-cache';
 import { hasNoContent, type HttpRequest, type HttpResponse } from '@covey/http-server';
@@ -13,7 +15,7 @@ const PLAIN_TARGET = /^\/[!-~]*$/;
 
 /** Sends one request to one node: a plain GET or HEAD on the fast lane, all else by http-proxy. */
 export class NodeRelay {
-  private readonly general = new Relay(TIMEOUTS);
+  private readonly general: Relay;
   private readonly fast: FastRelay | undefined;
   /** A connection's requests share their fields for as long as those repeat, and so can these lines. */
   private readonly lines = new WeakMap<Fields, string>();
@@ -21,8 +23,12 @@ export class NodeRelay {
   constructor(
     private readonly clients: Clients,
     fastLane: boolean,
+    tls: ClusterTls | undefined,
   ) {
-    this.fast = fastLane ? new FastRelay(TIMEOUTS) : undefined;
+    const connectSecurely =
+      tls && ((options: object) => tls.connect({ ...options, ALPNProtocols: ['http/1.1'] }));
+    this.general = new Relay({ ...TIMEOUTS, connectSecurely });
+    this.fast = fastLane ? new FastRelay(TIMEOUTS, connectSecurely ?? connect) : undefined;
   }
 
   /** The request counts as the node's load, and ends if the node freezes, until its exchange is over. */

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   CacheGuard,
+  ClusterTls,
   isRunning,
   joinCluster,
   listenForPeers,
@@ -33,7 +34,8 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
   const { id, memoryBytes, advertiseHost, clusterSecret: secret } = settings;
   const telemetry = await Telemetry.start('handler', id, settings.logLevel);
   const { log, tracer } = telemetry;
-  const self = { id, secret };
+  const tls = ClusterTls.from(settings, log);
+  const self = { id, secret, tls };
   const peers = new PeerClient(self, log);
   const environment = new LiveEnvironment(tracedTransport(peers, tracer));
   const clients = new Clients(relayTokenOf(secret), settings.trustedProxies);
@@ -56,19 +58,6 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
       ? verdict.then(() => respond(request))
       : gateway.respond(request, verdict === 'bypass');
   };
-  const peerServer = await listenForPeers({
-    host: settings.peerHost,
-    port: settings.peerPort,
-    self,
-    log,
-    serve(from, message) {
-      if (message.type === 'ping') return { type: 'load', busy: environment.load() };
-      return (
-        telemetry.answer(message) ??
-        (guard?.check() === 'bypass' ? { type: 'absent' } : gateway.serve(from, message))
-      );
-    },
-  });
   const { refusalLines } = gateway;
   const homeFor = (request: HttpRequest) => {
     const home =
@@ -85,6 +74,20 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
     refusalLines,
     log,
     tracer,
+  });
+  const peerServer = await listenForPeers({
+    host: settings.peerHost,
+    port: settings.peerPort,
+    self,
+    log,
+    serveHttp: (socket) => site.take(socket),
+    serve(from, message) {
+      if (message.type === 'ping') return { type: 'load', busy: environment.load() };
+      return (
+        telemetry.answer(message) ??
+        (guard?.check() === 'bypass' ? { type: 'absent' } : gateway.serve(from, message))
+      );
+    },
   });
   const url = urlOf(advertiseHost, site.port);
   const metricsPort = await telemetry.listen(settings.peerHost, settings.metricsPort);
@@ -112,6 +115,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
   const membership = joinCluster({
     directories: settings.directories,
     secret,
+    tls,
     log,
     member: {
       role: 'node',

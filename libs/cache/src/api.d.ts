@@ -3,6 +3,11 @@ export interface JoinOptions {
   readonly directory?: string | readonly string[];
   /** By default COVEY_CLUSTER_SECRET. */
   readonly secret?: string;
+  /**
+   * PEM files, for a cluster with TLS. By default COVEY_CLUSTER_CERT, COVEY_CLUSTER_KEY and
+   * COVEY_CLUSTER_CA. The key and the authority may be left in the certificate's file.
+   */
+  readonly tls?: { readonly certFile: string; readonly keyFile?: string; readonly caFile?: string };
   /** What this process gives to the pool: bytes, or a size like `256MiB`. By default 64MiB. */
   readonly memory?: number | string;
   /** Where it listens for its peers, and where they reach it. By default 127.0.0.1. */

@@ -1,5 +1,6 @@
 import {
   CacheGuard,
+  ClusterTls,
   joinCluster,
   listenForPeers,
   liveCapacity,
@@ -8,7 +9,13 @@ import {
   type ClusterView,
   type Membership,
 } from '@covey/cluster';
-import { defaultClusterSettings, isLoopback, parseSize, urlOf } from '@covey/config';
+import {
+  checkClusterTls,
+  defaultClusterSettings,
+  isLoopback,
+  parseSize,
+  urlOf,
+} from '@covey/config';
 import { hostname } from 'node:os';
 import { ObjectSpace, TICK_MS } from '@covey/object-space';
 import { createLog } from '@covey/telemetry';
@@ -42,7 +49,14 @@ export async function join(options: JoinOptions): Promise<Member> {
   ].flat();
   const id = options.id ?? `s-${hostname().slice(0, 40)}-${crypto.randomUUID().slice(0, 8)}`;
   const log = createLog(id, 'warn');
-  const self = { id, secret };
+  const files = {
+    clusterCert: options.tls?.certFile ?? (env.COVEY_CLUSTER_CERT || undefined),
+    clusterKey: options.tls?.keyFile ?? (env.COVEY_CLUSTER_KEY || undefined),
+    clusterCa: options.tls?.caFile ?? (env.COVEY_CLUSTER_CA || undefined),
+  };
+  checkClusterTls(files, directories);
+  const tls = ClusterTls.from(files, log);
+  const self = { id, secret, tls };
   const peers = new PeerClient(self, log);
   const tuning = defaultClusterSettings('.');
   const capacity = liveCapacity(memoryBytes);
@@ -80,6 +94,7 @@ export async function join(options: JoinOptions): Promise<Member> {
   const membership = joinCluster({
     directories,
     secret,
+    tls,
     log,
     member: {
       role: 'service',

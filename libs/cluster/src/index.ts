@@ -14,3 +14,4 @@ export * from './reports/tables.ts';
 export * from './reports/traces.ts';
 export * from './reports/traffic.ts';
 export { liveCapacity, wholeProcessCapacity } from './live-capacity.ts';
+export { ClusterTls } from './cluster-tls.ts';

@@ -10,8 +10,8 @@ export const isLoopback = (host: string) =>
 /** Whether a listener on `host` takes every address of the machine. */
 export const isWildcard = (host: string) => /^[0.:]+$/.test(host);
 
-export const urlOf = (host: string, port: number) =>
-  `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
+export const urlOf = (host: string, port: number, scheme: 'http' | 'https' = 'http') =>
+  `${scheme}://${isIPv6(host) ? `[${host}]` : host}:${port}`;
 
 /** Tells whether an address lies in any of these addresses or networks. */
 export function addressMatcher(networks: readonly string[]): (address: string) => boolean {

@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { isLoopback, isWildcard } from './addresses.ts';
+import { checkClusterTls } from './check-cluster-tls.ts';
 import { checkFolder } from './check-folder.ts';
 import { readClusterSettings } from './cluster-settings.ts';
+import { clusterTlsGroup } from './declared/cluster-tls.ts';
 import { doorGroup } from './declared/door.ts';
 import { directoryGroup, everyAppGroup, handlerGroup } from './declared/process.ts';
 import { dispatcherGroup, memberGroup, startGroup } from './declared/process.ts';
@@ -12,7 +14,7 @@ import type { AppName, ValuesOf } from './setting.ts';
 import type { ClusterSettings } from './settings.ts';
 import { UserError } from './user-error.ts';
 
-interface AppSettings extends ValuesOf<typeof everyAppGroup> {
+interface AppSettings extends ValuesOf<typeof everyAppGroup>, ValuesOf<typeof clusterTlsGroup> {
   /** 0 lets the system pick. */
   readonly port: number;
 }
@@ -66,9 +68,17 @@ function requireSecret(
   );
 }
 
-function readMember({ layers }: Inputs, port: number, prefix: 'n' | 'd'): MemberSettings {
+function readApp({ layers }: Inputs, name: AppName): Omit<AppSettings, 'port'> {
+  const tls = readGroup(clusterTlsGroup, layers);
+  const directories = name === 'directory' ? [] : readGroup(memberGroup, layers).directories;
+  checkClusterTls(tls, directories, name === 'admin' ? 'enough' : 'not enough');
+  return { ...readGroup(everyAppGroup, layers), ...tls };
+}
+
+function readMember(inputs: Inputs, port: number, prefix: 'n' | 'd'): MemberSettings {
+  const { layers } = inputs;
   const start = readGroup(startGroup, layers);
-  const app = readGroup(everyAppGroup, layers);
+  const app = readApp(inputs, prefix === 'n' ? 'handler' : 'dispatcher');
   const machine = hostname().replace(/\..*/, '').slice(0, 48);
   // Without a secret the whole cluster is on this machine, however public its front door is.
   const alone = prefix === 'd' && app.clusterSecret === undefined;
@@ -103,7 +113,7 @@ function readHandler(inputs: Inputs): HandlerSettings {
 export function readDirectory(inputs: Inputs, siteList?: 'optional'): DirectorySettings {
   const { adminPort, adminToken } = readGroup(startGroup, inputs.layers);
   return {
-    ...readGroup(everyAppGroup, inputs.layers),
+    ...readApp(inputs, 'directory'),
     ...readGroup(directoryGroup, inputs.layers),
     port: adminPort,
     adminToken: adminToken ?? makeSecret(),
@@ -112,10 +122,10 @@ export function readDirectory(inputs: Inputs, siteList?: 'optional'): DirectoryS
 }
 
 export const appReaders: { [A in AppName]: (inputs: Inputs) => SettingsByApp[A] } = {
-  admin: ({ layers }) => ({
-    ...readGroup(everyAppGroup, layers),
-    port: readGroup(startGroup, layers).consolePort,
-    directories: readGroup(memberGroup, layers).directories,
+  admin: (inputs) => ({
+    ...readApp(inputs, 'admin'),
+    port: readGroup(startGroup, inputs.layers).consolePort,
+    directories: readGroup(memberGroup, inputs.layers).directories,
     relaysMembers: false,
   }),
   handler: readHandler,

@@ -20,3 +20,8 @@ export * from './user-error.ts';
 export { checkSources, readCheckedSettings } from './check-settings.ts';
 export { describeSource } from './source-settings.ts';
 export { decodeText } from './text-file.ts';
+export { checkClusterTls } from './check-cluster-tls.ts';
+export { appReaders } from './app-settings.ts';
+export { groups, settingsFor } from './declared/groups.ts';
+export { gatherInputs } from './inputs.ts';
+export { variableOf } from './setting.ts';

@@ -59,7 +59,9 @@ export async function runApp<A extends AppName>(
     process.send?.({ failed } satisfies FromApp, () => process.exit(1));
   }
 
-  process.on('SIGINT', () => stop('stop')).on('SIGTERM', () => stop('drain'));
+  process.on('SIGINT', () => stop('stop'));
+  // Windows has no SIGTERM, and sends SIGBREAK for Ctrl-Break.
+  for (const signal of ['SIGTERM', 'SIGBREAK']) process.on(signal, () => stop('drain'));
   if (process.send) {
     // Without its parent, nothing would ever stop this process.
     if (!process.connected) process.exit(1);

@@ -74,3 +74,10 @@ export function listOf(value: string | undefined): string[] {
       .filter(Boolean) ?? []
   );
 }
+
+/** Without blanks at its end. `trimEnd` would take a no-break space too, and a pattern quadratic time. */
+export function trimBlanks(value: string): string {
+  let end = value.length;
+  while (value[end - 1] === ' ' || value[end - 1] === '\t') end--;
+  return value.slice(0, end);
+}

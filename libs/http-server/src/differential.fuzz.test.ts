@@ -1,8 +1,9 @@
+import { fuzzRuns } from '@covey/harness';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { CLOSE, dial, get, listen, reply } from './testing/sockets.ts';
 
-const numRuns = Number(process.env.FUZZ_RUNS ?? 500);
+const { seed, numRuns } = fuzzRuns(500);
 const field = fc.constantFrom(
   'Accept: */*',
   'accept: text/html ',
@@ -90,8 +91,8 @@ test("the fast lane reads every request it takes exactly as Node's parser does",
         expect(await observe(fast, pieces)).toEqual(await observe(general, pieces));
       },
     ),
-    { seed: Number(process.env.FUZZ_SEED ?? 9110), numRuns },
+    { seed, numRuns },
   );
   expect(takenByFastLane).toBeGreaterThan(Math.max(numRuns, offered) / 2);
   expect(takenByFastLane).toBeLessThan(offered);
-}, 600_000);
+});

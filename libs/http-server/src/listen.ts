@@ -39,6 +39,8 @@ export interface HttpListener {
   readonly tlsPort: number | undefined;
   /** Names the host as it was given, which may be a wildcard address. */
   readonly url: string;
+  /** Serves HTTP/1 on a connection that another listener accepted. */
+  take(socket: Socket): void;
   /** The HTTP/1 requests whose responses have not been written in full. */
   openRequests(): number;
   /** Stops accepting, and gives the requests under way this long to finish. */
@@ -84,13 +86,18 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
     );
 
   const sockets = new Set<Socket>();
-  function accept(socket: Socket, terminator: TlsTerminator | undefined): void {
+  /** Gives the peer's address, unless there is no room for it. */
+  function admit(socket: Socket, answers: boolean): string | undefined {
     socket.on('error', () => socket.destroy());
     if (sockets.size >= maxConnections)
-      return turnAway(socket, terminator ? undefined : refusalLines);
+      return void turnAway(socket, answers ? refusalLines : undefined);
     sockets.add(socket);
     socket.once('close', () => sockets.delete(socket));
-    const peer = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? '';
+    return socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? '';
+  }
+  function accept(socket: Socket, terminator: TlsTerminator | undefined): void {
+    const peer = admit(socket, !terminator);
+    if (peer === undefined) return;
     const take = (address = peer): void =>
       terminator ? terminator.take(socket, address) : takeHttp1(socket, address);
     if (options.sendsProxyHeader?.(peer)) readProxyHeader(socket, limits.handshakeTimeoutMs, take);
@@ -115,13 +122,19 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
     port,
     tlsPort,
     url: `http://${isIPv6(host) ? `[${host}]` : host}:${port}`,
+    take(socket) {
+      if (fast.closing) return void socket.destroy();
+      const peer = admit(socket, true);
+      if (peer !== undefined) takeHttp1(socket, peer);
+    },
     openRequests: () =>
       general.openRequests() + [...fast.connections].filter(({ busy }) => busy).length,
     async close(graceMs) {
       fast.closing = true;
-      const closed = Promise.all(
-        servers.map((server) => new Promise((resolve) => server.close(resolve))),
-      );
+      const closed = Promise.all([
+        ...servers.map((server) => new Promise((resolve) => server.close(resolve))),
+        ...[...sockets].map((socket) => new Promise((resolve) => socket.once('close', resolve))),
+      ]);
       for (const connection of fast.connections) connection.close(false);
       for (const part of [general, http2, tls]) part?.close();
       const idle = setInterval(() => general.server.closeIdleConnections(), 20);

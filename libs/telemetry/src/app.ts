@@ -11,7 +11,7 @@ import type { Vitals } from './vitals-routes.ts';
 /** What one app tells of itself: its log, its spans, its metrics and its health. */
 export class Telemetry {
   private app: Promise<Express> | undefined;
-  private readonly server = createServer(
+  readonly server = createServer(
     (request, response) =>
       void this.routes().then(
         (app) => void app(request, response),

@@ -77,8 +77,18 @@ export class SdkTracer implements Tracer {
     const { traceId, spanId } = span.spanContext();
     const { service, member } = this;
     return new OpenSpan(span, this.recent, {
-      ...{ traceId, spanId, parentId: above?.spanId, name, kind, service, member, startMs },
-      ...{ durationMs: 0, failed: false, attributes, links: [] },
+      traceId,
+      spanId,
+      parentId: above?.spanId,
+      name,
+      kind,
+      service,
+      member,
+      startMs,
+      durationMs: 0,
+      failed: false,
+      attributes,
+      links: [],
     });
   }
 

@@ -1,9 +1,8 @@
-import type { Scope } from '@covey/harness';
+import { cpuMicroseconds, type Scope } from '@covey/harness';
 import type { Options, Table } from './benchmark.ts';
 import { spreadOf, whole, type Spread } from './figures.ts';
 import { wrk, type Generator, type Objects, type Run } from './load.ts';
 import type { Server } from './peers.ts';
-import { cpuMicroseconds } from './processes.ts';
 
 const WARM_UP_SECONDS = 3;
 

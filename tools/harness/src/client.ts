@@ -5,6 +5,7 @@ import {
   type IncomingMessage,
   type OutgoingHttpHeaders,
 } from 'node:http';
+import { request as secureRequest } from 'node:https';
 import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { parseCacheStatus, type CacheStatus } from './cache-status.ts';
@@ -29,14 +30,15 @@ export interface Answer {
   readonly node: string;
 }
 
-/** Sends the target as it is, and resolves with the head. */
+/** Sends the target as it is, and resolves with the head. It takes any certificate. */
 export function open(
   base: string,
   target: string,
   { body, ...options }: RequestOptions = {},
 ): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
-    const sent = request(base, { ...options, path: target, timeout: IDLE_TIMEOUT_MS }, resolve);
+    const all = { ...options, path: target, timeout: IDLE_TIMEOUT_MS, rejectUnauthorized: false };
+    const sent = (base.startsWith('https:') ? secureRequest : request)(base, all, resolve);
     sent
       .on('timeout', () => sent.destroy(new Error(`${base}${target} fell silent`)))
       .on('error', reject)

@@ -10,3 +10,5 @@ export * from './certificate.ts';
 export * from './link.ts';
 export * from './redis.ts';
 export * from './lacks.ts';
+export * from './fuzz.ts';
+export * from './processes.ts';

@@ -1,3 +1,8 @@
+import { once } from 'node:events';
+import { request as httpRequest, type IncomingMessage } from 'node:http';
+import { request as httpsRequest } from 'node:https';
+import { json as readJson } from 'node:stream/consumers';
+import { ClusterTls } from '@covey/cluster';
 import { UserError } from '@covey/config';
 
 const TIMEOUT_MS = 15_000;
@@ -22,27 +27,37 @@ export async function callAdmin<Result>(
   const base = /^https?:\/\//.test(admin)
     ? admin
     : `http://${/^\d+$/.test(admin) ? '127.0.0.1:' : ''}${admin}`;
-  let response: Response;
+  const { COVEY_CLUSTER_CA, COVEY_CLUSTER_CERT } = process.env;
+  const tls = ClusterTls.from({ clusterCa: COVEY_CLUSTER_CA || COVEY_CLUSTER_CERT });
+  let response: IncomingMessage;
   try {
-    const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' };
-    response = await fetch(new URL(`/api/v1${path}`, base), {
+    const url = new URL(`/api/v1${path}`, base);
+    const sent = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, {
       method,
-      headers,
-      body: JSON.stringify(body),
+      headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json' },
       signal: AbortSignal.timeout(TIMEOUT_MS),
+      agent: false,
+      ...tls?.callerOptions,
     });
+    sent.on('error', () => undefined).end(JSON.stringify(body));
+    [response] = (await once(sent, 'response')) as [IncomingMessage];
   } catch (error) {
-    const { cause, message } = error as Error & { cause?: { code?: string } };
+    const { code = '', message } = error as NodeJS.ErrnoException;
+    if (/CERT|SIGNATURE/.test(code))
+      throw new UserError(
+        `the certificate of ${base} is not trusted (${message}); set COVEY_CLUSTER_CA to the file of its authority`,
+      );
     throw new UserError(
-      `no directory answers at ${base} (${cause?.code ?? message}); start Covey, or name its admin URL with --admin`,
+      `no directory answers at ${base} (${code === 'ABORT_ERR' ? 'no answer in time' : code || message}); start Covey, or name its admin URL with --admin`,
     );
   }
-  const answer = (await response.json().catch(() => undefined)) as { error?: string } | undefined;
-  if (response.status === 401)
-    throw new UserError(`${base} refused the token; check COVEY_ADMIN_TOKEN`);
+  const status = response.statusCode!;
+  const answer = (await readJson(response).catch(() => undefined)) as
+    { error?: string } | undefined;
+  if (status === 401) throw new UserError(`${base} refused the token; check COVEY_ADMIN_TOKEN`);
   if (!answer) throw new UserError(`${base} is not Covey's admin port; name that with --admin`);
-  if (!response.ok && !('complete' in answer))
-    throw new UserError(answer.error ?? `the directory answered ${response.status}`);
+  if (status >= 300 && !('complete' in answer))
+    throw new UserError(answer.error ?? `the directory answered ${status}`);
   return answer as Result;
 }
 

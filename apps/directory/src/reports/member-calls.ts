@@ -1,4 +1,4 @@
-import { isRunning, PeerClient, type NodeView } from '@covey/cluster';
+import { isRunning, PeerClient, type ClusterTls, type NodeView } from '@covey/cluster';
 import type { Log } from '@covey/telemetry';
 import type * as z from 'zod';
 import type { Ledger } from '../ledger.ts';
@@ -15,10 +15,10 @@ export class MemberCalls {
 
   constructor(
     private readonly ledger: Ledger,
-    secret: string | undefined,
+    proofs: { secret: string | undefined; tls: ClusterTls | undefined },
     log: Log,
   ) {
-    this.peers = new PeerClient({ id: 'directory', secret }, log);
+    this.peers = new PeerClient({ id: 'directory', ...proofs }, log);
   }
 
   running(...kinds: ('nodes' | 'dispatchers')[]): NodeView[] {

@@ -11,7 +11,10 @@ export class FastRelay implements ConnectionOwner {
   private readonly idle = new Map<URL, NodeConnection[]>();
   private readonly sweeper: NodeJS.Timeout;
 
-  constructor(timeouts: { connectTimeoutMs: number; idleTimeoutMs: number }) {
+  constructor(
+    timeouts: { connectTimeoutMs: number; idleTimeoutMs: number },
+    readonly connect: ConnectionOwner['connect'],
+  ) {
     this.connectTimeoutMs = timeouts.connectTimeoutMs;
     this.sweeper = setInterval(
       () => this.closeIdle(SWEEPS_PER_TIMEOUT),

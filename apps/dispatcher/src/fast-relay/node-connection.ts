@@ -1,4 +1,4 @@
-import { connect, type Socket } from 'node:net';
+import type { Socket, TcpNetConnectOpts } from 'node:net';
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
 import { UpstreamFailure } from '@covey/sources';
 import { RelayedBody } from './relayed-body.ts';
@@ -9,6 +9,7 @@ const INPUT = Buffer.allocUnsafeSlow(256 * 1024);
 
 export interface ConnectionOwner {
   readonly connectTimeoutMs: number;
+  readonly connect: (options: TcpNetConnectOpts) => Socket;
   onIdle(connection: NodeConnection): void;
   onClose(connection: NodeConnection): void;
 }
@@ -36,15 +37,19 @@ export class NodeConnection implements ResponseListener {
     readonly url: URL,
     private readonly owner: ConnectionOwner,
   ) {
-    this.socket = connect({
+    const secure = url.protocol === 'https:';
+    this.socket = owner.connect({
       host: url.hostname.replace(/^\[|\]$/g, ''),
-      port: Number(url.port || 80),
+      port: Number(url.port || (secure ? 443 : 80)),
       noDelay: true,
       onread: { buffer: INPUT, callback: (size) => this.read(size) },
     });
     const deadline = setTimeout(() => this.fail('no connection'), owner.connectTimeoutMs);
     this.socket
-      .once('connect', () => [(this.connected = true), clearTimeout(deadline)])
+      .once(secure ? 'secureConnect' : 'connect', () => [
+        (this.connected = true),
+        clearTimeout(deadline),
+      ])
       .on('error', (error) => this.fail(error.message))
       .on('end', () => this.fail('the connection closed'))
       .on('close', () => clearTimeout(deadline));
@@ -62,7 +67,8 @@ export class NodeConnection implements ResponseListener {
 
   /** A reset, unlike a close, cannot be taken for a client that has merely finished sending. */
   readonly abort = (): void => {
-    if (this.connected && this.exchange) this.socket.resetAndDestroy();
+    if (this.connected && this.exchange && this.url.protocol === 'http:')
+      this.socket.resetAndDestroy();
     this.fail('the request is no longer wanted');
   };
 

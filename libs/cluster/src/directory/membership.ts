@@ -3,6 +3,7 @@ import { EventEmitter, once } from 'node:events';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { causeOf, type Log } from '@covey/telemetry';
+import type { ClusterTls } from '../cluster-tls.ts';
 import { purgeResultSchema, type PurgeRequest, type PurgeResult } from '../purge.ts';
 import type { ClusterView } from '../view.ts';
 import {
@@ -29,6 +30,7 @@ const QUIET_FAILURES = 6;
 export interface JoinOptions {
   readonly directories: readonly string[];
   readonly secret: string | undefined;
+  readonly tls?: ClusterTls | undefined;
   readonly log: Log;
   readonly member: Member;
   /** For members that hold copies. */
@@ -97,7 +99,7 @@ export class Membership {
     const message = { ticket: this.ticket, request, trace };
     const answer = postSigned(
       this.urlOf(PURGE_PATH),
-      this.options.secret,
+      this.options,
       message,
       AbortSignal.timeout(PURGE_TIMEOUT_MS),
     );
@@ -183,7 +185,7 @@ export class Membership {
   }
 
   private async send(timeoutMs: number): Promise<HeartbeatAnswer> {
-    const { member, secret, status } = this.options;
+    const { member, status } = this.options;
     const { process, ticket, revision, position, intent, urgent, strict } = this;
     const heartbeat: Heartbeat = {
       ...{
@@ -205,7 +207,7 @@ export class Membership {
     const deadline = setTimeout(() => beat.abort(), timeoutMs);
     try {
       const answer = answerSchema.safeParse(
-        await postSigned(this.urlOf(HEARTBEAT_PATH), secret, heartbeat, beat.signal),
+        await postSigned(this.urlOf(HEARTBEAT_PATH), this.options, heartbeat, beat.signal),
       );
       if (!answer.success)
         throw new Refusal('its answer is not understood; run the same release on every member');

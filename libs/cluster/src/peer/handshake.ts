@@ -1,10 +1,12 @@
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import * as z from 'zod';
+import type { ClusterTls } from '../cluster-tls.ts';
 import { Kind, PEER_PROTOCOL, type Frame } from './frames.ts';
 
 export interface Identity {
   readonly id: string;
   readonly secret: string | undefined;
+  readonly tls?: ClusterTls | undefined;
 }
 
 const helloSchema = z.object({

@@ -67,8 +67,9 @@ export class PeerClient implements Transport {
   }
 
   private connect(peer: Peer): void {
-    const { id, peerHost, peerPort } = peer.address;
-    peer.link = new Link(connect(peerPort, peerHost), this.self, id, (cause) => {
+    const { id, peerHost: host, peerPort: port } = peer.address;
+    const socket = this.self.tls?.connect({ host, port }) ?? connect(port, host);
+    peer.link = new Link(socket, this.self, id, (cause) => {
       if (cause && !peer.failure && this.peers.get(id) === peer) {
         this.log.warn({ peer: id, cause: cause.message }, 'a peer cannot be reached');
       }

@@ -18,6 +18,8 @@ export interface PeerServerOptions {
   readonly log: Log;
   /** Must not reject. */
   readonly serve: (from: string, message: Message) => Message | Promise<Message>;
+  /** Under TLS, takes the connections on which a dispatcher relays requests. */
+  readonly serveHttp?: (socket: Socket) => void;
 }
 
 export interface PeerServer {
@@ -26,12 +28,22 @@ export interface PeerServer {
 }
 
 export async function listenForPeers(options: PeerServerOptions): Promise<PeerServer> {
+  const { self, serveHttp } = options;
   const callers = new Set<Caller>();
-  const server = createServer((socket) => {
+  const sockets = new Set<Socket>();
+  function take(socket: Socket): void {
     const caller: Caller = new Caller(socket, options, () => callers.delete(caller));
     callers.add(caller);
+  }
+  const secure = self.tls?.acceptor({ ALPNProtocols: ['http/1.1'] }, (socket) =>
+    (socket.alpnProtocol && serveHttp ? serveHttp : take)(socket),
+  );
+  const server = createServer((socket) => {
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
+    (secure ?? take)(socket);
   });
-  server.maxConnections = MAX_CONNECTIONS;
+  // A dispatcher has a connection for each request under way, and the site's own limit covers those.
+  if (!(secure && serveHttp)) server.maxConnections = MAX_CONNECTIONS;
   // Unless it is exclusive, the workers of one dispatcher would share the port.
   await once(
     server.listen({ port: options.port, host: options.host, exclusive: true }),
@@ -44,6 +56,7 @@ export async function listenForPeers(options: PeerServerOptions): Promise<PeerSe
     port: (server.address() as AddressInfo).port,
     async close() {
       for (const caller of callers) caller.wire.close(new Error('this node is stopping'));
+      for (const socket of sockets) socket.destroy();
       await new Promise((resolve) => server.close(resolve));
     },
   };

@@ -1,5 +1,6 @@
 import { commandsOf, type CommandName, type Group, type Setting } from '../setting.ts';
 import { cachingGroup } from './caching.ts';
+import { clusterTlsGroup } from './cluster-tls.ts';
 import { clusterGroup } from './cluster.ts';
 import { doorGroup } from './door.ts';
 import {
@@ -17,6 +18,7 @@ import { originGroup, s3Group, upstreamGroup } from './sources.ts';
 export const groups: readonly Group[] = [
   startGroup,
   everyAppGroup,
+  clusterTlsGroup,
   clusterGroup,
   cachingGroup,
   pagesGroup,

@@ -24,12 +24,31 @@ export function observed(respond: Responder, observers: Observers): Responder {
   }
   return (arrived) => {
     const span = spanFor(arrived, observers);
-    const request = span ? { ...arrived, span } : arrived;
+    const request = span ? withSpan(arrived, span) : arrived;
     const response = respond(request);
     // A hit is spared the clock.
     if (!(response instanceof Promise)) return finish(request, response, 0);
     const startedAtMs = performance.now();
     return response.then((awaited) => finish(request, awaited, performance.now() - startedAtMs));
+  };
+}
+
+/** A spread would give each traced request a new hidden class, which slows all the others too. */
+function withSpan(request: HttpRequest, span: Span): HttpRequest {
+  const { method, target, host, fields, headers, remoteAddress, secure, body } = request;
+  const { whenGone, upgrade = false } = request;
+  return {
+    method,
+    target,
+    host,
+    fields,
+    headers,
+    remoteAddress,
+    secure,
+    body,
+    whenGone,
+    upgrade,
+    span,
   };
 }
 
@@ -55,8 +74,8 @@ export function startServerSpan(
 ): Span | undefined {
   const client = clients.of(request);
   return tracer.start(spanNameOf(request.method), 'server', parent, {
-    ...methodAttributes(request.method),
     'url.path': pathOf(request.target),
+    ...methodAttributes(request.method),
     'url.scheme': client.protocol,
     'server.address': request.host.replace(/:\d*$/, ''),
     'client.address': addressOf(client),

@@ -1,4 +1,4 @@
-import { toFieldMap, type FieldMap } from '@covey/http-cache';
+import { toFieldMap, trimBlanks, type FieldMap } from '@covey/http-cache';
 import type { HttpRequest } from '../exchange.ts';
 import { isHost } from '../host.ts';
 
@@ -74,6 +74,8 @@ export class HeadReader {
       secure: this.secure,
       body: undefined,
       whenGone: this.whenGone,
+      upgrade: false,
+      span: undefined,
     };
   }
 }
@@ -91,7 +93,7 @@ function parseSection(text: string, start: number): Section | 'incomplete' | 'un
     FIELD_LINE.lastIndex = position;
     const match = FIELD_LINE.exec(text);
     if (!match) return text.includes('\n', position) ? 'unsure' : 'incomplete';
-    if (fields.push(match[1]!, trimEnd(match[2]!)) > 2 * MAX_FAST_FIELDS) return 'unsure';
+    if (fields.push(match[1]!, trimBlanks(match[2]!)) > 2 * MAX_FAST_FIELDS) return 'unsure';
     position = FIELD_LINE.lastIndex;
   }
   const headers = toFieldMap(fields);
@@ -107,11 +109,4 @@ function parseSection(text: string, start: number): Section | 'incomplete' | 'un
     host: host.toLowerCase(),
     closes: connection === 'close',
   };
-}
-
-/** String's own would take a no-break space too. */
-function trimEnd(value: string): string {
-  let end = value.length;
-  while (value[end - 1] === ' ' || value[end - 1] === '\t') end--;
-  return value.slice(0, end);
 }

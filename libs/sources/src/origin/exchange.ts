@@ -1,5 +1,5 @@
 import { joinChunks, type ByteStream } from '@covey/bytes';
-import { endToEndFields, filterFields, toFieldMap } from '@covey/http-cache';
+import { endToEndFields, filterFields, toFieldMap, trimBlanks } from '@covey/http-cache';
 import type { Dispatcher } from 'undici';
 import type { SourceRequest, SourceResponse } from '../source.ts';
 
@@ -27,7 +27,7 @@ class Receiver implements Dispatcher.DispatchHandler, ByteStream {
   onResponseStart(controller: Dispatcher.DispatchController, status: number): void {
     if (status < 200) return;
     const raw = (controller.rawHeaders as Buffer[]).map((bytes) =>
-      bytes.toString('latin1').replace(/[ \t]+$/, ''),
+      trimBlanks(bytes.toString('latin1')),
     );
     // RFC 9112, 6.3: a transfer coding overrides the length.
     const coded = toFieldMap(raw).has('transfer-encoding');

@@ -20,6 +20,8 @@ export interface RelayOptions {
   readonly idleTimeoutMs: number;
   readonly ca?: string | undefined;
   readonly serverName?: string | undefined;
+  /** Makes the connections to https servers, instead of the two above. */
+  readonly connectSecurely?: ((address: { host: string; port: number }) => Socket) | undefined;
 }
 
 /**
@@ -49,6 +51,10 @@ export class Relay {
         servername: options.serverName ?? '',
       }),
     };
+    const { connectSecurely } = options;
+    if (connectSecurely)
+      this.agents['https:']!.createConnection = ({ host, port }) =>
+        connectSecurely({ host: host!, port: Number(port) });
   }
 
   /** Resolves with the head. Rejects with an `UpstreamFailure`. */

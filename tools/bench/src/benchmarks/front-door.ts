@@ -2,10 +2,9 @@ import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Cluster, Origin } from '@covey/harness';
+import { Cluster, Origin, residentBytes } from '@covey/harness';
 import type { Benchmark, Table } from '../benchmark.ts';
 import { median, whole } from '../figures.ts';
-import { residentBytes } from '../processes.ts';
 
 const CLIENTS = 16;
 /** The slow node runs for one part in ten. */

@@ -1,9 +1,8 @@
 import { truncateSync } from 'node:fs';
 import { join } from 'node:path';
-import { Cluster, open } from '@covey/harness';
+import { Cluster, open, residentBytes } from '@covey/harness';
 import type { Benchmark, Table } from '../benchmark.ts';
 import { whole } from '../figures.ts';
-import { residentBytes } from '../processes.ts';
 
 const MIB = 2 ** 20;
 const SIZE_BYTES = 2048 * MIB;

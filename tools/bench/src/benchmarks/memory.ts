@@ -1,11 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatSize } from '@covey/config';
-import { ask, Cluster, seededBytes, until, type Scope } from '@covey/harness';
+import { ask, Cluster, residentBytes, seededBytes, until, type Scope } from '@covey/harness';
 import { LOAD_CORE, SERVER_CORE, type Benchmark, type Table } from '../benchmark.ts';
 import { whole } from '../figures.ts';
 import { fill, wrk } from '../load.ts';
 import { startFastOrigin } from '../peers.ts';
-import { residentBytes } from '../processes.ts';
 import { race } from '../race.ts';
 
 const MIB = 2 ** 20;

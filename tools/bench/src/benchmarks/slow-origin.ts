@@ -1,9 +1,8 @@
-import { ask, Cluster } from '@covey/harness';
+import { ask, Cluster, cpuMicroseconds, whileOnCore } from '@covey/harness';
 import { LOAD_CORE, SERVER_CORE, type Benchmark, type Table } from '../benchmark.ts';
 import { whole } from '../figures.ts';
 import { startOrigin } from '../origin.ts';
 import { startShardedVarnish } from '../peers.ts';
-import { cpuMicroseconds, whileOnCore } from '../processes.ts';
 import { memoryPerNode, NODES, replay, workloadFor } from '../workload.ts';
 
 const ORIGIN = { latencyMs: 20, concurrency: 8 };

@@ -1,0 +1,71 @@
+import { parseArgs } from 'node:util';
+import { Scope, seededRandom, until } from '@covey/harness';
+import { faultsOf } from './faults.ts';
+import { APPS, Fleet } from './fleet.ts';
+import { Network } from './network.ts';
+import { soak } from './soak.ts';
+import { noCounts, Traffic } from './traffic.ts';
+
+const USAGE = 'npm run hosts -- [--soak MINUTES] [--seed 1] [--logs]';
+const scope = new Scope();
+
+async function main(): Promise<void> {
+  const { values } = parseArgs({
+    options: {
+      soak: { type: 'string' },
+      seed: { type: 'string', default: '1' },
+      logs: { type: 'boolean' },
+      help: { type: 'boolean' },
+    },
+  });
+  if (values.help) return console.log(USAGE);
+  const [seed, minutes] = [Number(values.seed), Number(values.soak ?? 1)];
+  if (!Number.isInteger(seed) || !(minutes > 0)) throw new Error(`give numbers, as in: ${USAGE}`);
+  if (values.logs) scope.onEnd(() => console.log(scope.log()));
+
+  const network = new Network();
+  const traffic = new Traffic(seed);
+  const fleet = new Fleet(scope, network, await traffic.startOrigin(scope, network.ownAddress));
+  const random = seededRandom(seed);
+  const order = APPS.map((host) => ({ host, place: random() })).sort((a, b) => a.place - b.place);
+  for (const { host } of order) fleet.start(host);
+  fleet.startRedis();
+  await fleet.untilWhole();
+  traffic.start(fleet);
+  scope.onEnd(() => traffic.stop());
+
+  const soaking = async (): Promise<void> => {
+    const grown = await soak(fleet, minutes);
+    traffic.findings.push(...grown.map((host) => `${host} has grown`));
+  };
+  const steps = values.soak ? [[`${minutes} minutes`, soaking] as const] : faultsOf(fleet, network);
+  for (const [name, step] of steps) {
+    const counts = (traffic.counts = noCounts());
+    await step();
+    await fleet.untilWhole();
+    const { completePurges, requests } = counts;
+    await until(
+      'purges and requests go on',
+      () => counts.completePurges > completePurges + 5 && counts.requests > requests + 200,
+    );
+    const told = Object.entries(counts).map(
+      ([what, count]) => `${count} ${what.replace('Purges', ' purges')}`,
+    );
+    console.log(`${name}: ${told.join(', ')}`);
+  }
+  await traffic.stop();
+  if (traffic.findings.length > 0) throw new Error(traffic.findings.join('\n'));
+  console.log(
+    'No request failed, no byte was wrong, and no read was stale after a complete purge.',
+  );
+}
+
+const end = (code: number): void => void scope.end().finally(() => process.exit(code));
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => end(130));
+await main().then(
+  () => end(0),
+  (error: Error) => {
+    console.error(`${error.message}\n--logs prints what the apps said.`);
+    end(1);
+  },
+);
