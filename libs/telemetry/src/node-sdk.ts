@@ -1,7 +1,16 @@
-import { trace } from '@opentelemetry/api';
+import { ROOT_CONTEXT, trace, type ContextManager } from '@opentelemetry/api';
 import { NodeSDK, resources } from '@opentelemetry/sdk-node';
 import { AlwaysOnSampler } from '@opentelemetry/sdk-trace';
 import type { Provider } from './sdk-tracer.ts';
+
+/** Each span is told its parent. The SDK's own manager turns async hooks on, which slows every request. */
+const noContext: ContextManager = {
+  active: () => ROOT_CONTEXT,
+  with: (_context, work, self, ...args) => work.call(self, ...args),
+  bind: (_context, target) => target,
+  enable: () => noContext,
+  disable: () => noContext,
+};
 
 /** The whole SDK, set by the `OTEL_*` variables. Only a process that exports spans loads it. */
 export function startNodeSdk(service: string, member: string): Provider {
@@ -12,6 +21,7 @@ export function startNodeSdk(service: string, member: string): Provider {
     resourceDetectors: [resources.envDetector],
     // `Sampling` has decided before a span is made.
     sampler: new AlwaysOnSampler(),
+    contextManager: noContext,
     metricReaders: [],
     logRecordProcessors: [],
   });
