@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { Readable } from 'node:stream';
 import { discard, isStream, toStream, type ByteStream } from '@covey/bytes';
 import { toFieldLines } from '@covey/http-cache';
 import type { HttpRequest, HttpResponse, Responder } from '../exchange.ts';
@@ -63,6 +64,7 @@ export class FastConnection {
       return () => socket.off('close', listener);
     });
     for (const [event, listener] of this.listeners) socket.on(event, listener);
+    socket.push = this.intercept;
     lane.connections.add(this);
   }
 
@@ -84,16 +86,30 @@ export class FastConnection {
     else if (!this.busy && !this.queued) this.socket.destroySoon();
   }
 
+  private readonly take = (chunk: Buffer): void => {
+    if (this.finished) return;
+    if (this.unread === '' && !this.busy) this.stalledMs = 0;
+    this.unread += chunk.toString('latin1');
+    if (this.unread.length > MAX_UNREAD_BYTES) this.socket.pause();
+    if (this.busy || this.queued) return;
+    this.queued = true;
+    if (FastConnection.readable.push(this) === 1) setImmediate(FastConnection.serveReadable);
+  };
+
+  /**
+   * Takes a chunk as the socket pushes it, where the stream would only emit it at once. The stream's
+   * event, and the tick that it schedules for each read, took a tenth of a hit's time.
+   */
+  private readonly intercept = (chunk: Buffer | null): boolean => {
+    const { socket } = this;
+    if (chunk === null || !socket.readableFlowing || socket.readableLength > 0)
+      return Readable.prototype.push.call(socket, chunk);
+    this.take(chunk);
+    return true;
+  };
+
   private readonly listeners = Object.entries({
-    data: (chunk: Buffer) => {
-      if (this.finished) return;
-      if (this.unread === '' && !this.busy) this.stalledMs = 0;
-      this.unread += chunk.toString('latin1');
-      if (this.unread.length > MAX_UNREAD_BYTES) this.socket.pause();
-      if (this.busy || this.queued) return;
-      this.queued = true;
-      if (FastConnection.readable.push(this) === 1) setImmediate(FastConnection.serveReadable);
-    },
+    data: this.take,
     end: () => {
       this.ended = true;
       this.stalledMs = 0;
@@ -231,6 +247,7 @@ export class FastConnection {
 
   private handOver(): void {
     for (const [event, listener] of this.listeners) this.socket.off(event, listener);
+    Reflect.deleteProperty(this.socket, 'push');
     this.lane.connections.delete(this);
     this.lane.handOver(this.socket, Buffer.from(this.unread, 'latin1'), this.ended);
   }
