@@ -1,3 +1,4 @@
 export * from './byte-stream.ts';
 export * from './cursor.ts';
 export * from './filling.ts';
+export * from './packed.ts';

@@ -1,4 +1,4 @@
-import { ownBytes } from '@covey/bytes';
+import { pack } from '@covey/bytes';
 import type { Environment, Transport } from '@covey/object-space';
 
 const SAMPLE_MS = 250;
@@ -8,7 +8,7 @@ const OVERLOADED = 0.9;
 /** The real world, for an object space in a running process. */
 export class LiveEnvironment implements Environment {
   readonly random = Math.random;
-  readonly retain = ownBytes;
+  readonly retain = pack;
   private sample = performance.eventLoopUtilization();
   private sampledAtMs = 0;
   private busyShare = 0;

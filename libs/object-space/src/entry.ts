@@ -1,3 +1,4 @@
+import { unpack, type Packed } from '@covey/bytes';
 import type { Queued, Resident } from '@covey/replacement';
 import { AccessCounters, type Listed, type NodeId } from '@covey/tables';
 import type { Content, Copy } from './loader.ts';
@@ -37,7 +38,7 @@ export class Entry<Meta = unknown>
   isPublic: boolean;
   expiredAtMs: number | undefined;
   purgeStep: number;
-  body: Uint8Array;
+  packedBody: Packed;
   role: Role;
   home: NodeId;
 
@@ -52,10 +53,14 @@ export class Entry<Meta = unknown>
     this.loadedAtMs = copy.loadedAtMs;
     this.expiredAtMs = copy.expiredAtMs;
     this.purgeStep = copy.purgeStep;
-    this.body = copy.body;
+    this.packedBody = copy.body;
     this.role = placement.role;
     this.isPublic = placement.isPublic ?? false;
     this.home = placement.home;
+  }
+
+  get body(): Uint8Array {
+    return unpack(this.packedBody);
   }
 
   get held(): boolean {

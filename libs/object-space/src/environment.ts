@@ -1,4 +1,4 @@
-import type { Body } from '@covey/bytes';
+import type { Body, Packed } from '@covey/bytes';
 import type { Favour, PolicyName } from '@covey/replacement';
 import type { NodeId } from '@covey/tables';
 
@@ -27,7 +27,7 @@ export interface Environment {
   random(): number;
   overloaded(): boolean;
   /** Bytes fit for keeping: a slice of a larger buffer would pin all of that. */
-  retain(bytes: Uint8Array): Uint8Array;
+  retain(bytes: Uint8Array): Packed;
 }
 
 /** What may change while a node runs. */

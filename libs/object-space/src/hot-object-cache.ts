@@ -1,3 +1,4 @@
+import { MAX_TEXT_PACKED_BYTES } from '@covey/bytes';
 import { EvictionQueue, type Policy } from '@covey/replacement';
 import { CountSketch, LocalObjectTable } from '@covey/tables';
 import { Entry, type Placement } from './entry.ts';
@@ -20,7 +21,7 @@ export interface Capacity {
   readonly memoryBytes: number;
   /** `bodies` counts nothing else, as published models do. */
   readonly counts: 'everything' | 'bodies';
-  /** How much of the memory may be V8's heap, where all of a copy but its body lies. */
+  /** How much of the memory may be V8's heap, where all of a copy but a large body lies. */
   readonly heapBytes?: number;
   /** How much of the memory to leave unused for now, because the process needs it. */
   readonly overrunBytes?: () => number;
@@ -146,7 +147,7 @@ export class HotObjectCache {
     for (const victim of victims) this.table.remove(victim);
     if (entry.isPublic)
       this.publicBytes += victims.reduce((sum, victim) => sum - victim.sizeBytes, sizeBytes);
-    entry.body = this.environment.retain(body);
+    entry.packedBody = this.environment.retain(body);
     this.table.add(entry);
     this.queueOf(entry).add(entry, placement.usedAtMs);
     for (const victim of victims) this.afterDrop(victim, 'evicted');
@@ -185,10 +186,8 @@ export class HotObjectCache {
     const { counts, memoryBytes, heapBytes = Infinity } = this.capacity;
     if (counts === 'bodies') return bodyBytes;
     const overheadBytes = ENTRY_OVERHEAD_BYTES + textBytes;
-    return Math.max(
-      bodyBytes + overheadBytes,
-      Math.ceil((overheadBytes * memoryBytes) / heapBytes),
-    );
+    const onHeapBytes = overheadBytes + (bodyBytes <= MAX_TEXT_PACKED_BYTES ? bodyBytes : 0);
+    return Math.max(bodyBytes + overheadBytes, Math.ceil((onHeapBytes * memoryBytes) / heapBytes));
   }
 
   /** Takes out the copy that a newcomer replaces, or the least used of too many variants. */

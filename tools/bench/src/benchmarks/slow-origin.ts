@@ -1,4 +1,4 @@
-import { ask, Cluster, cpuMicroseconds, whileOnCore } from '@covey/harness';
+import { ask, Cluster, cpuMicroseconds, until, whileOnCore, type Answer } from '@covey/harness';
 import { LOAD_CORE, SERVER_CORE, type Benchmark, type Table } from '../benchmark.ts';
 import { whole } from '../figures.ts';
 import { startOrigin } from '../origin.ts';
@@ -10,19 +10,25 @@ const CLIENTS = 32;
 
 type Run = { cache: string; perSecond: number; originRequests: number; cpuUs: number };
 
-/** A log replayed as fast as each cache allows, from a cold start, in front of a slow origin. */
+/** A log replayed as fast as each cache allows, from an empty cache, in front of a slow origin. */
 export const slowOrigin: Benchmark = async function* (scope, { log }) {
   const workload = workloadFor(log);
   const total = workload.requests.length;
   const memoryBytes = memoryPerNode(workload);
-  const origin = await startOrigin(scope, (target) => workload.bodies.get(target), ORIGIN);
+  const origin = await startOrigin(
+    scope,
+    (target) => workload.bodies.get(target.split('?')[0]!),
+    ORIGIN,
+  );
   const rows: Run[] = [];
-  async function run(cache: string, urlFor: (target: string) => string, pids: readonly number[]) {
+  async function run(
+    cache: string,
+    send: (target: string) => Promise<Answer>,
+    pids: readonly number[],
+  ) {
     origin.requests = 0;
     const [startedAtMs, cpuBefore] = [performance.now(), cpuMicroseconds(pids)];
-    await whileOnCore(LOAD_CORE, () =>
-      replay((target) => ask(urlFor(target), target), workload, CLIENTS),
-    );
+    await whileOnCore(LOAD_CORE, () => replay(send, workload, CLIENTS));
     rows.push({
       cache,
       perSecond: (1000 * total) / (performance.now() - startedAtMs),
@@ -36,11 +42,19 @@ export const slowOrigin: Benchmark = async function* (scope, { log }) {
   const cluster = await Cluster.serve(scope, [...args, '--front-memory', '0'], {
     core: SERVER_CORE,
   });
-  await run('Covey', () => cluster.url, [cluster.program.pid]);
+  const pids = [cluster.program.pid];
+  await run('Covey, just started', (target) => cluster.ask(`${target}?first`), pids);
+  // Its code is now compiled. Its cache is emptied, and it has seen none of the URLs that follow.
+  await cluster.api('/purge', { all: true });
+  await until(
+    'the cache is empty',
+    async () => (await cluster.api<{ rows: unknown[] }>('/hottest')).rows.length === 0,
+  );
+  await run('Covey, running', (target) => cluster.ask(target), pids);
   await cluster.program.stop();
   const varnish = await startShardedVarnish(scope, origin.url, NODES, memoryBytes);
-  await run('Varnish, sharded', varnish.urlFor, varnish.pids);
-  await run('None', () => origin.url, []);
+  await run('Varnish, sharded', (target) => ask(varnish.urlFor(target), target), varnish.pids);
+  await run('None', (target) => ask(origin.url, target), []);
 
   const table: Table<Run> = {
     title: `${workload.name}, ${CLIENTS} clients, and an origin that takes ${ORIGIN.latencyMs} ms and ${ORIGIN.concurrency} requests at a time`,
@@ -50,7 +64,8 @@ export const slowOrigin: Benchmark = async function* (scope, { log }) {
       'Requests/s': whole(perSecond),
       'Origin requests': whole(originRequests),
       'CPU µs': whole(cpuUs),
-      'Covey ÷ this': (rows[0]!.perSecond / perSecond).toFixed(2),
+      '÷ Varnish': (perSecond / rows.at(-2)!.perSecond).toFixed(2),
+      '÷ no cache': (perSecond / rows.at(-1)!.perSecond).toFixed(2),
     }),
   };
   yield table;

@@ -133,7 +133,8 @@ export class HomeScheme implements Scheme {
     const { node, register } = this;
     const { key, query } = message.ask;
     const entry = node.lookUp(key, query);
-    const busy = entry && entry.body.length >= MIN_REFERRED_BYTES && node.environment.overloaded();
+    const busy =
+      entry && entry.packedBody.length >= MIN_REFERRED_BYTES && node.environment.overloaded();
     if (message.type === 'home-get' && (!entry || busy)) {
       const holders = entry ? this.someHolder(key, asker) : this.holdersToTry(key, asker);
       if (holders.length > 0) {

@@ -1,3 +1,4 @@
+import { ownBytes } from '@covey/bytes';
 import type { NodeId } from '@covey/tables';
 import type { Arrival, Ask } from '../../arrival.ts';
 import type { Entry } from '../../entry.ts';
@@ -45,7 +46,7 @@ export class SummaryScheme implements Scheme {
 
   serve(from: NodeId, message: Message): Message | undefined {
     if (message.type !== 'summary') return undefined;
-    this.summaries.set(from, this.node.environment.retain(message.body as Uint8Array));
+    this.summaries.set(from, ownBytes(message.body as Uint8Array));
     return DONE;
   }
 
