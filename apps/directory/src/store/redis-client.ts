@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
 import { UserError } from '@covey/config';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 
@@ -43,10 +44,17 @@ export function connectRedis(url: string, caFile: string | undefined): Redis | C
       enableOfflineQueue: false,
       clusterRetryStrategy: retryStrategy,
       slotsRefreshInterval: 1000,
+      // Its own look-up would have the certificate checked against an address instead of the name.
+      dnsLookup: (host, done) => done(null, host),
     });
   }
   const single = { ...options, enableOfflineQueue: false, retryStrategy };
-  if (mode === undefined) return new Redis({ ...single, ...nodes[0], db: Number(path) });
+  if (mode === undefined) {
+    const { host, port } = nodes[0]!;
+    // ioredis sends no server name itself, and a proxy may route by it.
+    const named = tls && !isIP(host) ? { ...tls, servername: host } : tls;
+    return new Redis({ ...single, host, port, tls: named, db: Number(path) });
+  }
   return new Redis({
     ...single,
     sentinels: nodes,

@@ -30,6 +30,9 @@ const BEAT = `${NOW}
 const PULSES = `${NOW} return { now, redis.call('HGETALL', KEYS[1]) }`;
 const ERA = `redis.call('SETNX', KEYS[1], ARGV[1]) return redis.call('GET', KEYS[1])`;
 
+/** A Cluster's own message says only that it has no slots. */
+type RedisError = Error & { lastNodeError?: Error; command?: { name: string } };
+
 /**
  * A store that any number of replicas share. They poll it rather than subscribe, since a poll that
  * fails is noticed and a subscription that has dropped is not. Pulses are timed by Redis's own clock.
@@ -43,7 +46,12 @@ export class RedisStore implements Store {
     private readonly name: string,
     log: Log,
   ) {
-    redis.on('error', ({ message }: Error) => {
+    redis.on('error', (error: RedisError) => {
+      // This follows from a connection that was given up, and would hide the reason.
+      if (this.cause && error.message.startsWith("Stream isn't writeable")) return;
+      const { message } = error.lastNodeError ?? error;
+      // ioredis would carry on in database 0.
+      if (error.command?.name === 'select') redis.disconnect(true);
       if (message !== this.cause)
         log.error({ cause: message }, 'Redis cannot be reached; still trying');
       this.cause = message;
