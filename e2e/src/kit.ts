@@ -29,10 +29,3 @@ export const MiB = 1024 * 1024;
 export const cacheFor = (seconds: number, more = '') => ({
   'Cache-Control': `max-age=${seconds}${more && `, ${more}`}`,
 });
-
-/** Something that a scenario makes happen when it chooses. */
-export function gate() {
-  let open;
-  const opened = new Promise((resolve) => (open = resolve));
-  return { open, opened };
-}

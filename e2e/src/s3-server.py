@@ -38,6 +38,8 @@ class Bucket(BaseHTTPRequestHandler):
 
     def do_GET(self):
         path = unquote_plus(self.path)
+        if self.headers["x-amz-security-token"] == "expired":
+            return self.error(400, "ExpiredToken")
         if not self.is_signed(path):
             return self.error(403, "SignatureDoesNotMatch")
         key = path.removeprefix("/assets/")
@@ -45,7 +47,7 @@ class Bucket(BaseHTTPRequestHandler):
             return self.answer(200, b"<ListBucketResult/>")
         if "busy" in key and len(throttled) < 2:
             throttled.append(key)
-            return self.error(503, "SlowDown")
+            return self.error(503, "SlowDown") if len(throttled) == 1 else self.error(400, "RequestTimeout")
         if not os.path.isfile(os.path.join(ROOT, key)):
             return self.error(403, "AccessDenied") if "denied" in key else self.error(404, "NoSuchKey")
         with open(os.path.join(ROOT, key), "rb") as file:

@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Cluster, flags, lacks, MiB, Program, seededBytes, suiteScope } from './kit.ts';
@@ -16,6 +17,12 @@ const video = seededBytes('video', 3 * MiB + 1);
 
 describe.skipIf(lacks('botocore'))('a bucket', () => {
   const scope = suiteScope();
+  const credentialsFile = join(scope.folder(), 'credentials');
+  const setCredentials = (secret, token = 'session') =>
+    writeFileSync(
+      credentialsFile,
+      `[default]\naws_access_key_id=id\naws_secret_access_key=${secret}\naws_session_token=${token}`,
+    );
   let cluster, serve;
 
   beforeAll(async () => {
@@ -37,12 +44,10 @@ describe.skipIf(lacks('botocore'))('a bucket', () => {
     const args = flags(
       `s3://assets/site --nodes 2 --s3-region eu-west-1 --s3-endpoint ${await store.printed(/http\S+/)}`,
     );
-    serve = (secret) => {
-      const folder = scope.folder({
-        credentials: `[default]\naws_access_key_id=id\naws_secret_access_key=${secret}\naws_session_token=session`,
-      });
+    serve = (secret, token) => {
+      setCredentials(secret, token);
       const env = {
-        AWS_SHARED_CREDENTIALS_FILE: join(folder, 'credentials'),
+        AWS_SHARED_CREDENTIALS_FILE: credentialsFile,
         AWS_PROFILE: 'default',
         AWS_EC2_METADATA_DISABLED: 'true',
       };
@@ -82,7 +87,7 @@ describe.skipIf(lacks('botocore'))('a bucket', () => {
     },
   );
 
-  test('throttling is retried', async () => {
+  test("throttling and the store's own timeout are retried", async () => {
     expect((await cluster.ask('/busy.txt')).text).toBe('at last');
   });
 
@@ -93,6 +98,13 @@ describe.skipIf(lacks('botocore'))('a bucket', () => {
       ),
     ).toBe(true);
     expect((await cluster.ask('/video.mp4')).body.equals(video)).toBe(true);
+  });
+
+  test('credentials that are replaced in their file are read again', async () => {
+    const renewing = await serve('secret', 'expired');
+    expect((await renewing.ask('/docs/')).status).toBe(502);
+    setCredentials('secret');
+    expect((await renewing.ask('/docs/')).text).toBe('docs');
   });
 
   test('a wrong secret gives 502, with the reason in the log alone', async () => {

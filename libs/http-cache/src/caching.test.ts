@@ -134,6 +134,6 @@ test('any field values give a refusal or finite terms', () => {
       for (const part of Object.values(terms))
         if (typeof part === 'number') expect(Number.isSafeInteger(part) && part >= 0).toBe(true);
     }),
-    { seed: Number(process.env.FUZZ_SEED ?? 9111), numRuns: Number(process.env.FUZZ_RUNS ?? 2000) },
+    { seed: 9111, numRuns: 2000 },
   );
-}, 600_000);
+});

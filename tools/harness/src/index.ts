@@ -12,3 +12,4 @@ export * from './redis.ts';
 export * from './lacks.ts';
 export * from './fuzz.ts';
 export * from './processes.ts';
+export * from './gate.ts';

@@ -104,3 +104,14 @@ test('nothing is watched when watching is off, or after closing', async () => {
   await closed.get('/other');
   expect(watch).not.toHaveBeenCalled();
 });
+
+test('the root is still watched after its parent is made anew', async () => {
+  const site = openSite({ 'build/public/a': 'one' }, { root: 'site/build/public' });
+  await site.get('/a');
+  rmSync(site.at('build'), { recursive: true });
+  site.write('build/public/a', 'two');
+  await site.reported('/a');
+  await site.get('/a');
+  renameSync(site.at('build/public'), site.at('build/old'));
+  await site.reported('/a');
+});

@@ -75,8 +75,9 @@ export class WatchTree {
   private watch(branch: Branch, folder: string, isAboveRoot: boolean): boolean {
     try {
       if (this.watchers >= MAX_WATCHERS) throw new Error('too many folders are in use');
+      // A watcher follows the inode, and tells of its folder's own removal by that folder's name.
       branch.watcher = watch(folder, { persistent: false }, (_, name) =>
-        this.onEvent(branch, name),
+        this.onEvent(branch, isAboveRoot && name === basename(folder) ? null : name),
       );
       branch.watcher.on('error', () => this.onEvent(branch, null));
       this.watchers++;

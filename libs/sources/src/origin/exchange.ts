@@ -45,7 +45,8 @@ class Receiver implements Dispatcher.DispatchHandler, ByteStream {
   }
 
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
-    if (chunk.length === 0) return;
+    // A parser that is resumed gives an empty chunk first, and must not be paused again for that.
+    if (chunk.length === 0) return controller.resume();
     this.chunks.push(chunk);
     this.bufferedBytes += chunk.length;
     if (this.bufferedBytes >= MAX_BUFFERED_BYTES) controller.pause();

@@ -2,27 +2,24 @@ import { isIP } from 'node:net';
 
 import type { UpstreamSettings } from '@covey/config';
 import { causeOf } from '@covey/telemetry';
-import type { Dispatcher, Pool } from 'undici';
+import type { Dispatcher } from 'undici';
 import { UpstreamFailure, type SourceRequest, type SourceResponse } from '../source.ts';
+import type { Connections } from './connections.ts';
 import { exchange } from './exchange.ts';
 import { Relay } from './relay.ts';
 
-/** Each new connection looks the name up, so this is how long a change in DNS can go unnoticed. */
-const CONNECTION_LIFETIME_MS = 30_000;
 /** An upload cannot be sent again, so it gets no connection that the server may be about to close. */
 const RELAY_IDLE_MS = 1000;
-const MAX_HEAD_BYTES = 64 * 1024;
 
 /** One HTTP server, over lasting connections. */
 export class Upstream {
-  private pool: Pool | undefined;
-  private readonly poolOptions: Pool.Options;
+  private connections: Connections | undefined;
   private readonly relay: Relay;
   private readonly serverName: string | undefined;
 
   constructor(
     readonly url: URL,
-    settings: UpstreamSettings,
+    private readonly settings: UpstreamSettings,
   ) {
     const { connectTimeoutMs, responseTimeoutMs, originCa } = settings;
     this.serverName =
@@ -35,13 +32,6 @@ export class Upstream {
       ca: originCa,
       serverName: this.serverName,
     });
-    this.poolOptions = {
-      connect: { timeout: connectTimeoutMs, ca: originCa, autoSelectFamily: true },
-      headersTimeout: responseTimeoutMs,
-      bodyTimeout: settings.bodyTimeoutMs,
-      clientTtl: CONNECTION_LIFETIME_MS,
-      maxHeaderSize: MAX_HEAD_BYTES,
-    };
   }
 
   /** What has a body or opens a WebSocket is relayed, since undici can send no trailers and await no 100. */
@@ -52,18 +42,18 @@ export class Upstream {
       method,
       path: target,
       headers: range ? [...fields, 'Range', `bytes=${range.start}-${range.end}`] : [...fields],
-      // Left out, undici would take the name from Host, which may be the client's.
-      servername: this.serverName,
+      // Left out, undici would take it from Host, and drop its connection whenever that changes.
+      servername: this.url.hostname,
       // undici closes the connection after a HEAD or a body unless told that it need not.
       reset: false,
     };
-    if (!this.pool) {
-      // A dispatcher, and a node with a folder, never pay for loading it.
-      const { Pool } = (await import('undici')).default;
-      this.pool ??= new Pool(this.url.origin, this.poolOptions);
+    if (!this.connections) {
+      // A dispatcher, and a node with a folder, never pay for loading undici.
+      const { Connections } = await import('./connections.ts');
+      this.connections ??= new Connections(this.url, this.serverName, this.settings);
     }
     try {
-      return await exchange(this.pool, options, whenGone);
+      return await exchange(this.connections.pool, options, whenGone);
     } catch (error) {
       const { code = '', syscall } = error as NodeJS.ErrnoException;
       const unsent =
@@ -81,7 +71,7 @@ export class Upstream {
 
   /** Responses under way are finished first. */
   close(): void {
-    void this.pool?.close();
+    this.connections?.close();
     this.relay.close();
   }
 }

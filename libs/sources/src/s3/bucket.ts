@@ -1,17 +1,26 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { collect, discard, sliceBody } from '@covey/bytes';
+import { collect, sliceBody } from '@covey/bytes';
 import type { S3Settings } from '@covey/config';
 import { toFieldMap } from '@covey/http-cache';
 import { causeOf } from '@covey/telemetry';
 import type { SignatureV4 } from '@smithy/signature-v4';
 import { Gate } from '../origin/gate.ts';
 import { Upstream } from '../origin/upstream.ts';
-import { SourceFailure, type SourceRequest, type SourceResponse } from '../source.ts';
+import {
+  SourceFailure,
+  UpstreamFailure,
+  type SourceRequest,
+  type SourceResponse,
+} from '../source.ts';
 
 const MAX_ATTEMPTS = 4;
 const FIRST_PAUSE_MS = 100;
 const RETRIED_STATUSES = [429, 500, 502, 503, 504];
+const GOOD_STATUSES = [200, 206, 304, 416];
+/** Credentials from a file name no expiry, so only the store can tell that they have been replaced. */
+const OUTDATED_CREDENTIALS = ['ExpiredToken', 'TokenRefreshRequired', 'InvalidAccessKeyId'];
+const RETRIED_CODES = ['RequestTimeout', ...OUTDATED_CREDENTIALS];
 const EMPTY_PAYLOAD = createHash('sha256').digest('hex');
 const MAX_ERROR_BYTES = 4096;
 
@@ -47,7 +56,7 @@ export class Bucket {
     { fields, range }: Pick<SourceRequest, 'fields' | 'range'>,
   ): Promise<SourceResponse | undefined> {
     const target = this.basePath + key.split('/').map(encodeStrictly).join('/');
-    const response = await this.withRetries(async () =>
+    const { response, code } = await this.withRetries(async () =>
       this.upstream.send({
         method,
         target,
@@ -56,11 +65,7 @@ export class Bucket {
       }),
     );
     const { status } = response;
-    if ([200, 206, 304, 416].includes(status)) return response;
-    const text = Buffer.from(
-      await collect(sliceBody(response.body, 0, MAX_ERROR_BYTES)),
-    ).toString();
-    const code = /<Code>([\w.]+)<\/Code>/.exec(text)?.[1] ?? '';
+    if (GOOD_STATUSES.includes(status)) return response;
     if ((status === 404 && code !== 'NoSuchBucket') || code === 'KeyTooLongError') return undefined;
     // Without leave to list the bucket, a missing key looks like a forbidden one.
     if (status === 403 && (code === 'AccessDenied' || method === 'HEAD')) throw new AccessDenied();
@@ -75,20 +80,21 @@ export class Bucket {
   }
 
   /** Exponential back-off with jitter, so that a throttled cluster does not return in step. */
-  private async withRetries(send: () => Promise<SourceResponse>): Promise<SourceResponse> {
+  private async withRetries(
+    send: () => Promise<SourceResponse>,
+  ): Promise<{ response: SourceResponse; code: string }> {
     for (let attempt = 1; ; attempt++) {
       try {
         const response = await this.gate.through(send);
-        if (attempt === MAX_ATTEMPTS || !RETRIED_STATUSES.includes(response.status))
-          return response;
-        discard(response.body);
+        const code = await errorCodeOf(response);
+        if (OUTDATED_CREDENTIALS.includes(code)) this.signer = undefined;
+        const passing = RETRIED_STATUSES.includes(response.status) || RETRIED_CODES.includes(code);
+        if (attempt === MAX_ATTEMPTS || !passing) return { response, code };
       } catch (error) {
-        if (
-          attempt === MAX_ATTEMPTS ||
-          !(error instanceof SourceFailure) ||
-          error.code !== 'failed'
-        )
-          throw error;
+        // A request that was sent and timed out has already taken all the time that it may.
+        const passing =
+          error instanceof UpstreamFailure && (error.code === 'failed' || !error.sent);
+        if (attempt === MAX_ATTEMPTS || !passing) throw error;
       }
       await sleep(FIRST_PAUSE_MS * 2 ** (attempt - 1) * (0.5 + Math.random()));
     }
@@ -113,6 +119,13 @@ export class Bucket {
 }
 
 export class AccessDenied extends Error {}
+
+/** Reads an error's body. */
+async function errorCodeOf({ status, body }: SourceResponse): Promise<string> {
+  if (GOOD_STATUSES.includes(status)) return '';
+  const bytes = await collect(sliceBody(body, 0, MAX_ERROR_BYTES)).catch(() => []);
+  return /<Code>([\w.]+)<\/Code>/.exec(Buffer.from(bytes).toString())?.[1] ?? '';
+}
 
 /** SigV4 leaves only unreserved characters as they are, and the path is signed as it is sent. */
 function encodeStrictly(name: string): string {

@@ -25,7 +25,7 @@ export function createSigner(region: string): SignatureV4 {
   return new SignatureV4({
     service: 's3',
     region,
-    credentials: defaultProvider(),
+    credentials: defaultProvider({ ignoreCache: true }),
     sha256: Sha256,
     uriEscapePath: false,
   });
