@@ -165,3 +165,20 @@ test('a collector that hangs costs no request, and spans beyond the queue are dr
     collector.spans.filter(({ attributes }) => attributes['url.path'] === '/a').length,
   ).toBeLessThan(200);
 });
+
+test.each([
+  [
+    'a collector that refuses',
+    {},
+    /spans are not exported.*Unauthorized|Unauthorized.*spans are not/,
+  ],
+  ['an exporter that does not exist', { OTEL_TRACES_EXPORTER: 'otlphttp' }, /otlphttp/],
+])('%s is logged', async (_, env, message) => {
+  const scope = testScope();
+  const collector = await Origin.start(scope);
+  collector.on('*', (_, response) => void response.writeHead(401).end());
+  const cluster = await Cluster.serve(scope, [scope.folder(), '--nodes', '1'], {
+    env: { OTEL_EXPORTER_OTLP_ENDPOINT: collector.url, OTEL_BSP_SCHEDULE_DELAY: '50', ...env },
+  });
+  await cluster.program.printed(message);
+});

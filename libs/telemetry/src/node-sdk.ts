@@ -1,6 +1,7 @@
-import { ROOT_CONTEXT, trace, type ContextManager } from '@opentelemetry/api';
+import { diag, DiagLogLevel, ROOT_CONTEXT, trace, type ContextManager } from '@opentelemetry/api';
 import { NodeSDK, resources } from '@opentelemetry/sdk-node';
 import { AlwaysOnSampler } from '@opentelemetry/sdk-trace';
+import type { Log } from './log.ts';
 import type { Provider } from './sdk-tracer.ts';
 
 /** Each span is told its parent. The SDK's own manager turns async hooks on, which slows every request. */
@@ -12,8 +13,26 @@ const noContext: ContextManager = {
   disable: () => noContext,
 };
 
+const REPEAT_AFTER_MS = 60_000;
+
+/** Left alone, the SDK says nothing of a collector that refuses its spans. */
+function hearComplaints(log: Log): void {
+  let toldAtMs = -Infinity;
+  const tell = (message: string): void => {
+    if (performance.now() - toldAtMs < REPEAT_AFTER_MS) return;
+    toldAtMs = performance.now();
+    const cause = /"(?:message|code)":"([^"]+)/.exec(message)?.[1] ?? message.slice(0, 200);
+    log.warn({ cause }, 'spans are not exported');
+  };
+  diag.setLogger(
+    { error: tell, warn: tell, info: tell, debug: tell, verbose: tell },
+    DiagLogLevel.WARN,
+  );
+}
+
 /** The whole SDK, set by the `OTEL_*` variables. Only a process that exports spans loads it. */
-export function startNodeSdk(service: string, member: string): Provider {
+export function startNodeSdk(service: string, member: string, log: Log): Provider {
+  if (!process.env.OTEL_LOG_LEVEL) hearComplaints(log);
   const names = { 'service.name': service, 'service.instance.id': member };
   const sdk = new NodeSDK({
     resource: resources.defaultResource().merge(resources.resourceFromAttributes(names)),

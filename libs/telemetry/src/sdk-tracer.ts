@@ -25,10 +25,10 @@ export interface Provider {
   shutdown(): Promise<void>;
 }
 
-async function providerFor(service: string, member: string): Promise<Provider> {
+async function providerFor(service: string, member: string, log: Log): Promise<Provider> {
   const disabled = process.env.OTEL_SDK_DISABLED?.trim().toLowerCase() === 'true';
   if (!disabled && exportsTraces(process.env))
-    return (await import('./node-sdk.ts')).startNodeSdk(service, member);
+    return (await import('./node-sdk.ts')).startNodeSdk(service, member, log);
   return new TracerProvider({ sampler: disabled ? new AlwaysOffSampler() : new AlwaysOnSampler() });
 }
 
@@ -40,7 +40,7 @@ export class SdkTracer implements Tracer {
   private readonly tracer: api.Tracer;
 
   static async start(service: string, member: string, log: Log): Promise<SdkTracer> {
-    return new SdkTracer(await providerFor(service, member), service, member, log);
+    return new SdkTracer(await providerFor(service, member, log), service, member, log);
   }
 
   private constructor(
