@@ -170,6 +170,12 @@ test('a damaged line is read or counted, and never throws', () => {
         expect(typeof (record.target ?? record)).toBe('string');
       },
     ),
-    { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 2000) },
+    { seed: 1, numRuns: 2000 },
   );
-}, 600_000);
+});
+
+test('a request line with a long run of spaces is read', () => {
+  const target = `/a${' '.repeat(1_000_000)}b`;
+  const line = `192.0.2.1 - - [01/Aug/1995:00:00:01 -0400] "GET ${target} HTTP/1.1" 200 5`;
+  expect(new LineReader().read(line).target === target).toBe(true);
+});

@@ -1,3 +1,5 @@
+import { trimBlanks } from '@covey/http-cache';
+
 export interface LogRecord {
   readonly method: string;
   /** With its host, if the log has one. */
@@ -19,8 +21,9 @@ export function sizeOf(text: unknown): number | undefined {
 
 /** `GET /a b HTTP/1.1`: old clients left out the version, and some sent spaces. */
 export function splitRequestLine(line: string): { method: string; target: string } {
-  const [, method = '', target = ''] = /^([A-Z-]+) +(.*?)(?: +HTTP\/[\d.]+)? *$/.exec(line) ?? [];
-  return { method, target };
+  // One pattern for the whole line would take quadratic time on a run of spaces.
+  const [, method = '', rest = ''] = /^([A-Z-]+) (.*)$/s.exec(line) ?? [];
+  return { method, target: trimBlanks(trimBlanks(rest).replace(/ HTTP\/[\d.]+$/, '')).trimStart() };
 }
 
 const REQUEST = String.raw`"(?<request>[^"\\]*(?:\\.[^"\\]*)*)"`;
