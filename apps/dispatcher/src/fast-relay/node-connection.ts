@@ -90,6 +90,8 @@ export class NodeConnection implements ResponseListener {
     this.exchange = undefined;
     stopWatching();
     body.end('whole', trailers);
+    // TLS hands over what it has already received, so a body can end while the socket is paused.
+    this.socket.resume();
     if (head!.closes) this.fail('the connection closed');
     else this.owner.onIdle(this);
   }
