@@ -67,7 +67,7 @@ test('a member with the wrong TLS is told what to change', async () => {
     [cluster.adminUrl, other, /same COVEY_CLUSTER_CA/],
     [cluster.adminUrl, [...other, '--cluster-ca', certificate.certFile], /no certificate from/],
     [plainDirectory.replace('http', 'https'), tls, /does not speak TLS/],
-    [cluster.adminUrl, tls.slice(0, 2), /cannot be used/],
+    [cluster.adminUrl, tls.slice(0, 2), /holds no key, and COVEY_CLUSTER_KEY/],
     [cluster.adminUrl, tls.slice(2), /set COVEY_CLUSTER_CERT/],
   ]) {
     const member = covey(own, ['handler', '--directory', directory, ...args]);

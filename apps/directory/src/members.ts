@@ -31,7 +31,7 @@ export function without(state: State, id: string): State {
   return { ...state, members, awaited: state.awaited.filter((each) => each !== id) };
 }
 
-export function withRecord(state: State, record: MemberRecord): State {
+function withRecord(state: State, record: MemberRecord): State {
   const others = without(state, record.member.id);
   const members = [...others.members, record];
   members.sort((a, b) => a.member.id.localeCompare(b.member.id, 'en', { numeric: true }));

@@ -1,4 +1,4 @@
-import { purgeRequestSchema } from '@covey/cluster';
+import { MAX_KEY_LENGTH, purgeRequestSchema } from '@covey/cluster';
 import { ABANDONED, LoadError } from '@covey/object-space';
 import type * as api from './api.js';
 import { join, type Member } from './member.ts';
@@ -6,8 +6,6 @@ import { decode, encode, keyOf } from './values.ts';
 
 const LOAD_TIMEOUT_MS = 30_000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
-/** The longest that a purge can name. */
-const MAX_KEY_LENGTH = 8192;
 
 export const joinCache: typeof api.joinCache = async (options = {}) => {
   const member = await join(options);

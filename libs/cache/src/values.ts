@@ -1,3 +1,4 @@
+import { TAG } from '@covey/cluster';
 import { objectKey, type Loaded, type Loader } from '@covey/object-space';
 import type { GetOptions } from './api.js';
 
@@ -48,8 +49,7 @@ export function encode<Value>(
 }
 
 const areTags = (tags: unknown): boolean =>
-  Array.isArray(tags) &&
-  tags.every((tag) => typeof tag === 'string' && /^[^\s,]{1,1024}$/.test(tag));
+  Array.isArray(tags) && tags.every((tag) => typeof tag === 'string' && TAG.test(tag));
 
 function toJson(value: unknown): string {
   if (value === undefined) return '';

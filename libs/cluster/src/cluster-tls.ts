@@ -89,6 +89,8 @@ function read(files: ClusterTlsFiles, before: Material | undefined): Material {
     const pem = { ca: ca!, ...(cert !== undefined && { cert, key: key! }) };
     if (JSON.stringify(pem) === JSON.stringify(before?.pem)) return before!;
     new X509Certificate(pem.ca);
+    if (key !== undefined && !key.includes('PRIVATE KEY'))
+      throw new Error(`${clusterKey} holds no key, and COVEY_CLUSTER_KEY names no other file`);
     if (cert !== undefined && !new X509Certificate(cert).checkPrivateKey(createPrivateKey(key!)))
       throw new Error("the key is not the certificate's own");
     return { pem, secureContext: createSecureContext(pem) };

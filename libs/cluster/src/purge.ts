@@ -1,9 +1,11 @@
 import * as z from 'zod';
 
 const MAX_ITEMS = 10_000;
+export const MAX_KEY_LENGTH = 8192;
+export const TAG = /^[^\s,]{1,1024}$/;
 const address = z
   .string()
-  .max(8192)
+  .max(MAX_KEY_LENGTH)
   .regex(
     /^(?:\/|https?:\/\/[^/\s]+(?:\/|$))/i,
     'must be a path like /a/b, or a URL like https://example.com/a/b',
@@ -18,12 +20,16 @@ export const purgeRequestSchema = z
       .describe('Without a host, a URL is purged on every host.'),
     prefixes: z.array(address).max(MAX_ITEMS).optional(),
     tags: z
-      .array(z.string().regex(/^[^\s,]{1,1024}$/, 'must be one tag, without spaces or commas'))
+      .array(z.string().regex(TAG, 'must be one tag, without spaces or commas'))
       .max(MAX_ITEMS)
       .optional()
       .describe('From Surrogate-Key and Cache-Tag.'),
-    keys: z.array(z.string().max(8192)).max(MAX_ITEMS).optional().describe('Keys of covey/cache.'),
-    keyPrefixes: z.array(z.string().max(8192)).max(MAX_ITEMS).optional(),
+    keys: z
+      .array(z.string().max(MAX_KEY_LENGTH))
+      .max(MAX_ITEMS)
+      .optional()
+      .describe('Keys of covey/cache.'),
+    keyPrefixes: z.array(z.string().max(MAX_KEY_LENGTH)).max(MAX_ITEMS).optional(),
     all: z.boolean().optional(),
     soft: z.boolean().optional().describe('Make the copies stale instead of removing them.'),
   })

@@ -127,7 +127,7 @@ function sampleOf(changes: readonly Change[]): TrafficSample {
 }
 
 /** Interpolates within a bucket, as Prometheus does. */
-export function quantileMs(counts: readonly number[], quantile: number): number | null {
+function quantileMs(counts: readonly number[], quantile: number): number | null {
   let rank = quantile * sum(counts);
   for (const [bucket, count] of counts.entries()) {
     if (count > 0 && rank <= count) {

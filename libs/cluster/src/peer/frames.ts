@@ -25,7 +25,7 @@ export const Kind = {
   withBody: 0x80,
 } as const;
 
-export const HEAD_BYTES = 13;
+const HEAD_BYTES = 13;
 
 export interface Frame {
   readonly kind: number;

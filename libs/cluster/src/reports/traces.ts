@@ -1,6 +1,6 @@
 import * as z from 'zod';
 
-export const spanSchema = z.object({
+const spanSchema = z.object({
   traceId: z.string(),
   spanId: z.string(),
   parentId: z.string().optional().describe('The parent may be missing from a trace.'),

@@ -11,7 +11,7 @@ const rates = z.object({
   sourceRequests: z.number().describe('Requests made to the source, a second.'),
 });
 
-export const trafficSampleSchema = rates.extend({
+const trafficSampleSchema = rates.extend({
   atMs: z.number(),
   p50Ms: z.number().nullable().describe('Time until a response begins; null without requests.'),
   p99Ms: z.number().nullable(),
@@ -19,7 +19,7 @@ export const trafficSampleSchema = rates.extend({
   memoryBytes: z.number(),
 });
 
-export const memberTrafficSchema = rates.extend({
+const memberTrafficSchema = rates.extend({
   id: z.string(),
   role: z.enum(['node', 'dispatcher']),
   load: z.number().describe('The share of its time that the process is busy, from 0 to 1.'),
