@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { objectKey, partKey } from './index.ts';
 import { Purges } from './purges.ts';
+import { SLICE_ROWS } from './sweep.ts';
 import { settle, TestCluster } from './testing/cluster.ts';
 
 const key = objectKey('/a/b', 'site host');
@@ -52,7 +53,7 @@ test('a purge touches no copy at once, and frees their memory a slice at a time'
   space.purge('log:1:a', { all: true });
   expect(space.usedBytes).toBe(5000);
   space.tick();
-  expect(space.usedBytes).toBe(3000);
+  expect(space.usedBytes).toBe(5000 - SLICE_ROWS);
   await cluster.pass(5000);
   expect(space.usedBytes).toBe(0);
 });
