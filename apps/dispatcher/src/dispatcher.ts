@@ -3,6 +3,7 @@ import {
   joinCluster,
   listenForPeers,
   LiveEnvironment,
+  paceCollections,
   PeerClient,
   relayTokenOf,
 } from '@covey/cluster';
@@ -102,7 +103,10 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
       withPurgeSpan(tracer, trace, () => front.purge(position, request)),
   });
   leaseEndsAtMs = () => membership.leaseEndsAtMs;
-  const ticker = setInterval(() => front.tick(), TICK_MS);
+  const ticker = setInterval(() => {
+    front.tick();
+    paceCollections();
+  }, TICK_MS);
 
   return {
     url,

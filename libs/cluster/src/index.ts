@@ -13,5 +13,6 @@ export * from './reports/choices.ts';
 export * from './reports/tables.ts';
 export * from './reports/traces.ts';
 export * from './reports/traffic.ts';
+export { paceCollections } from './heap-growth.ts';
 export { liveCapacity, wholeProcessCapacity } from './live-capacity.ts';
 export { ClusterTls } from './cluster-tls.ts';

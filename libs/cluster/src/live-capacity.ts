@@ -1,5 +1,6 @@
-import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { getHeapStatistics } from 'node:v8';
 import type { Capacity } from '@covey/object-space';
+import { paceCollections } from './heap-growth.ts';
 
 const MIB = 2 ** 20;
 /** The rest is for the GOT, for requests under way and for garbage. */
@@ -19,16 +20,13 @@ export function liveCapacity(memoryBytes: number): Capacity {
  * collected sooner, and then the cache gives way.
  */
 export function wholeProcessCapacity(memoryBytes: number): Capacity {
-  const capacity = liveCapacity(memoryBytes);
-  if (memoryBytes < MIN_GOVERNED_BYTES) return capacity;
-  let growth: number | undefined;
   function overrunBytes(): number {
-    const beyondBytes = process.memoryUsage.rss() - memoryBytes;
-    // Left alone, V8 lets the heap grow to four times what is in use. Collecting sooner slows misses.
-    const wanted = beyondBytes > 0.1 * memoryBytes + 40 * MIB ? 10 : 50;
-    if (growth !== wanted) setFlagsFromString(`--heap-growing-percent=${(growth = wanted)}`);
+    const governed = memoryBytes >= MIN_GOVERNED_BYTES;
+    const beyondBytes = governed ? process.memoryUsage.rss() - memoryBytes : 0;
+    // Collecting sooner slows misses.
+    paceCollections(beyondBytes > 0.1 * memoryBytes + 40 * MIB ? 'short' : 'ample');
     const nearBytes = 0.2 * memoryBytes + 100 * MIB;
     return Math.min(Math.max(0, 2 * (beyondBytes - nearBytes)), memoryBytes / 4);
   }
-  return { ...capacity, overrunBytes };
+  return { ...liveCapacity(memoryBytes), overrunBytes };
 }
