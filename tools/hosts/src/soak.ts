@@ -4,6 +4,8 @@ import { residentBytes } from '@covey/harness';
 import { APPS, type Fleet } from './fleet.ts';
 
 const SAMPLES = 120;
+/** At this load, V8 takes about ten minutes to bring a dispatcher's heap to its working size. */
+const WARM_UP_SHARE = 0.5;
 const QUARTERS = [0, 1, 2, 3];
 const TOLERANCE = { share: 1.1, descriptors: 8 };
 
@@ -16,6 +18,7 @@ export async function soak(fleet: Fleet, minutes: number): Promise<string[]> {
     mebibytes: [] as number[],
     descriptors: [] as number[],
   }));
+  await sleep(WARM_UP_SHARE * minutes * 60_000);
   for (let i = 0; i < SAMPLES; i++) {
     await sleep((minutes * 60_000) / SAMPLES);
     for (const { host, mebibytes, descriptors } of series) {
