@@ -171,7 +171,7 @@ test('the origin gets its own name, Via and the true client, and nothing hop-by-
       'x-forwarded-for': '127.0.0.1',
       'x-kept': '1',
     });
-    expect(request.rawHeaders.join()).not.toMatch(/evil|site\.test|203|x-hop|relay/i);
+    expect(request.rawHeaders.join()).not.toMatch(/evil|site\.test|203\.0\.113|x-hop|relay/i);
   }
 });
 
