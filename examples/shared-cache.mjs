@@ -1,4 +1,4 @@
-// Two services share one cache. Start `npx covey directory`, then run `node examples/shared-cache.mjs`.
+// Two services share one cache. Start `covey directory`, then run `node examples/shared-cache.mjs`.
 import { joinCache } from 'covey/cache';
 
 const [east, west] = [await joinCache({ memory: '16MiB' }), await joinCache({ memory: '16MiB' })];
