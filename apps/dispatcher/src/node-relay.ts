@@ -54,8 +54,8 @@ export class NodeRelay {
     let lines = this.linesOf(context) + hookLineOf(context);
     if (trace !== undefined) lines += `${TRACE_FIELD}: ${trace}\r\n`;
     if (context.hitsOnly) lines += `${HITS_ONLY_FIELD}: 1\r\n`;
-    const { method, target, body, upgrade, sendEarlyHints } = request;
-    const outgoing = { method, target, fields: lines, body, upgrade, sendEarlyHints, whenGone };
+    const { method, target, body, upgrade, sendInterim } = request;
+    const outgoing = { method, target, fields: lines, body, upgrade, sendInterim, whenGone };
     return this.client.send(node.url, outgoing);
   }
 

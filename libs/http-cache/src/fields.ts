@@ -1,7 +1,9 @@
+import { isSingleValued } from './single-valued.ts';
+
 /** Header fields in the order and case they were written: name, value, name, value. */
 export type Fields = readonly string[];
 
-/** Header fields by lower-case name, with repeated ones combined (RFC 9110, 5.3). */
+/** Header fields by lower-case name, with repeated ones combined (RFC 9110, 5.3). A single value that is repeated counts once. */
 export type FieldMap = ReadonlyMap<string, string>;
 
 export function toFieldMap(fields: Fields): Map<string, string> {
@@ -9,6 +11,7 @@ export function toFieldMap(fields: Fields): Map<string, string> {
   for (let i = 0; i < fields.length; i += 2) {
     const name = fields[i]!.toLowerCase();
     const earlier = map.get(name);
+    if (earlier !== undefined && earlier === fields[i + 1] && isSingleValued(name)) continue;
     const separator = name === 'cookie' ? '; ' : ', ';
     map.set(name, earlier === undefined ? fields[i + 1]! : earlier + separator + fields[i + 1]!);
   }

@@ -1,30 +1,33 @@
 import type { Socket } from 'node:net';
 import { NO_BYTES, type Body } from '@covey/bytes';
+import { isIdempotent } from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import { connectTo, nameOf } from './connect.ts';
 import { UpstreamFailure } from './failure.ts';
 import { copyOfInput, INPUT } from './input.ts';
-import type { ClientOptions, OutgoingRequest } from './options.ts';
+import { MAX_INTERIM_RESPONSES, type ClientOptions, type OutgoingRequest } from './options.ts';
 import type { RequestHead } from './request-head.ts';
 import { ResponseBody } from './response-body.ts';
 import type { ResponseHead } from './response-head.ts';
 import { ResponseReader, type ResponseListener } from './response-reader.ts';
 import { Upload } from './upload.ts';
 
-const MAX_EARLY_HINTS = 8;
-
 export interface Pool {
   readonly options: ClientOptions;
   /** The connection can take another request. */
   onIdle(connection: Connection, keepAliveMs: number | undefined): void;
   onClose(connection: Connection): void;
+  /** Sends a request on a new connection, since a reused one has turned out to be dead. */
+  resend(server: URL, request: OutgoingRequest, head: RequestHead): Promise<HttpResponse>;
 }
 
 /** One request and its response. */
 class Exchange {
   stopWatching: (() => void) | undefined;
   upload: Upload | undefined;
-  hintCount = 0;
+  /** Whether any byte has come from the server. */
+  isAnswered = false;
+  interimCount = 0;
   head: ResponseHead | undefined;
   /** Set once the response has been given with a body that is still to come. */
   body: ResponseBody | undefined;
@@ -34,7 +37,7 @@ class Exchange {
   constructor(
     readonly request: OutgoingRequest,
     readonly requestHead: RequestHead,
-    readonly resolve: (response: HttpResponse) => void,
+    readonly resolve: (response: HttpResponse | Promise<HttpResponse>) => void,
     readonly reject: (error: Error) => void,
   ) {}
 }
@@ -51,6 +54,7 @@ export class Connection implements ResponseListener {
   private exchange: Exchange | undefined;
   private paused = false;
   private closed = false;
+  private isReused = false;
   /** Where the body's bytes from the read under way lie in the input. */
   private bytesStart = 0;
   private bytesEnd = 0;
@@ -107,8 +111,10 @@ export class Connection implements ResponseListener {
   onInterim({ status, fieldLines }: ResponseHead): void {
     const exchange = this.exchange!;
     if (status === 100) exchange.upload?.onContinue();
-    else if (status === 103 && exchange.hintCount++ < MAX_EARLY_HINTS)
-      exchange.request.sendEarlyHints?.(fieldLines);
+    else if (exchange.interimCount++ < MAX_INTERIM_RESPONSES) {
+      this.renewDeadline();
+      exchange.request.sendInterim?.(status, fieldLines);
+    }
   }
 
   onHead(head: ResponseHead): void {
@@ -131,7 +137,7 @@ export class Connection implements ResponseListener {
   private onConnect(socket: Socket): void {
     if (this.closed) return void socket.destroy();
     this.socket = socket
-      .on('error', (error) => this.fail(error.message))
+      .on('error', (error) => this.onLost(error.message))
       .on('end', () => this.onSocketEnd(socket))
       .on('drain', () => this.exchange?.upload?.onDrain());
     this.write(socket, this.exchange!);
@@ -170,6 +176,7 @@ export class Connection implements ResponseListener {
       return false;
     }
     let usedBytes: number;
+    exchange.isAnswered = true;
     this.bytesStart = this.bytesEnd = 0;
     try {
       usedBytes = this.reader.push(INPUT, size);
@@ -210,7 +217,8 @@ export class Connection implements ResponseListener {
     exchange.body?.end('whole', exchange.trailers);
     const allSent = !upload || (upload.state === 'sent' && this.socket!.writableLength === 0);
     upload?.stop();
-    if (!endedCleanly || !allSent || head!.closes) return this.close();
+    if (!endedCleanly || !allSent || head!.closes || exchange.request.isLast) return this.close();
+    this.isReused = true;
     // TLS hands over what it has already received, so a body can end while the socket is paused.
     this.resume();
     this.pool.onIdle(this, head!.keepAliveMs);
@@ -218,13 +226,27 @@ export class Connection implements ResponseListener {
 
   private onSocketEnd(socket: Socket): void {
     const { exchange } = this;
-    if (!exchange || !this.reader.endsWithClose) return this.fail('the connection closed');
+    if (!exchange || !this.reader.endsWithClose) return this.onLost('the connection closed');
     if (this.url.protocol === 'unix:') return this.finish(exchange, false);
     // Node reports a reset that came with the last bytes as a plain end. An empty write shows it.
     socket.write(NO_BYTES, (error) => {
       if (error) this.fail(error.message);
       else if (this.exchange === exchange) this.finish(exchange, false);
     });
+  }
+
+  /**
+   * A server, or a firewall before it, may have dropped a connection while it was unused. That shows only
+   * when the next request is sent, which is then repeated if that is safe (RFC 9112, 9.3.1).
+   */
+  private onLost(cause: string): void {
+    const { exchange } = this;
+    if (!exchange || !this.isReused || exchange.isAnswered) return this.fail(cause);
+    const { request, requestHead } = exchange;
+    if (request.body || !isIdempotent(request.method)) return this.fail(cause);
+    this.close();
+    exchange.stopWatching?.();
+    exchange.resolve(this.pool.resend(this.url, request, requestHead));
   }
 
   private fail(cause: string, code: 'failed' | 'timeout' = 'failed'): void {

@@ -10,6 +10,9 @@ export class SourceFailure extends Error {
 
 /** `sent` tells whether the server may have acted on the request. If not, its body is still unread. */
 export class UpstreamFailure extends SourceFailure {
+  /** The request had already been sent a second time, because its first connection was dead. */
+  wasResent = false;
+
   constructor(
     message: string,
     code: SourceFailure['code'],

@@ -141,7 +141,7 @@ describe('a response', () => {
     'Content-Length: 2\r\nTransfer-Encoding: chunked',
     'Content-Length: +2',
     'Content-Length:',
-    'Content-Length : 2',
+    'Content-Length : 2\r\nContent-Length: 3',
     'Transfer-Encoding: gzip, chunked',
     'Transfer-Encoding: chunked\r\nTransfer-Encoding: chunked',
     'A: b\rContent-Length: 2',
@@ -158,10 +158,10 @@ describe('a response', () => {
   test('has trailers, and a bounded number of early hints', async () => {
     const hints = 'HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n'.repeat(50);
     const { send } = await scripted(`${hints}${CHUNKED}2\r\nok\r\n0\r\nSum: 1\r\n\r\n`);
-    const sendEarlyHints = vi.fn();
-    const response = await send({ sendEarlyHints });
+    const sendInterim = vi.fn();
+    const response = await send({ sendInterim });
     expect([await textOf(response), response.body.trailers()]).toEqual(['ok', ['Sum', '1']]);
-    expect(sendEarlyHints.mock.calls).toEqual(Array(8).fill(['Link: </a>\r\n']));
+    expect(sendInterim.mock.calls).toEqual(Array(32).fill([103, 'Link: </a>\r\n']));
   });
 
   test('that came whole is bytes in memory of their own', async () => {

@@ -14,7 +14,10 @@ const KEEP_ALIVE_MARGIN_MS = 1000;
 const SWEEPS_PER_TIMEOUT = 8;
 const [MIN_SWEEP_MS, MAX_SWEEP_MS] = [10, 250];
 
-/** Sends HTTP/1.1 requests over lasting connections. It never sends one twice: its callers decide that. */
+/**
+ * Sends HTTP/1.1 requests over lasting connections. It sends one twice only if a reused connection turns
+ * out to be dead, and the request is idempotent and has no body. Its callers decide on any other retry.
+ */
 export class HttpClient implements Pool {
   private readonly connections = new Set<Connection>();
   /** For each server, the most recently used last. */
@@ -46,6 +49,17 @@ export class HttpClient implements Pool {
   close(): void {
     this.closed = true;
     for (const connection of this.connections) if (connection.idleSinceMs > 0) connection.abort();
+  }
+
+  resend(server: URL, request: OutgoingRequest, head: RequestHead): Promise<HttpResponse> {
+    // The other unused connections have probably died too, and a POST that took one would fail.
+    for (const connection of [...(this.idle.get(server) ?? [])]) connection.abort();
+    return this.open(server)
+      .send(request, head)
+      .catch((failure: UpstreamFailure) => {
+        failure.wasResent = true;
+        throw failure;
+      });
   }
 
   onIdle(connection: Connection, keepAliveMs: number | undefined): void {

@@ -3,22 +3,27 @@ import type { Body } from '@covey/bytes';
 import type { Fields } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 
+/** For one request. Later ones are dropped and restart no timeout, so that the wait has an end. */
+export const MAX_INTERIM_RESPONSES = 32;
+
 /** The parts of an `HttpRequest` that are sent on. In its text, one character stands for one byte. */
 export interface OutgoingRequest
   extends
-    Pick<HttpRequest, 'method' | 'target' | 'upgrade' | 'sendEarlyHints'>,
+    Pick<HttpRequest, 'method' | 'target' | 'upgrade' | 'sendInterim'>,
     Partial<Pick<HttpRequest, 'whenGone'>> {
   /** Fields, or their ready-made lines. Without a Host, the server's own name is sent. */
   readonly fields: Fields | string;
   /** A stream is sent in chunks unless the fields have a Content-Length. */
   readonly body?: Body | undefined;
+  /** The connection is closed after the response, so no later request is sent on it. */
+  readonly isLast?: boolean;
 }
 
 /** A connect, response or body timeout of 0 is for ever. */
 export interface ClientOptions {
   /** For the look-up, the connection and the TLS handshake together. */
   readonly connectTimeoutMs: number;
-  /** From the end of the request to the end of the response's head. */
+  /** From the end of the request to the end of the response's head. An interim response restarts it. */
   readonly responseTimeoutMs: number;
   /** How long the server may send nothing of its body, or take nothing of ours. */
   readonly bodyTimeoutMs: number;

@@ -22,6 +22,12 @@ export interface RequestHead {
 
 /** Throws if the request cannot be written so that it reads back the same. */
 export function requestHeadOf(url: URL, request: OutgoingRequest): RequestHead {
+  const head = persistentHeadOf(url, request);
+  if (!request.isLast) return head;
+  return { ...head, text: `${head.text.slice(0, -2)}Connection: close\r\n\r\n` };
+}
+
+function persistentHeadOf(url: URL, request: OutgoingRequest): RequestHead {
   const { method, target, fields, body } = request;
   if (!TOKEN.test(method)) throw new Error('the method is not a token');
   if (!TARGET.test(target))

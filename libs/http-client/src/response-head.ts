@@ -10,10 +10,12 @@ const PLAIN_LINES = new RegExp(
   `(?:(?!(?:${HOP_OR_FRAMING}):)${NAME}: (?![ \\t])${VALUE}(?<![ \\t])\\r\\n)*`,
   'iy',
 );
-const LINE = new RegExp(`(${NAME}):[ \\t]*(?![ \\t])(${VALUE})\\r?\\n`, 'y');
+/** A proxy must remove the blanks between a response field's name and its colon (RFC 9112, 5.1). */
+const LINE = new RegExp(`(${NAME})[ \\t]*:[ \\t]*(?![ \\t])(${VALUE})\\r?\\n`, 'y');
 const NOT_PASSED_ON = new RegExp(`^(?:${HOP_OR_FRAMING})$`);
 const LAST_LENGTH = /Content-Length: \d{1,15}\r\n\r\n$/y;
 const LENGTH = /^0*\d{1,15}$/;
+const REPAIRED_FRAMING = /\n(?:content-length|transfer-encoding)[ \t]+:/i;
 const FOLD = /\r?\n[ \t]+/g;
 const DATE_LINE = /(?:^|\n)date:/i;
 
@@ -59,6 +61,8 @@ export function parseHead(text: string): ResponseHead {
     else head.fieldLines += readLines(text, plainEnd, hop);
     readFraming(head, hop, isOld);
     readConnection(head, hop, isOld);
+    // A proxy before the server may not have taken such a line for framing, and so may send more.
+    head.closes ||= REPAIRED_FRAMING.test(text);
   }
   head.dated = DATE_LINE.test(head.fieldLines);
   return head;

@@ -8,7 +8,7 @@ import { fromReadable, type HttpResponse } from '@covey/http-server';
 import httpProxy from 'http-proxy';
 import { connectTo, nameOf } from './connect.ts';
 import { UpstreamFailure } from './failure.ts';
-import type { ClientOptions, OutgoingRequest } from './options.ts';
+import { MAX_INTERIM_RESPONSES, type ClientOptions, type OutgoingRequest } from './options.ts';
 
 const ABOUT_A_BODY = ['content-length', 'expect', 'trailer'];
 const proxy = httpProxy.createProxyServer({ selfHandleResponse: true, ignorePath: true });
@@ -74,6 +74,12 @@ function drive(
     outgoing.on('error', (error) =>
       error instanceof UpstreamFailure ? reject(error) : fail(error.message),
     );
+    let interimCount = 0;
+    outgoing.on('information', ({ statusCode, rawHeaders }) => {
+      if (statusCode === 100 || interimCount++ >= MAX_INTERIM_RESPONSES) return;
+      deadline?.refresh();
+      request.sendInterim?.(statusCode, passedLinesOf(rawHeaders));
+    });
     outgoing.once('response', (incoming) => {
       clearTimeout(deadline);
       resolve(responseOf(incoming, fromReadable(incoming, abort)));
@@ -109,15 +115,20 @@ function setHead(outgoing: ClientRequest, url: URL, { target, fields }: Outgoing
   for (let i = 0; i < kept.length; i += 2) outgoing.appendHeader(kept[i]!, kept[i + 1]!);
 }
 
+function passedLinesOf(rawHeaders: string[]): string {
+  return toFieldLines(
+    filterFields(endToEndFields(rawHeaders), (name) => name !== 'content-length'),
+  );
+}
+
 function responseOf(
   { statusCode, rawHeaders, headers }: IncomingMessage,
   body: Body,
 ): HttpResponse {
-  const fields = filterFields(endToEndFields(rawHeaders), (name) => name !== 'content-length');
   const length = headers['content-length'];
   return {
     status: statusCode!,
-    fieldLines: toFieldLines(fields),
+    fieldLines: passedLinesOf(rawHeaders),
     extraLines: '',
     dated: headers.date !== undefined,
     length: length === undefined ? undefined : Number(length),

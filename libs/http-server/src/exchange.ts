@@ -19,8 +19,8 @@ export interface HttpRequest {
   /** Set on a request to open a WebSocket. */
   readonly upgrade?: boolean;
 
-  /** Sends a 103 with these field lines, unless the response has begun. Unset if the client cannot take one. */
-  readonly sendEarlyHints?: ((fieldLines: string) => void) | undefined;
+  /** Sends a 1xx other than 100 and 101, unless the response has begun. Unset if the client cannot take one. */
+  readonly sendInterim?: ((status: number, fieldLines: string) => void) | undefined;
   /** Calls back if the client leaves. Gives a way to stop listening. */
   readonly whenGone: (listener: () => void) => () => void;
 }

@@ -12,7 +12,7 @@ test('the fast lane takes only whole heads within its limit, with no line break 
     'BAN http://a/b HTTP/1.0\r\nhost: [::1]\r\nConnection: close\r\n\r\n',
   ];
   fuzz(heads, (text) => {
-    const reader = new HeadReader({ earlyHintsSender() {}, openBody() {} });
+    const reader = new HeadReader({ interimSender() {}, openBody() {} });
     const read = reader.read(text);
     if (typeof read === 'string') return;
     expect(reader.end).toBe(text.indexOf('\r\n\r\n') + 4);

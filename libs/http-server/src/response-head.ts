@@ -24,8 +24,8 @@ function currentDateLine(): string {
   return dateLine;
 }
 
-export function earlyHintsHead(fieldLines: string): string {
-  return `HTTP/1.1 103 Early Hints\r\n${fieldLines}\r\n`;
+export function interimHead(status: number, fieldLines: string): string {
+  return `${statusLineOf(status)}${fieldLines}\r\n`;
 }
 
 /** `mayChunk` says that a body follows, to a client that can read chunks. */

@@ -19,12 +19,12 @@ async function echoFile({ headers, body }) {
 describe.each([true, false])('with the fast lane %s', (fastLane) => {
   test('early hints keep their place and bytes, and late ones are dropped', async () => {
     const earlier = [];
-    const listener = await listen(fastLane, ({ target, sendEarlyHints }) => {
-      for (const send of earlier) send('link: </late>\r\n');
-      earlier.push(sendEarlyHints);
+    const listener = await listen(fastLane, ({ target, sendInterim }) => {
+      for (const send of earlier) send(103, 'link: </late>\r\n');
+      earlier.push(sendInterim);
       if (target === '/hit') return reply('[hit]');
-      sendEarlyHints(LINKS);
-      return new Promise(setImmediate).then(() => (sendEarlyHints(LINKS), reply('[miss]')));
+      sendInterim(103, LINKS);
+      return new Promise(setImmediate).then(() => (sendInterim(103, LINKS), reply('[miss]')));
     });
     const text = await exchange(listener, get('/hit') + get('/miss') + get('/hit', CLOSE));
     expect(text.replace(/HTTP\/1.1 200 .*?\r\n\r\n/gs, '')).toBe(
@@ -33,7 +33,7 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
   });
 
   test('HTTP/1.0 gets no early hints', async () => {
-    const listener = await listen(fastLane, ({ sendEarlyHints }) => reply(typeof sendEarlyHints));
+    const listener = await listen(fastLane, ({ sendInterim }) => reply(typeof sendInterim));
     expect(await exchange(listener, 'GET / HTTP/1.0\r\n\r\n')).toMatch(/undefined$/);
   });
 
@@ -57,9 +57,9 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
 
 test('hints sent while another connection is being answered reach their own client', async () => {
   let hint;
-  const listener = await listen(true, ({ target, sendEarlyHints }) => {
-    if (target === '/wait') return new Promise(() => (hint = sendEarlyHints));
-    if (target === '/second') hint(LINKS);
+  const listener = await listen(true, ({ target, sendInterim }) => {
+    if (target === '/wait') return new Promise(() => (hint = sendInterim));
+    if (target === '/second') hint(103, LINKS);
     return reply(`[${target}]`);
   });
   const waiting = dial(listener);
@@ -74,14 +74,14 @@ describe('on HTTP/2', () => {
 
   test('early hints keep their repeats and bytes, and late ones are dropped', async () => {
     let hint;
-    const session = await dialHttp2(({ sendEarlyHints }) => {
-      (hint = sendEarlyHints)(LINKS);
+    const session = await dialHttp2(({ sendInterim }) => {
+      (hint = sendInterim)(103, LINKS);
       return reply({ read: () => new Promise(() => undefined), cancel() {} });
     });
     const stream = session.request({ ':path': '/' }).on('error', () => undefined);
     const [hints] = await Promise.all([linesOf(stream, 'headers'), once(stream, 'response')]);
     expect(hints).toBe(`:status: 103\r\n${LINKS}`);
-    expect(() => hint(LINKS)).not.toThrow();
+    expect(() => hint(103, LINKS)).not.toThrow();
   });
 
   test('fields keep their bytes around 100 Continue', async () => {
@@ -93,7 +93,11 @@ describe('on HTTP/2', () => {
 
   test.each([
     ['a head of 128 KiB is written', LARGE_LINES, LARGE_LINES],
-    ['a field that Node will not repeat is joined', 'etag: a\r\netag: b\r\n', 'etag: a, b\r\n'],
+    [
+      'a list that Node will not repeat is joined',
+      'content-language: a\r\ncontent-language: b\r\n',
+      'content-language: a, b\r\n',
+    ],
   ])('%s', async (_, fieldLines, received) => {
     const session = await dialHttp2(() => reply('ok', { fieldLines }));
     expect(await linesOf(session.request({ ':path': '/' }), 'response')).toContain(received);

@@ -22,7 +22,7 @@ export interface Query {
   readonly want: Want;
   /** The traceparent of the span that is asking, if the request is traced. */
   readonly trace: string | undefined;
-  /** The request that is waiting for any 103 that the source sends. Not set by every release. */
+  /** The request that is waiting for any 1xx that the source sends. The peer protocol fixes the name. Not set by every release. */
   earlyHintsTo?: { readonly node: string; readonly ticket: number } | undefined;
 }
 

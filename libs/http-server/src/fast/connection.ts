@@ -56,7 +56,7 @@ export class FastConnection implements UploadSource {
         socket.once('close', listener);
         return () => socket.off('close', listener);
       },
-      earlyHintsSender: () => this.writer.earlyHintsSender(),
+      interimSender: () => this.writer.interimSender(),
       openBody: (terms) => {
         this.uploadTurn = this.writer.begun;
         return (this.upload = new Upload(this, terms));

@@ -27,7 +27,7 @@ export interface RequestOrigin {
   readonly remoteAddress: string;
   readonly secure: boolean;
   readonly whenGone: HttpRequest['whenGone'];
-  earlyHintsSender(): HttpRequest['sendEarlyHints'];
+  interimSender(): HttpRequest['sendInterim'];
   /** For a body that did not come whole with its head. */
   openBody(terms: RequestTerms): ByteStream;
 }
@@ -88,7 +88,7 @@ export class HeadReader {
       body: terms.bodyBytes === 0 ? undefined : this.readBody(text, terms),
       whenGone: origin.whenGone,
       upgrade,
-      sendEarlyHints: httpVersion === '1.1' ? origin.earlyHintsSender() : undefined,
+      sendInterim: httpVersion === '1.1' ? origin.interimSender() : undefined,
     };
   }
 

@@ -3,7 +3,7 @@ import { discard, isStream, toStream, type ByteStream } from '@covey/bytes';
 import { toFieldLines } from '@covey/http-cache';
 import type { HttpResponse } from '../exchange.ts';
 import { hasNoContent, LengthCheck } from '../framing.ts';
-import { earlyHintsHead, headOf } from '../response-head.ts';
+import { interimHead, headOf } from '../response-head.ts';
 import { addBytes, addText, flush, writeText } from './output.ts';
 
 /** TLS keeps an encrypted copy of all that it is given, until the client has taken it. */
@@ -28,11 +28,11 @@ export class ResponseWriter {
    * Each request needs a function of its own: a refresh in the background may call that of a hit
    * while a later request is waiting.
    */
-  earlyHintsSender(): (fieldLines: string) => void {
+  interimSender(): (status: number, fieldLines: string) => void {
     const turn = this.begun;
-    return (fieldLines) => {
-      // Hints are optional, so they are not queued for a client that is behind.
-      if (!this.socket.writableNeedDrain) this.writeInterim(earlyHintsHead(fieldLines), turn);
+    return (status, fieldLines) => {
+      // Interim responses are optional, so they are not queued for a client that is behind.
+      if (!this.socket.writableNeedDrain) this.writeInterim(interimHead(status, fieldLines), turn);
     };
   }
 

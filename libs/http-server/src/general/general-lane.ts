@@ -2,14 +2,14 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { HttpRequest, HttpResponse, Responder } from '../exchange.ts';
-import { headOf } from '../response-head.ts';
+import { headOf, interimHead } from '../response-head.ts';
 import { errorResponse, responseTo } from '../responses.ts';
 import type { RequestError } from '../request-rules.ts';
 import { limits } from '../limits.ts';
 import { withFirstRead } from '../readable.ts';
 import { RepeatingResponse } from './repeating-response.ts';
 import { requestOf } from './request.ts';
-import { writeEarlyHints, writeResponse } from './response.ts';
+import { writeInterim, writeResponse } from './response.ts';
 import { completeUpgrade, headWithoutUpgrade, isWebSocket } from './upgrade.ts';
 
 const ERRORS_BY_CODE: Record<string, RequestError> = {
@@ -117,7 +117,7 @@ export class GeneralLane {
     if (this.refused.has(message.socket)) return this.refuse(out, 'malformed');
     if (!out.socket && isOverfull(this.due.get(message.socket)))
       return this.refuse(out, 'too-many-pipelined');
-    const request = requestOf(message, out, (fieldLines) => writeEarlyHints(fieldLines, out));
+    const request = requestOf(message, out, (status, lines) => writeInterim(out, status, lines));
     if (typeof request === 'string') return this.refuse(out, request);
     // Node closes a connection whose expectation got no 100, even with no body to ask for.
     if (awaitsContinue && !request.body) out.writeContinue();
@@ -141,10 +141,16 @@ export class GeneralLane {
       this.attach(socket);
       return void socket.resume();
     }
-    const request = requestOf(message, socket);
+    let isAnswered = false;
+    const request = requestOf(message, socket, (status, lines) => {
+      if (!isAnswered && socket.writable) socket.write(interimHead(status, lines), 'latin1');
+    });
     if (typeof request === 'string') return this.refuseRaw(socket, request);
     Promise.resolve(this.respond({ ...request, upgrade: true }))
-      .then((response) => completeUpgrade(socket, response))
+      .then((response) => {
+        isAnswered = true;
+        return completeUpgrade(socket, response);
+      })
       .catch(() => socket.destroy());
   }
 

@@ -9,7 +9,7 @@ import { resolveTarget, termsOf, type RequestError } from '../request-rules.ts';
 export function requestOf(
   message: IncomingMessage,
   ending: EventEmitter,
-  sendEarlyHints?: HttpRequest['sendEarlyHints'],
+  sendInterim?: HttpRequest['sendInterim'],
 ): HttpRequest | RequestError {
   const { method = '', url = '', rawHeaders: fields, httpVersion, socket } = message;
   const headers = toFieldMap(fields);
@@ -27,7 +27,7 @@ export function requestOf(
     remoteAddress: socket.remoteAddress ?? '',
     secure: 'encrypted' in socket,
     httpVersion,
-    sendEarlyHints: httpVersion === '1.1' ? sendEarlyHints : undefined,
+    sendInterim: httpVersion === '1.1' ? sendInterim : undefined,
     // An unwanted body is read away, so that the response can still be sent.
     body: hasBody
       ? fromReadable(

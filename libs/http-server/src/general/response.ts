@@ -3,12 +3,16 @@ import { discard, isStream, toStream } from '@covey/bytes';
 import { filterFields, fromFieldLines, toFieldMap } from '@covey/http-cache';
 import type { HttpResponse } from '../exchange.ts';
 import { hasNoContent, LengthCheck } from '../framing.ts';
-import { earlyHintsHead } from '../response-head.ts';
+import { interimHead } from '../response-head.ts';
 
-/** Node's own writeEarlyHints joins the links, and throws at some that are valid. */
-export function writeEarlyHints(fieldLines: string, { socket, headersSent }: ServerResponse): void {
+/** Node has methods for only some 1xx statuses, and its writeEarlyHints throws at some valid links. */
+export function writeInterim(
+  { socket, headersSent }: ServerResponse,
+  status: number,
+  fieldLines: string,
+): void {
   if (!headersSent && socket?.writable && !socket.writableNeedDrain)
-    socket.write(earlyHintsHead(fieldLines), 'latin1');
+    socket.write(interimHead(status, fieldLines), 'latin1');
 }
 
 /** Rejects if the body fails; the caller must then abort the connection. */

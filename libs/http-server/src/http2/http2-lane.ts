@@ -119,7 +119,7 @@ export class Http2Lane {
         return () => stream.off('close', listener);
       },
       upgrade: false,
-      sendEarlyHints: (fieldLines) => writeInterim(stream, 103, fieldLines),
+      sendInterim: (status, fieldLines) => writeInterim(stream, status, fieldLines),
     });
     const wantsBody = method !== 'HEAD';
     return response instanceof Promise

@@ -19,7 +19,7 @@ import type { PurgeWatch } from '../blocks/transfer.ts';
 import type { Transfers } from '../blocks/transfers.ts';
 import type { Query } from '../query.ts';
 import { amendHead, remainingOf, type Meta, type StoredHead } from '../stored-head.ts';
-import type { EarlyHints } from './early-hints.ts';
+import type { InterimResponses } from './interim-responses.ts';
 import type { SiteSources } from './site-sources.ts';
 import {
   contentOf,
@@ -34,7 +34,7 @@ import { fetchFields } from '../key/source-fields.ts';
 export interface Reader {
   readonly nodeId: string;
   readonly sources: SiteSources;
-  readonly earlyHints: EarlyHints;
+  readonly interims: InterimResponses;
   transfers(): Transfers;
   incarnation(): string | undefined;
   nowMs(): number;
@@ -69,11 +69,12 @@ export async function fetchHead(reader: Reader, miss: Miss): Promise<Loaded<Meta
     range,
     heldVersion: stale?.content.version,
     changeKey: key,
-    sendEarlyHints: reader.earlyHints.senderFor(query.earlyHintsTo),
+    sendInterim: reader.interims.senderFor(query.earlyHintsTo),
     trace: query.trace,
   };
   const occasion = { client: query.client, held: stale?.content.meta ?? undefined };
   const response = await reader.sources.fetch(site, request, occasion);
+  await reader.interims.delivery(query.earlyHintsTo);
   const { status, lifetimeMs } = response;
   const nowMs = reader.nowMs();
   let forwarded: StoredHead['forwarded'] = miss.heldOthers ? 'vary-miss' : 'uri-miss';

@@ -119,10 +119,10 @@ test.each([
 ])('early hints reach the client of %s', async (_, method, node) => {
   const rig = new Rig(homeOnN2);
   rig.answer = (request) => {
-    request.sendEarlyHints('Link: </a.css>\r\n');
+    request.sendInterim(103, 'Link: </a.css>\r\n');
     return reply('page');
   };
-  const sendEarlyHints = vi.fn();
-  await rig.ask('/', { method, sendEarlyHints }, node);
-  expect(sendEarlyHints.mock.calls).toEqual([['Link: </a.css>\r\n']]);
+  const sendInterim = vi.fn();
+  await rig.ask('/', { method, sendInterim }, node);
+  expect(sendInterim.mock.calls).toEqual([[103, 'Link: </a.css>\r\n']]);
 });

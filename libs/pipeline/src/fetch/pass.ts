@@ -36,7 +36,7 @@ export function fetchForClient(
   onResponse: (response: SourceResponse) => Step,
 ): Promise<unknown> {
   const { site, client } = context;
-  const { body, upgrade, whenGone, sendEarlyHints } = context.request;
+  const { body, upgrade, whenGone, sendInterim } = context.request;
   const trace = context.span?.traceparent;
 
   let isGone = false;
@@ -44,7 +44,7 @@ export function fetchForClient(
   return sources
     .fetch(
       site!,
-      { method, target, fields, body, upgrade, whenGone, sendEarlyHints, trace },
+      { method, target, fields, body, upgrade, whenGone, sendInterim, trace },
       { client },
     )
     .then(

@@ -6,7 +6,7 @@ import type { CacheContext, Context, Step } from '../context.ts';
 import type { HitForPass } from '../lookup/hit-for-pass.ts';
 import { outcomeOf } from '../outcome.ts';
 import type { Meta } from '../stored-head.ts';
-import type { EarlyHints } from './early-hints.ts';
+import type { InterimResponses } from './interim-responses.ts';
 import { pass } from './pass.ts';
 import type { SiteSources } from './site-sources.ts';
 import { Refresher, serveStale } from './stale.ts';
@@ -21,7 +21,7 @@ export class SourceFetcher {
   constructor(
     private readonly sources: SiteSources,
     private readonly hitForPass: HitForPass,
-    private readonly earlyHints: EarlyHints,
+    private readonly interims: InterimResponses,
   ) {}
 
   fetch(context: Context): Step {
@@ -33,14 +33,14 @@ export class SourceFetcher {
     const { parts, key, query } = context;
     const wasHeldHere = parts.space.holds(key);
     let found: Found<Meta>;
-    query.earlyHintsTo = this.earlyHints.expect(context.request);
+    query.earlyHintsTo = this.interims.expect(context.request);
     try {
       found = await parts.space.fetch(key, query);
     } catch (error) {
       if (await serveStale(context, causeOf(error), statusIn(error))) return undefined;
       throw error;
     } finally {
-      this.earlyHints.forget(query.earlyHintsTo);
+      this.interims.forget(query.earlyHintsTo);
     }
 
     const { status, notStored, fetchTrace } = found.content.meta!;

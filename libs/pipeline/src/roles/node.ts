@@ -13,7 +13,7 @@ import type { Readings, SiteFigures } from '@covey/telemetry';
 import { BlockService } from '../blocks/block-service.ts';
 import { Transfers } from '../blocks/transfers.ts';
 import type { CacheContext, Context, Parts, Role, Step } from '../context.ts';
-import { EarlyHints } from '../fetch/early-hints.ts';
+import { InterimResponses } from '../fetch/interim-responses.ts';
 import { HttpLoader } from '../fetch/http-loader.ts';
 import { LentPlaces } from '../fetch/lent-places.ts';
 import { SiteSources, type SourceAccess } from '../fetch/site-sources.ts';
@@ -43,7 +43,7 @@ export class NodeRole implements Role {
   private readonly lentPlaces: LentPlaces;
   private readonly recompressor: Recompressor;
   private readonly transfers: Transfers;
-  private readonly earlyHints: EarlyHints;
+  private readonly interims: InterimResponses;
   private readonly hitForPass = new HitForPass();
   private readonly memory: NodeCache;
   private readonly fetcher: SourceFetcher;
@@ -55,7 +55,7 @@ export class NodeRole implements Role {
   constructor(private readonly options: NodeOptions) {
     const { id, environment, log } = options;
     const invalidate = (keys: readonly string[]) => this.cache.invalidations.invalidate(keys);
-    this.earlyHints = new EarlyHints(id, environment.transport);
+    this.interims = new InterimResponses(id, environment.transport);
     const tallies = new SiteTallies();
     this.sources = new SiteSources(options, tallies, (keys) => void invalidate(keys));
     this.cache = new MemberCache(
@@ -65,7 +65,7 @@ export class NodeRole implements Role {
         new HttpLoader(sites, fitter, {
           nodeId: id,
           sources: this.sources,
-          earlyHints: this.earlyHints,
+          interims: this.interims,
           transfers: () => this.transfers,
           incarnation: () => this.incarnation,
           nowMs: () => environment.nowMs(),
@@ -79,7 +79,7 @@ export class NodeRole implements Role {
     this.transfers = new Transfers(space, this.sources, log);
     this.blocks = new BlockService(id, space, sites, this.transfers, environment.transport);
     this.memory = new NodeCache(options.checkCache, this.hitForPass);
-    this.fetcher = new SourceFetcher(this.sources, this.hitForPass, this.earlyHints);
+    this.fetcher = new SourceFetcher(this.sources, this.hitForPass, this.interims);
     this.storing = new NodeStore(this.hitForPass, new Compressor(this.blocks), invalidate);
   }
 
@@ -118,7 +118,7 @@ export class NodeRole implements Role {
     const { cache, options } = this;
     const taken =
       cache.invalidations.serve(message) ??
-      this.earlyHints.serve(message) ??
+      this.interims.serve(message) ??
       this.lentPlaces.serve(from, message, options.environment.nowMs());
     if (taken) return taken;
     if (options.checkCache() === 'bypass') return { type: 'absent' };

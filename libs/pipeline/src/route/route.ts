@@ -1,3 +1,4 @@
+import { isConnectionAuth } from '@covey/http-cache';
 import type { Site } from '@covey/rules';
 import type { Context, Step } from '../context.ts';
 import { applyRules } from './apply-rules.ts';
@@ -53,7 +54,9 @@ function chooseCacheOrPass(context: Context, site: Site): void {
   const { passedBy, forcesLifetime } = context.ruling;
   if (passedBy || (context.isPassedByHook && !site.otherwise)) return context.pass('bypass');
   if (!site.isOrigin) return;
-  if (forcesLifetime && headers.has('authorization')) return context.pass('bypass');
+  const credentials = headers.get('authorization');
+  if (credentials !== undefined && (forcesLifetime || isConnectionAuth(credentials)))
+    return context.pass('bypass');
   const range = headers.get('range');
   if (body || upgrade || (range !== undefined && OTHER_RANGE_UNIT.test(range)))
     context.pass('bypass');

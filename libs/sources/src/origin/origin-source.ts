@@ -119,7 +119,8 @@ export class OriginSource implements Source {
         }
         discard(response.body);
       } catch (error) {
-        const { sent, malformed, code, message } = error as UpstreamFailure;
+        const { sent, malformed, code, message, wasResent } = error as UpstreamFailure;
+        retried ||= wasResent;
         if (isGone()) throw error;
         origin.onRequest(performance.now() - startMs, message);
         // A server may close an idle connection just as a request leaves on it.

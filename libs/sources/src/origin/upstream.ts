@@ -1,5 +1,5 @@
 import type { UpstreamSettings } from '@covey/config';
-
+import { hasConnectionAuth } from '@covey/http-cache';
 import { HttpClient } from '@covey/http-client';
 import type { SourceRequest, SourceResponse } from '../source.ts';
 
@@ -35,7 +35,7 @@ export class Upstream {
   }
 
   async send(request: SourceRequest): Promise<SourceResponse> {
-    const { method, target, range, body, upgrade, sendEarlyHints, whenGone } = request;
+    const { method, target, range, body, upgrade, sendInterim, whenGone } = request;
     const lastByte = range?.end === Infinity ? '' : range?.end;
     let answered = false;
     // Once it has begun, the answer to a request without a body may serve other clients too.
@@ -49,8 +49,10 @@ export class Upstream {
         : request.fields,
       body,
       upgrade,
-      sendEarlyHints,
+      sendInterim,
       whenGone: whenUnwanted,
+      // The next request on a connection that has been signed in would be answered as this user's.
+      isLast: hasConnectionAuth(request.fields),
     });
     answered = true;
     return response;
