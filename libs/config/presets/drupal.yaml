@@ -3,7 +3,8 @@
 rules:
   - name: the site
     preserve-host: true
-    drop-query: [utm_*, gclid, gbraid, wbraid, fbclid, msclkid]
+    drop-query:
+      - TRACKING_PARAMETERS
     remove-headers: [Cache-Tags, Purge-Cache-Tags, X-Drupal-Cache-Tags, X-Drupal-Cache-Contexts]
 
   - name: anonymous visitors
@@ -11,6 +12,8 @@ rules:
     default-lifetime: { 301: 10m, 404: 10m }
     stale-while-revalidate: 6h
     stale-if-error: 6h
+    # Drupal's page cache replays the Date on which it made a page, which may be days ago.
+    ignore-date: true
 
   - name: members
     match: { cookie: [SESS*, SSESS*, NO_CACHE] }

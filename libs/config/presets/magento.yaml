@@ -5,15 +5,9 @@ rules:
     preserve-host: true
     sort-query: true
     drop-query:
-      # Google
-      - utm_*, gad_*, gclid, gclsrc, gbraid, wbraid, dclid, srsltid, _ga, _gl, cof, cx, siteurl
-      # Other advertising and social networks
-      - fbclid, igshid, msclkid, epik, ScCid, ef_id, s_kwcid, hsa_*, pcrid, mk[a-z][a-z][a-z], gdf*, _branch_match_id
-      # Mailings
-      - mc_*, _ke, _kx, _bta_*, dm_i, trk_*, snrai_*
-      # Matomo
-      - mtm_*, matomo_*, pk_*, piwik_*
-      # Affiliates
+      - TRACKING_PARAMETERS
+      # Magento's own VCL drops these too. In another application they could mean something.
+      - cof, cx, siteurl, pcrid, mk[a-z][a-z][a-z], gdf*, mc_*, trk_*, snrai_*, matomo_*, pk_*, piwik_*
       - campid, customid, ceneo_cid, clickId, tduid, zanpid, sb_referer_host
       - redirect_mongo_id, redirect_log_mongo_id
     remove-headers: [X-Magento-Tags, X-Magento-Debug, X-Pool, X-Powered-By, Server, Via, Link, Age]
@@ -29,6 +23,8 @@ rules:
   - name: text, which may have ESI tags
     match: { response-header: { Content-Type: text/* } }
     esi: true
+    # Magento writes no onerror, and one block that fails must not close the shop.
+    esi-onerror: continue
 
   # Magento writes no tags into files, and a customer may have uploaded one.
   - name: files, which have no ESI tags

@@ -3,7 +3,8 @@
 rules:
   - name: the site
     preserve-host: true
-    drop-query: [utm_*, gclid, gbraid, wbraid, fbclid, msclkid]
+    drop-query:
+      - TRACKING_PARAMETERS
 
   # Pages say Vary: Cookie, so any other cookie would give each visitor a copy of their own.
   - name: anonymous visitors

@@ -3,7 +3,8 @@
 rules:
   - name: the site
     preserve-host: true
-    drop-query: [utm_*, gclid, gbraid, wbraid, fbclid, msclkid]
+    drop-query:
+      - TRACKING_PARAMETERS
     remove-headers: [X-Cache-Tags, xkey, X-Reverse-Proxy-TTL, Surrogate-Control]
 
   - name: anonymous visitors

@@ -3,7 +3,8 @@ rules:
   - name: the site
     # WordPress redirects a request for any other host than its own.
     preserve-host: true
-    drop-query: [utm_*, gclid, gbraid, wbraid, fbclid, msclkid]
+    drop-query:
+      - TRACKING_PARAMETERS
     # Where the Nginx Helper plug-in purges. Only a client that may purge is answered there.
     purge-path: /purge/
 
@@ -43,8 +44,9 @@ rules:
     pass: true
 
   # Searches and previews. The ?ver= of a style or script is only its version.
+  # A ?v= alone is cached: it is the hash of a location, to which WooCommerce sends each shopper.
   - name: pages with a query
-    match: { query: '*' }
+    match: { query: '!v' }
     unless:
       path: '**/{wp-content,wp-includes}/**/*.{css,js,png,jpg,jpeg,gif,webp,avif,svg,ico,woff,woff2,ttf}'
     pass: true

@@ -34,6 +34,8 @@ export interface LifetimeRules {
   readonly staleIfErrorMs?: number | undefined;
   /** Which of those windows also hold for a response with s-maxage. */
   readonly besideSharedMaxAge?: { staleWhileRevalidate: boolean; staleIfError: boolean };
+  /** The response is taken to have been made when it arrived, less its Age. */
+  readonly ignoresDate?: boolean;
 }
 
 export interface Received {
@@ -75,7 +77,8 @@ export function judge(
   const reason = reasonNotToStore(response, directives);
   if (reason) return reason;
 
-  const dateMs = parseHttpDate(headers.get('date')) ?? response.atMs;
+  const date = rules.ignoresDate ? undefined : headers.get('date');
+  const dateMs = parseHttpDate(date) ?? response.atMs;
   const overrideMs = rules.statusOverrideMs ?? (status < 300 ? rules.overrideMs : undefined);
   const explicitMs =
     overrideMs ??

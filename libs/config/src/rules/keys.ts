@@ -93,6 +93,10 @@ export const responseActions = {
     orOff(one(values.anyHeader)),
     'A response header that gives the lifetime in seconds, in place of `Cache-Control`.',
   ],
+  ignoreDate: [
+    one(onOff),
+    "Dates a stored response by its arrival, in place of the origin's `Date`. `Age` still counts.",
+  ],
   staleWhileRevalidate: [
     one(lifetime),
     'How long a stale copy is served while it is fetched anew, where the origin does not say.',
@@ -110,6 +114,10 @@ export const responseActions = {
     'Where a request has such a header, its response is stored only if it has the same.',
   ],
   esi: [one(onOff), 'Processes [Edge Side Includes](esi.md).'],
+  esiOnerror: [
+    one(oneOf(['abort', 'continue'])),
+    'The `onerror` of an include that has none. `continue` leaves out a fragment that fails; by default the page fails.',
+  ],
   headers: [
     pairs(one(values.responseHeader), one(values.headerTemplate)),
     "Headers for the client, in place of the source's. An empty value removes one. They do not change what Covey caches.",

@@ -5,6 +5,7 @@ import { UserError } from '../user-error.ts';
 import type { ValueType } from '../value-types.ts';
 import type { Rule } from './keys.ts';
 import { parseYaml, readRules } from './read-rules.ts';
+import { withTrackingParameters } from './tracking-parameters.ts';
 
 /** Filled in by the bundler, so that an app needs no file beside it. */
 declare const COVEY_PRESETS: Record<string, string> | undefined;
@@ -22,9 +23,9 @@ function readPresetFiles(): Record<string, string> {
 const texts = typeof COVEY_PRESETS === 'undefined' ? readPresetFiles() : COVEY_PRESETS;
 export const presetNames = Object.keys(texts).sort();
 
-/** The preset's file, with its comments. */
+/** The preset as a settings file, with its comments. */
 export function presetText(name: string): string {
-  if (presetNames.includes(name)) return texts[name]!;
+  if (presetNames.includes(name)) return withTrackingParameters(texts[name]!);
   const guess = nearest(name, presetNames);
   const fix = guess ? `did you mean "${guess}"?` : `use one of ${presetNames.join(', ')}`;
   throw new UserError(`there is no preset ${JSON.stringify(name)}; ${fix}`);

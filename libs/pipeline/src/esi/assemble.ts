@@ -68,7 +68,11 @@ async function assemblyOf(
   const text = decoded(context.response!.body, codingIn(sourceLinesOf(context)));
   const template = head ? searched(text, (found) => (head.hasEsiTags = found)) : toStream(text);
   const fragments = new Fragments(context, inclusion, run);
-  return new Assembly(template, new Scanner(), inclusion.page, (each) => fragments.fetch(each));
+  const { status, fieldLines } = context.copy?.content.meta ?? context.response!;
+  const scanner = new Scanner({
+    continues: context.ruling.termsFor(status, fieldLines).esiContinues,
+  });
+  return new Assembly(template, scanner, inclusion.page, (each) => fragments.fetch(each));
 }
 
 const sourceLinesOf = ({ copy, response }: Context): string =>

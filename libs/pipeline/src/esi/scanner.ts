@@ -3,12 +3,17 @@ import { readTag } from './tag.ts';
 export interface Include {
   readonly src: string;
   readonly alt: string | undefined;
-  /** `onerror="continue"`. */
+  /** `onerror="continue"`, in the tag or by a rule. */
   readonly isOptional: boolean;
 }
 
 /** Bytes to send as they are, or a fragment to put in. */
 export type Part = Uint8Array | Include;
+
+export interface ScanOptions {
+  /** Whether an include without `onerror` is optional. */
+  readonly continues?: boolean;
+}
 
 export const MAX_TAG_BYTES = 16 * 1024;
 
@@ -27,6 +32,8 @@ export class Scanner {
   /** What may turn out to be a tag once more has come. */
   private undecided: Uint8Array | undefined;
   private isRemoving = false;
+
+  constructor(private readonly options: ScanOptions = {}) {}
 
   /** Give it each chunk, and undefined at the end. The parts share the chunk's memory. */
   scan(chunk: Uint8Array | undefined): Part[] {
@@ -68,7 +75,7 @@ export class Scanner {
         continue;
       }
       position += tag.length;
-      if (name === 'include') parts.push(includeOf(tag.attributes));
+      if (name === 'include') parts.push(includeOf(tag.attributes, this.options));
       this.isRemoving = name === 'remove' && !tag.isSelfClosing;
     }
     this.undecided = position < bytes.length ? bytes.subarray(position) : undefined;
@@ -93,10 +100,14 @@ function undecidedFrom(text: string, from: number): number {
   return text.length - (START_OF_START.exec(tail)?.[0].length ?? 0);
 }
 
-function includeOf(attributes: ReadonlyMap<string, string>): Include {
+function includeOf(
+  attributes: ReadonlyMap<string, string>,
+  { continues = false }: ScanOptions,
+): Include {
+  const onerror = attributes.get('onerror');
   return {
     src: attributes.get('src') ?? '',
     alt: attributes.get('alt') || undefined,
-    isOptional: attributes.get('onerror') === 'continue',
+    isOptional: onerror === undefined ? continues : onerror === 'continue',
   };
 }

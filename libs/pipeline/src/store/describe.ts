@@ -62,12 +62,15 @@ export function storedHeadOf(site: Site, query: Query, answer: Answered): Stored
   const own = site.isFolder;
   const terms = termsOf(site, query, answer, headers);
   const notStored = typeof terms === 'string' ? terms : undefined;
+  // A Date that is not believed here would make the response stale in every cache downstream.
+  const dropsDate =
+    !notStored && rulingOf(site, query).termsFor(status, answer.fieldLines).ignoresDate;
   const fields = filterFields(
     answer.fields,
-    (name) => notStored !== undefined || !NOT_KEPT.has(name),
+    (name) => notStored !== undefined || !(NOT_KEPT.has(name) || (dropsDate && name === 'date')),
   );
   // RFC 9110, 6.6.1.
-  if (!own && !headers.has('date')) fields.push('Date', new Date().toUTCString());
+  if (!own && (dropsDate || !headers.has('date'))) fields.push('Date', new Date().toUTCString());
 
   const varied = varyNames(headers);
   const names = varied.filter((name) => name !== 'accept-encoding');

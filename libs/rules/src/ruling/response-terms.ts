@@ -11,6 +11,9 @@ export class ResponseTerms {
   /** The rule that keeps it from being stored. */
   readonly passedBy: SiteRule | undefined;
   readonly usesEsi: boolean;
+  /** Whether an include without `onerror` is left out if it fails. */
+  readonly esiContinues: boolean;
+  readonly ignoresDate: boolean;
   readonly dropsSetCookie: boolean;
   readonly mustEcho: readonly string[];
   readonly hidesAge: boolean;
@@ -21,6 +24,8 @@ export class ResponseTerms {
   constructor(readonly rules: readonly SiteRule[]) {
     this.passedBy = decided(rules, 'pass') ? decidingRule(rules, 'pass') : undefined;
     this.usesEsi = decided(rules, 'esi') ?? false;
+    this.esiContinues = decided(rules, 'esiOnerror') === 'continue';
+    this.ignoresDate = decided(rules, 'ignoreDate') ?? false;
     this.dropsSetCookie = decided(rules, 'dropSetCookie') ?? false;
     this.mustEcho = decided(rules, 'mustEcho') ?? [];
     this.added = new HeaderEdits(rules, 'headers');
@@ -54,6 +59,7 @@ export class ResponseTerms {
       statusDefaultMs: forStatus(defaults, status),
       staleWhileRevalidateMs: decided(rules, 'staleWhileRevalidate'),
       staleIfErrorMs: decided(rules, 'staleIfError'),
+      ignoresDate: this.ignoresDate,
       besideSharedMaxAge: {
         staleWhileRevalidate: windows.includes('staleWhileRevalidate'),
         staleIfError: windows.includes('staleIfError'),
