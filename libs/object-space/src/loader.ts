@@ -13,9 +13,15 @@ export interface Content<Meta = unknown> {
   readonly metaBytes: number;
   /** A purge of any of these covers the copy. */
   readonly tags?: readonly string[] | undefined;
-  /** Stands for the settings that the copy was made under. A disk serves only the current edition. */
+  /** The settings fingerprint, which stands for the settings that the copy was made under. Peers know it by this name. */
   readonly edition?: number | undefined;
 }
+
+/**
+ * Whether a load under today's settings could have made a copy. An `unknown` one was made under settings
+ * that this member has not seen. Memory takes it from a peer until the next change, but a disk does not.
+ */
+export type SettingsVerdict = 'current' | 'outdated' | 'unknown';
 
 /** How content is kept, in memory and on disk. */
 export interface ContentCodec<Meta = unknown> {
@@ -65,8 +71,8 @@ export interface Loaded<Meta = unknown> {
 export interface Loader<Query = unknown, Meta = unknown> {
   /** By default, JSON. */
   readonly codec?: ContentCodec<Meta>;
-  /** The edition that a load of the key would have now. */
-  editionOf?(key: string): number | undefined;
+  /** Holds a copy's settings fingerprint against the settings of now. By default, every copy is current. */
+  judgeFingerprint?(key: string, fingerprint: number | undefined): SettingsVerdict;
   /** Whether a copy could answer the query once the source has vouched for it. By default, any could. */
   isFor?(content: Content<Meta>, query: Query): boolean;
   /** Whoever waited on a fetch takes its answer, however short its lifetime. */

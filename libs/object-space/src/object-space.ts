@@ -181,6 +181,15 @@ export class ObjectSpace<Query, Meta> {
     this.node.dropSpellings(digest, atMs);
   }
 
+  /**
+   * Has each copy's settings fingerprint judged when the copy is next touched. This takes the form of a
+   * purge that covers nothing, so a hit makes no comparison but the one that it makes for purges.
+   */
+  onSettingsChanged(): void {
+    this.purge(this.node.purges.position, {});
+    this.node.settingsStep = this.node.purges.step;
+  }
+
   /** Makes every copy on this node stale. */
   expireAll(): void {
     this.purge(this.node.purges.position, { all: true, soft: true });

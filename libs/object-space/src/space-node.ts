@@ -21,6 +21,7 @@ import {
   type Dated,
   type Loaded,
   type Loader,
+  type SettingsVerdict,
 } from './loader.ts';
 import { LocalObjectTable } from './local-object-table.ts';
 import { digestOfKey, LITERAL_NAMING, nameHashIn, type Naming } from './naming.ts';
@@ -48,6 +49,8 @@ export class SpaceNode implements CollapsingOwner {
   fronts: readonly NodeId[] = [];
   scheme!: Scheme;
   disk: DiskTier | undefined;
+  /** The purge step at which the settings last changed. */
+  settingsStep = 0;
   onEvicted: ((key: string) => void) | undefined;
   /** The loads that this node's own callers have handed in, while they wait. */
   readonly tickets = new Map<number, () => Promise<Loaded>>();
@@ -140,6 +143,11 @@ export class SpaceNode implements CollapsingOwner {
   /** Carries out the purges that a held copy has not met yet, and gives whether it is still held. */
   survives(entry: Entry): boolean {
     if (entry.purgeStep === this.purges.step) return true;
+    const predatesSettings = entry.purgeStep < this.settingsStep;
+    if (predatesSettings && this.judgeSettings(entry.key, entry.content) !== 'current') {
+      this.cache.drop(entry, 'removed');
+      return false;
+    }
     const { tags, meta } = entry.content;
     const purge = this.purges.since(entry.purgeStep, entry.key, tags, meta);
     entry.purgeStep = this.purges.step;
@@ -148,6 +156,10 @@ export class SpaceNode implements CollapsingOwner {
     if (purge?.soft) entry.expiredAtMs ??= purge.atMs;
     else if (purge) this.cache.drop(entry, 'removed');
     return entry.held;
+  }
+
+  judgeSettings(key: string, { edition }: Content): SettingsVerdict {
+    return this.loader.judgeFingerprint?.(key, edition) ?? 'current';
   }
 
   /** The slices count the copies that purges remove too, since those may be all of them. */
@@ -162,8 +174,9 @@ export class SpaceNode implements CollapsingOwner {
     }
   }
 
-  /** The guard against a fetch that began before a purge and ends after it. */
+  /** The guard against a fetch that began before a purge or a change of settings, and ends after it. */
   isPurged(key: string, { content, purgeStep }: Pick<Dated, 'content' | 'purgeStep'>): boolean {
+    if (this.judgeSettings(key, content) === 'outdated') return true;
     return this.purges.since(purgeStep, key, content.tags, content.meta) !== undefined;
   }
 

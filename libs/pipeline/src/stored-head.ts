@@ -30,7 +30,7 @@ export interface StoredHead extends Freshness {
   readonly fetchTrace?: string | undefined;
   /** Noted once the body has been searched, which is only where a rule allows ESI. */
   hasEsiTags?: boolean | undefined;
-  /** The `edition` of the site when the source was asked. Not set by every release. */
+  /** The settings fingerprint when the source was asked. Peers know it by this name. Not set by every release. */
   readonly edition?: number | undefined;
 }
 

@@ -22,6 +22,9 @@ export const filesScope = (site: string): string => `${site} /files`;
 /** The host and port in a key, if its site tells the origin those. */
 export const authorityIn = (key: string): string | undefined => parseKey(key).authority;
 
+/** The protocol in a key, if it is that of an origin's response. */
+export const protocolIn = (key: string): string | undefined => parseKey(key).protocol;
+
 export function siteNameIn(key: string): string {
   const { scope } = splitKey(key);
   return scope.slice(0, scope.indexOf(' '));
@@ -90,6 +93,7 @@ function readKey(key: string) {
     site,
     authority: third === undefined ? undefined : second,
     scope: third === undefined ? undefined : hostScope(site, second),
+    protocol: third ?? (second || undefined),
     isOrigin: second !== '' || third !== undefined,
     part: scope.slice(whole.length),
   };

@@ -1,4 +1,5 @@
 export * from './file-paths.ts';
+export { SettingsFingerprints, type HookUse } from './fingerprint/settings-fingerprints.ts';
 export { RateLimits } from './ruling/rate-limits.ts';
 export { HttpNaming, siteNameIn, siteOfKey } from './http-naming.ts';
 export { purgeOf } from './purge-targets.ts';

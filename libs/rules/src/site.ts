@@ -1,6 +1,5 @@
 import type { SiteSettings } from '@covey/config';
 import { objectKey } from '@covey/object-space';
-import { editionOf } from './edition.ts';
 import { canonicalPath } from './file-paths.ts';
 import { textMatcher, type Matcher } from './matching/globs.ts';
 import { RequestFacts, type RuleClient, type RuleRequest } from './matching/request-facts.ts';
@@ -34,8 +33,6 @@ export class Site {
   /** The path below which a GET is a purge. */
   readonly purgePath: string | undefined;
   readonly normalPrefix: string;
-  /** Changes with the site's source, rules or other settings. */
-  readonly edition: number;
   private readonly scope: string;
   /** Whether the site is only a part of its origin, which no path may climb out of. */
   private readonly isConfined: boolean;
@@ -50,7 +47,6 @@ export class Site {
     const otherwise = settings.source.kind === 'origin' ? undefined : settings.source.otherwise;
     this.name = settings.name;
     this.id = id;
-    this.edition = editionOf(settings);
     this.otherwise = otherwise && new Site({ ...settings, source: otherwise }, `${id} otherwise`);
     this.scope = `${settings.name} `;
     this.isOrigin = origin !== undefined;

@@ -190,7 +190,7 @@ export class DiskTier {
   private write(key: string, copy: Copy, kind: DiskWrite['kind'], isFirstRequest = false): void {
     const { node } = this;
     const { content, loadedAtMs, expiredAtMs, body } = copy;
-    if (content.edition !== node.loader.editionOf?.(key)) return;
+    if (node.judgeSettings(key, content) !== 'current') return;
     const { position } = node.purges;
     this.disk.write({
       head: { key, content, loadedAtMs, expiredAtMs, position, bodyBytes: body.length },

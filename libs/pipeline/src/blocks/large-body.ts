@@ -16,7 +16,7 @@ const TAG_OVERHEAD_BYTES = 32;
 
 export function blockContent(
   tags: readonly string[] | undefined,
-  edition: number | undefined,
+  fingerprint: number | undefined,
 ): Content<Meta> {
   const metaBytes = tags?.reduce((sum, tag) => sum + tag.length + TAG_OVERHEAD_BYTES, 0) ?? 0;
   return {
@@ -26,7 +26,7 @@ export function blockContent(
     meta: null,
     metaBytes,
     tags,
-    edition,
+    edition: fingerprint,
   };
 }
 

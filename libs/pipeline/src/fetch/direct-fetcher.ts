@@ -3,7 +3,7 @@ import { isRunning, type ClusterView } from '@covey/cluster';
 import { fromFieldLines, toFieldMap, type Demands, type NotStored } from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import { takesFronts, type Basis, type Environment } from '@covey/object-space';
-import { withOtherwise, type Site, type Sites } from '@covey/rules';
+import { withOtherwise, type SettingsFingerprints, type Site, type Sites } from '@covey/rules';
 import type { SourceResponse } from '@covey/sources';
 import { RecentKeys } from '@covey/tables';
 import type { CacheContext, Context, Step } from '../context.ts';
@@ -42,6 +42,7 @@ export class DirectFetcher {
 
   constructor(
     readonly sources: SiteSources,
+    private readonly fingerprints: SettingsFingerprints,
     private readonly environment: Environment,
     private readonly relay: (context: Context) => Step,
   ) {}
@@ -132,7 +133,8 @@ export class DirectFetcher {
     basis: Basis,
   ): Promise<void> {
     const { site, key, query, parts } = context;
-    const head = storedHeadOf(site, query, answer);
+    const fingerprint = this.fingerprints.of(site, key);
+    const head = storedHeadOf(site, query, { ...answer, fingerprint });
     const { body } = response;
     const age = `Age: ${Math.floor(head.initialAgeMs / 1000)}\r\n`;
     const shown = { ...response, fieldLines: head.fieldLines + age, dated: true };

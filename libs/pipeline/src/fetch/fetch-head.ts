@@ -35,6 +35,7 @@ export interface Reader {
   readonly nodeId: string;
   readonly sources: SiteSources;
   readonly interims: InterimResponses;
+  fingerprintOf(site: Site, key: string): number;
   transfers(): Transfers;
   incarnation(): string | undefined;
   nowMs(): number;
@@ -52,7 +53,10 @@ interface Miss {
   readonly heldOthers: boolean;
 }
 
-type Timing = Pick<Answered, 'delayMs' | 'forwarded' | 'lifetimeMs' | 'reader' | 'fetchTrace'>;
+type Timing = Pick<
+  Answered,
+  'delayMs' | 'forwarded' | 'lifetimeMs' | 'reader' | 'fetchTrace' | 'fingerprint'
+>;
 
 /** Asks the source for a response, or whether a stale one is still good. */
 export async function fetchHead(reader: Reader, miss: Miss): Promise<Loaded<Meta>> {
@@ -85,6 +89,7 @@ export async function fetchHead(reader: Reader, miss: Miss): Promise<Loaded<Meta
     lifetimeMs,
     reader: reader.incarnation(),
     fetchTrace: response.trace,
+    fingerprint: reader.fingerprintOf(site, key),
   };
   if (stale && status === 304) return confirmed(miss, stale, response, timing);
 
@@ -149,7 +154,11 @@ function confirmed(
     return {
       kind: 'confirmed',
       content: contentOf(
-        amendHead(old, { watcher: timing.reader, fetchTrace: timing.fetchTrace }),
+        amendHead(old, {
+          watcher: timing.reader,
+          fetchTrace: timing.fetchTrace,
+          edition: timing.fingerprint,
+        }),
         version,
       ),
       body: stale.body,

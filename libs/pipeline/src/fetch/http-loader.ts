@@ -7,8 +7,9 @@ import {
   type Dated,
   type Loaded,
   type Loader,
+  type SettingsVerdict,
 } from '@covey/object-space';
-import { siteOfKey, type Sites } from '@covey/rules';
+import type { SettingsFingerprints, Sites } from '@covey/rules';
 import { SourceFailure } from '@covey/sources';
 import { bodyKeyOfBlock } from '../blocks/block-keys.ts';
 import { blockContent } from '../blocks/large-body.ts';
@@ -27,6 +28,7 @@ export class HttpLoader implements Loader<Query, Meta> {
   constructor(
     private readonly sites: Sites,
     private readonly fitter: CopyFitter,
+    private readonly fingerprints: SettingsFingerprints,
     private readonly reader: Reader,
   ) {}
 
@@ -38,8 +40,8 @@ export class HttpLoader implements Loader<Query, Meta> {
     return !meta || this.fitter.isFor(meta, query);
   }
 
-  editionOf(key: string): number | undefined {
-    return siteOfKey(this.sites, key)?.edition;
+  judgeFingerprint(key: string, fingerprint: number | undefined): SettingsVerdict {
+    return this.fingerprints.judge(key, fingerprint);
   }
 
   /** Where a stale copy can be served instead, a failing source is spared the crowd. */
@@ -84,7 +86,7 @@ export class HttpLoader implements Loader<Query, Meta> {
         const sizeBytes = want.resumableSizeBytes === undefined ? 0 : want.end - want.start;
         return {
           kind: 'loaded',
-          content: blockContent(want.tags, site.edition),
+          content: blockContent(want.tags, this.fingerprints.of(site, key)),
           body: atLeast(sizeBytes, toStream(body)),
         };
       }

@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises';
 import { inspect } from 'node:util';
 import { importHooks, type HookName, type HooksModule } from '@covey/config';
 import { causeOf, type Log, type Readings } from '@covey/telemetry';
@@ -28,17 +29,22 @@ export class Hooks {
     { hooks, hookTimeoutMs }: { hooks: string | undefined; hookTimeoutMs: number },
     log: Log,
   ): Promise<Hooks | undefined> {
-    return hooks === undefined
-      ? undefined
-      : new Hooks(await importHooks(hooks), hookTimeoutMs, log);
+    if (hooks === undefined) return undefined;
+    return new Hooks(await importHooks(hooks), hookTimeoutMs, log, await readFile(hooks, 'utf8'));
   }
 
   constructor(
     private readonly module: HooksModule,
     private readonly timeoutMs: number,
     private readonly log: Log,
+    private readonly fileText = '',
   ) {
     for (const name of Object.keys(module)) this.failures[name as HookName] = 0;
+  }
+
+  /** Stands for what `onOriginResponse` does. It is the whole file, since the hook may use anything in that. */
+  get originHookText(): string | undefined {
+    return this.has('onOriginResponse') ? this.fileText : undefined;
   }
 
   has(name: HookName): boolean {

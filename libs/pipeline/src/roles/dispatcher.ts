@@ -33,14 +33,17 @@ export class DispatcherRole implements Role {
     const { capacity, environment, origins, relay } = options;
     this.front = new FrontCache(capacity.memoryBytes, options.leaseEndsAtMs);
     const tallies = new SiteTallies();
-    this.direct =
-      origins && new DirectFetcher(new SiteSources(origins, tallies), environment, relay);
-    this.cache = new MemberCache(options, tallies, (_, fitter) => ({
+    const hook = { text: origins?.hooks?.originHookText, isRequired: false };
+    this.cache = new MemberCache(options, tallies, hook, ({ fitter, fingerprints }) => ({
+      judgeFingerprint: (key, fingerprint) => fingerprints.judge(key, fingerprint),
       codec: HTTP_CODEC,
       fit: (copy, query, nowMs) => fitter.fit(copy, query, nowMs),
       laneOf: () => undefined,
       load: () => Promise.reject(new LoadError('no home answers', 'not-cached')),
     }));
+    const sources = origins && new SiteSources(origins, tallies);
+    this.direct =
+      sources && new DirectFetcher(sources, this.cache.fingerprints, environment, relay);
   }
 
   intercept(context: Context): Step {

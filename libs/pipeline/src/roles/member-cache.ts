@@ -19,8 +19,10 @@ import {
   loadRegexEngine,
   narrowedPurgeOf,
   purgeOf,
+  SettingsFingerprints,
   siteNameIn,
   Sites,
+  type HookUse,
 } from '@covey/rules';
 import type { Readings } from '@covey/telemetry';
 import type { HttpSpace } from '../context.ts';
@@ -43,6 +45,7 @@ export interface MemberOptions {
 export class MemberCache {
   readonly sites = new Sites();
   readonly fitter = new CopyFitter(this.sites, (incarnation) => this.liveNodes.has(incarnation));
+  readonly fingerprints: SettingsFingerprints;
   readonly space: HttpSpace;
   readonly invalidations: Invalidations;
   private liveNodes: ReadonlySet<string> = new Set();
@@ -50,10 +53,13 @@ export class MemberCache {
   constructor(
     readonly options: MemberOptions,
     readonly tallies: SiteTallies,
-    loaderFor: (sites: Sites, fitter: CopyFitter) => Loader<Query, Meta>,
+    hook: HookUse,
+    loaderFor: (
+      parts: Pick<MemberCache, 'sites' | 'fitter' | 'fingerprints'>,
+    ) => Loader<Query, Meta>,
   ) {
     const { id, capacity, environment, disk } = options;
-
+    this.fingerprints = new SettingsFingerprints(this.sites, hook);
     const defaults = defaultClusterSettings('/');
     this.space = new ObjectSpace({
       id,
@@ -62,7 +68,7 @@ export class MemberCache {
       disk,
       scheme: defaults.scheme,
       tuning: defaults,
-      loader: loaderFor(this.sites, this.fitter),
+      loader: loaderFor(this),
       naming: new HttpNaming(this.sites),
       onEvicted: (key) => tallies.of(siteNameIn(key)).evictions++,
       purgeTableBytes: capacity.memoryBytes * PURGE_TABLE_SHARE,
@@ -75,6 +81,7 @@ export class MemberCache {
     this.liveNodes = liveIncarnations(nodes);
     this.invalidations.use(view);
     this.sites.use(settings.sites);
+    if (this.fingerprints.update()) this.space.onSettingsChanged();
     this.tallies.use(settings.sites.map(({ name }) => name));
     this.space.useScheme(settings.scheme);
     this.space.tune(settings);

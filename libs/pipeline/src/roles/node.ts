@@ -61,11 +61,13 @@ export class NodeRole implements Role {
     this.cache = new MemberCache(
       options,
       tallies,
-      (sites, fitter) =>
-        new HttpLoader(sites, fitter, {
+      { text: options.hooks?.originHookText, isRequired: true },
+      ({ sites, fitter, fingerprints }) =>
+        new HttpLoader(sites, fitter, fingerprints, {
           nodeId: id,
           sources: this.sources,
           interims: this.interims,
+          fingerprintOf: (site, key) => fingerprints.of(site, key),
           transfers: () => this.transfers,
           incarnation: () => this.incarnation,
           nowMs: () => environment.nowMs(),

@@ -22,13 +22,13 @@ const PLACED = new Set<string>([
 
 /** A response's content in about 50 bytes beside its field lines. This is part of the disk's format. */
 export const HTTP_CODEC: ContentCodec<Meta> = {
-  encode({ variant, version, keepMs, meta, tags, edition }) {
+  encode({ variant, version, keepMs, meta, tags, edition: fingerprint }) {
     const writer = new TextWriter()
       .number(meta ? ESI_STATES.indexOf(meta.hasEsiTags) : BLOCK)
       .string(variant)
       .string(version)
       .number(keepMs >= KEEP_WHILE_WANTED_MS ? undefined : keepMs)
-      .number(edition);
+      .number(fingerprint);
     if (meta) writeHead(writer, meta, tags !== undefined);
     else writer.string(tags ? JSON.stringify(tags) : '');
     return writer.text;
@@ -40,13 +40,13 @@ export const HTTP_CODEC: ContentCodec<Meta> = {
     const variant = reader.string();
     const version = reader.string();
     const keepMs = reader.optionalNumber() ?? KEEP_WHILE_WANTED_MS;
-    const edition = reader.optionalNumber();
+    const fingerprint = reader.optionalNumber();
     const flags = kind === BLOCK ? 0 : reader.number();
-    const meta = kind === BLOCK ? null : readHead(reader, flags, ESI_STATES[kind], edition);
+    const meta = kind === BLOCK ? null : readHead(reader, flags, ESI_STATES[kind], fingerprint);
     const listed = meta ? '' : reader.string();
     const ownTags = flags & TAGGED ? tagsOf(meta!.fieldLines) : undefined;
     const tags = listed ? (JSON.parse(listed) as string[]) : ownTags;
-    return { variant, version, keepMs, meta, tags, metaBytes: text.length, edition };
+    return { variant, version, keepMs, meta, tags, metaBytes: text.length, edition: fingerprint };
   },
 };
 
@@ -88,7 +88,7 @@ function readHead(
   reader: TextReader,
   flags: number,
   hasEsiTags: boolean | undefined,
-  edition: number | undefined,
+  fingerprint: number | undefined,
 ): StoredHead {
   const fieldLines = reader.string();
   const etagAt = reader.optionalNumber();
@@ -116,7 +116,7 @@ function readHead(
     notStored: undefined,
     fetchTrace: undefined,
     hasEsiTags,
-    edition,
+    edition: fingerprint,
   };
   const others = reader.string();
   return others ? Object.assign(head, JSON.parse(others) as Partial<StoredHead>) : head;

@@ -53,6 +53,8 @@ export interface Answered {
   readonly reader: string | undefined;
   readonly forwarded: StoredHead['forwarded'];
   readonly fetchTrace: string | undefined;
+  /** The settings fingerprint, for an answer that is to be stored. */
+  readonly fingerprint?: number;
 }
 
 /** What the cache makes of a source's answer. */
@@ -96,7 +98,7 @@ export function storedHeadOf(site: Site, query: Query, answer: Answered): Stored
     forwarded,
     notStored,
     fetchTrace: answer.fetchTrace,
-    edition: site.edition,
+    edition: answer.fingerprint,
   });
 }
 

@@ -78,10 +78,11 @@ export class Rig {
     trusted = [],
     hooks: module = undefined,
     hookTimeoutMs = 5000,
+    hooksText = '',
     ...options
   } = {}) {
     const { log, tracer } = this;
-    const hooks = module && new Hooks(module, hookTimeoutMs, log);
+    const hooks = module && new Hooks(module, hookTimeoutMs, log, hooksText);
     const add = (id, make, isNode) => {
       const capacity = { memoryBytes: 16 * 2 ** 20, counts: 'everything' };
       const role = make({ id, capacity, environment: this.environmentOf(id) });
@@ -110,6 +111,13 @@ export class Rig {
     };
     add('d1', (member) => new DispatcherRole({ ...member, ...dispatcher }), false);
 
+    this.nodes = nodes;
+    this.apply(sites, cluster);
+  }
+
+  /** Gives the members these settings, as the directory would. */
+  apply(sites, cluster = {}, members = [...this.members.keys()]) {
+    const { nodes } = this;
     const origin = { kind: 'origin', urls: ['http://origin.test'] };
     const settings = clusterSettingsSchema.parse({
       ...cluster,
@@ -134,7 +142,7 @@ export class Rig {
       dispatchers: [viewOf('d1')],
       services: [],
     };
-    for (const { role } of this.members.values()) role.use(view);
+    for (const id of members) this.members.get(id).role.use(view);
   }
 
   /** The context of a request once these phases have run, for a look at what they decided. */

@@ -39,7 +39,7 @@ export function requestTestOf(condition: Condition): RequestTest {
   return tests.length === 1 ? tests[0]! : (facts) => tests.every((test) => test(facts));
 }
 
-const coversHost = (pattern: string, name: string): boolean =>
+export const coversHost = (pattern: string, name: string): boolean =>
   pattern.startsWith('*.') ? name.endsWith(pattern.slice(1)) : name === pattern;
 
 export const statusClassOf = (status: number): string => `${Math.floor(status / 100)}xx`;

@@ -93,12 +93,12 @@ test.each(['before', 'while loading after'])('an invalidation %s a kill holds', 
   expect(await node.originsOf(['/a', '/b'])).toEqual(['loaded', 'disk']);
 });
 
-test('copies of another edition, or from a clock that was set back, are not served', async () => {
+test('copies made under other settings, or from a clock that was set back, are not served', async () => {
   const node = await filled(['/a', '/b']);
   node.wallMs -= 3_600_000;
   await node.start();
   expect(await node.originsOf(['/a'])).toEqual(['confirmed']);
-  node.edition++;
+  node.fingerprint++;
   expect(await node.originsOf(['/b'])).toEqual(['loaded']);
 });
 

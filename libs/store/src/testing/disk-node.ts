@@ -20,7 +20,7 @@ export class DiskNode {
   /** How many entries the directory still has. */
   logLength = Infinity;
   versions = new Map();
-  edition = 1;
+  fingerprint = 1;
   lifetimeMs = 1e9;
   sizeOf = () => 1000;
   troubles = [];
@@ -129,7 +129,7 @@ export class DiskNode {
 
   loader() {
     return {
-      editionOf: () => this.edition,
+      judgeFingerprint: (_, made) => (made === this.fingerprint ? 'current' : 'outdated'),
       laneOf: ({ variant }) => variant,
       isFor: (content, { variant }) => content.variant === variant,
       fit: ({ content, loadedAtMs, expiredAtMs }, { variant }, nowMs) =>
@@ -148,7 +148,7 @@ export class DiskNode {
           meta: null,
           metaBytes: 0,
           tags,
-          edition: this.edition,
+          edition: this.fingerprint,
         };
         const stale = held.find((copy) => copy.content.variant === variant);
         if (stale?.content.version === version)

@@ -1,7 +1,7 @@
 import { readRules, type SiteSettings } from '@covey/config';
 import { hashText } from '@covey/tables';
 
-/** No copy depends on these, so an operator can change them under load and keep the disks. */
+/** The settings that this fingerprint leaves out. */
 const BESIDE_THE_CACHE = new Set([
   ...['errorPages', 'healthCheck', 'maxSourceRequests'],
   ...['connectTimeoutMs', 'responseTimeoutMs', 'bodyTimeoutMs'],
@@ -15,8 +15,11 @@ function inOrder(_name: string, value: unknown): unknown {
   return Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
-/** Stands for all of a site's settings that its copies may depend on. Disks keep it, so it must not change with a release. */
-export function editionOf(settings: SiteSettings): number {
+/**
+ * The fingerprint of the first format, which is one for all of a site's keys. Disks and peers may hold
+ * copies that have it, so the same settings must give the same number in every release.
+ */
+export function wholeSiteFingerprintOf(settings: SiteSettings): number {
   const rules = readRules(settings.rules ?? []).filter((rule) =>
     Object.entries(rule).some(
       ([name, value]) => value !== undefined && !NO_ACTION.has(name) && !BESIDE_THE_CACHE.has(name),
