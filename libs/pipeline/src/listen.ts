@@ -28,11 +28,14 @@ export async function listen(
     onError: (error) => parts.log.error({ cause: causeOf(error) }, 'a response failed'),
   });
   if (parts.httpsRedirect) parts.httpsRedirect.tlsPort = listener.tlsPort;
+  const reopenLog = (): void => parts.accessLog?.reopen();
+  if (parts.accessLog) process.on('SIGUSR1', reopenLog);
   return {
     ...listener,
     async close(graceMs) {
       await listener.close(graceMs);
       await parts.accessLog?.close();
+      process.off('SIGUSR1', reopenLog);
     },
   };
 }

@@ -1,8 +1,7 @@
-import { createWriteStream, openSync } from 'node:fs';
-import type { Writable } from 'node:stream';
 import { UserError, type ListenerSettings } from '@covey/config';
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
 import { cacheStatusIn } from './cache-status.ts';
+import { LogFile } from './log-file.ts';
 
 /** A disk that cannot keep up loses lines rather than the process its memory. */
 const MAX_UNWRITTEN_BYTES = 8 * 1024 * 1024;
@@ -52,7 +51,7 @@ const formats: Record<ListenerSettings['accessLogFormat'], Format> = {
 
 /** Written when a response begins, so a body of unknown length has `-` as its size. */
 export class AccessLog {
-  private readonly out: Writable;
+  private readonly out: LogFile | NodeJS.WriteStream;
 
   constructor(
     file: string,
@@ -60,10 +59,7 @@ export class AccessLog {
     onError: (error: unknown) => void,
   ) {
     try {
-      this.out =
-        file === '-'
-          ? process.stdout
-          : createWriteStream('', { fd: openSync(file, 'a') }).on('error', onError);
+      this.out = file === '-' ? process.stdout : new LogFile(file, onError);
     } catch (error) {
       throw new UserError(
         `the access log ${file} cannot be opened (${(error as NodeJS.ErrnoException).code}); give --access-log another path`,
@@ -76,8 +72,13 @@ export class AccessLog {
       this.out.write(`${formats[this.format](...entry)}\n`);
   }
 
+  /** Follows a rotation at once, which would otherwise be noticed within a second. */
+  reopen(): void {
+    if (this.out instanceof LogFile) this.out.reopen();
+  }
+
   async close(): Promise<void> {
-    if (this.out !== process.stdout) await new Promise((resolve) => this.out.end(resolve));
+    if (this.out instanceof LogFile) await this.out.close();
   }
 }
 
