@@ -45,6 +45,8 @@ services:
     volumes:
       - ../../examples/site:/site:ro
       - n1-disk:/var/cache/covey
+      # For what slow clients have yet to download, up to 1 GiB. A tmpfs would count against mem_limit.
+      - n1-tmp:/tmp
 
   n2:
     <<: *handler
@@ -55,6 +57,7 @@ services:
     volumes:
       - ../../examples/site:/site:ro
       - n2-disk:/var/cache/covey
+      - n2-tmp:/tmp
 
   directory:
     <<: *app
@@ -111,6 +114,8 @@ services:
 
 volumes:
   n1-disk: {}
+  n1-tmp: {}
   n2-disk: {}
+  n2-tmp: {}
   prometheus: {}
   redis: {}

@@ -64,9 +64,13 @@ spec:
           volumeMounts:
             - { name: tls, mountPath: /tls, readOnly: true }
             - { name: disk, mountPath: /var/cache/covey }
+            - { name: tmp, mountPath: /tmp }
       volumes:
         - name: tls
           secret: { secretName: covey-tls }
+        # For what slow clients have yet to download, up to 1 GiB. In memory it would count against the limit.
+        - name: tmp
+          emptyDir: { sizeLimit: 2Gi }
   volumeClaimTemplates:
     - metadata: { name: disk }
       spec:

@@ -39,6 +39,7 @@ export class Download implements ByteStream {
   /** Of what has been sent, if nothing else could prove a second response to be the same. */
   private readonly digest: Hash | undefined;
   private retries = 0;
+  private searchedAgainAt: number | undefined;
   private cancelled = false;
 
   /** `firstBlock` is for a body of unknown length, whose first block comes with its head. */
@@ -67,7 +68,7 @@ export class Download implements ByteStream {
 
   /** Secures every block. Fails with `changed` or `gone` if some can no longer be had. */
   async plan(): Promise<void> {
-    const missing = await this.findCached();
+    const missing = await this.findCached(this.firstUnreadBlock());
     if (missing !== undefined) await this.feed.open(missing);
   }
 
@@ -100,10 +101,10 @@ export class Download implements ByteStream {
   }
 
   /** Gives the start of the first block that is not cached. */
-  private async findCached(): Promise<number | undefined> {
+  private async findCached(from: number): Promise<number | undefined> {
     const { body, held } = this;
     let missing: number | undefined;
-    let next = this.firstUnreadBlock();
+    let next = from;
     for (let planned = 0; next < this.end; planned += BLOCKS_PER_SEARCH) {
       if (planned >= MAX_PLANNED_BLOCKS && body.layout.resumable) {
         this.plannedEnd = next;
@@ -160,9 +161,22 @@ export class Download implements ByteStream {
     try {
       return await this.nextPiece();
     } catch (error) {
+      if (await this.isCachedByNow()) return this.nextPieceOrRest();
       if (!(error instanceof LoadError) || error.code !== 'gone') throw error;
       return { stream: await this.restOfNewResponse(), end: this.end };
     }
+  }
+
+  /** The source cannot give the next block, but a faster download may have stored it since this one began. */
+  private async isCachedByNow(): Promise<boolean> {
+    const [start] = this.body.spanAt(this.position);
+    if (this.cancelled || this.searchedAgainAt === start || this.held.at(start)) return false;
+    this.searchedAgainAt = start;
+    await this.findCached(start);
+    if (this.cancelled) this.held.release();
+    if (this.cancelled || !this.held.at(start)) return false;
+    this.retries = 0;
+    return true;
   }
 
   /** The rest of the block at the position. */

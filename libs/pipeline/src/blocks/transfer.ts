@@ -22,6 +22,8 @@ export class Transfer {
   readonly shared: SharedStream;
   /** How many sweeps in a row have found that it did not move. */
   idleSweeps = 0;
+  /** Its readers, apart from that of a first block which comes with the head. */
+  readonly followers = new Set<ByteStream>();
   private sweptPosition = -1;
 
   constructor(
@@ -45,6 +47,11 @@ export class Transfer {
       },
       stretch.start,
     );
+  }
+
+  /** Whether one more reader could leave another so far behind that the bytes between them need a file. */
+  get needsFileToShare(): boolean {
+    return this.followers.size > 0 && this.stretch.end - this.stretch.start > WINDOW_BYTES;
   }
 
   covers(start: number, end: number, tags: readonly string[] | undefined): boolean {

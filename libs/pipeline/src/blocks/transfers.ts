@@ -1,11 +1,11 @@
-import { NO_BYTES, type Budget, type Body } from '@covey/bytes';
+import { NO_BYTES, withEnd, type Budget, type Body, type ByteStream } from '@covey/bytes';
 import { LoadError } from '@covey/object-space';
 import type { Site } from '@covey/rules';
-import { causeOf, type Log } from '@covey/telemetry';
+import type { Log } from '@covey/telemetry';
 import type { SiteSources } from '../fetch/site-sources.ts';
 import type { BlockWant, Query } from '../query.ts';
 import { fetchStretch } from './fetch-stretch.ts';
-import { TemporaryFiles } from './temporary-files.ts';
+import { TemporaryFiles, TemporaryFolder } from './temporary-files.ts';
 import { Transfer, type PurgeWatch, type Stretch } from './transfer.ts';
 
 const SWEEP_MS = 500;
@@ -14,7 +14,6 @@ const UNREAD_SWEEPS = 10_000 / SWEEP_MS;
 const MAX_UNREAD = 64;
 /** Up to this distance, reading on costs the source less than a new request. */
 export const NEAR_BYTES = 2 * 1024 * 1024;
-const WARN_EVERY_MS = 60_000;
 
 export interface Followed {
   readonly body: Body;
@@ -28,13 +27,15 @@ export class Transfers {
   private readonly unread = new Map<Transfer, string>();
   private readonly opening = new Map<string, Promise<Transfer>>();
   private readonly sweeper = setInterval(() => this.sweep(), SWEEP_MS).unref();
-  private warnedAtMs = -Infinity;
+  private readonly folder: TemporaryFolder;
 
   constructor(
     private readonly space: { readonly work: Budget; watchForPurge(key: string): PurgeWatch },
     readonly sources: SiteSources,
-    private readonly log: Log,
-  ) {}
+    log: Log,
+  ) {
+    this.folder = new TemporaryFolder(log);
+  }
 
   watchForPurge(key: string): PurgeWatch {
     return this.space.watchForPurge(key);
@@ -44,12 +45,12 @@ export class Transfers {
   adopt(body: string, stretch: Stretch, firstBlockBytes?: number): Body {
     const transfer = this.add(body, stretch, firstBlockBytes);
     if (firstBlockBytes === undefined) return NO_BYTES;
-    return this.join(transfer, 0, firstBlockBytes).body;
+    return this.readerOf(transfer, 0, firstBlockBytes);
   }
 
   /** The wanted bytes of a body, from a response that is open or else from a new one of the same version. */
   async follow(site: Site, body: string, query: Query, want: BlockWant): Promise<Followed> {
-    const { start, end, runEnd, tags, resumableSizeBytes } = want;
+    const { start, end, runEnd, resumableSizeBytes } = want;
     const open = this.nearest(body, want);
     const isNear = open && start - open.shared.position <= NEAR_BYTES;
     if (open && (isNear || open.stretch.ignoresRanges || resumableSizeBytes === undefined))
@@ -57,7 +58,7 @@ export class Transfers {
     try {
       const id = `${start}-${runEnd} ${body}`;
       const opened = await this.opening.get(id)?.catch(() => undefined);
-      if (opened?.covers(start, end, tags)) return this.join(opened, start, end);
+      if (opened && this.canJoin(opened, want)) return this.join(opened, start, end);
       const opening = fetchStretch(this.sources, site, query, want, this.watchForPurge(body))
         .then((stretch) => this.add(body, stretch))
         .finally(() => this.opening.delete(id));
@@ -75,22 +76,36 @@ export class Transfers {
     for (const [transfer, body] of this.unread) this.remove(body, transfer);
   }
 
-  private nearest(body: string, { start, end, tags }: BlockWant): Transfer | undefined {
-    const covering = [...(this.byBody.get(body) ?? [])].filter((each) =>
-      each.covers(start, end, tags),
-    );
+  private nearest(body: string, want: BlockWant): Transfer | undefined {
+    const covering = [...(this.byBody.get(body) ?? [])].filter((each) => this.canJoin(each, want));
     return covering.sort((a, b) => b.shared.position - a.shared.position)[0];
   }
 
+  /**
+   * Without temporary files, a fast reader would either cut off a slow one or have to wait for it. So
+   * each then gets a response of its own, which it can read at its own pace.
+   */
+  private canJoin(transfer: Transfer, { start, end, tags }: BlockWant): boolean {
+    if (!transfer.covers(start, end, tags)) return false;
+    return !transfer.needsFileToShare || this.folder.isWritable();
+  }
+
   private join(transfer: Transfer, start: number, end: number): Followed {
-    const body = transfer.shared.reader(start, end);
-    if (!body) throw new LoadError('the response has moved on', 'gone');
-    this.unread.delete(transfer);
+    const reader = this.readerOf(transfer, start, end);
+    transfer.followers.add(reader);
+    const body = withEnd(reader, () => transfer.followers.delete(reader));
     return { body, ignoresRanges: transfer.stretch.ignoresRanges };
   }
 
+  private readerOf(transfer: Transfer, start: number, end: number): ByteStream {
+    const body = transfer.shared.reader(start, end);
+    if (!body) throw new LoadError('the response has moved on', 'gone');
+    this.unread.delete(transfer);
+    return body;
+  }
+
   private add(body: string, stretch: Stretch, firstBlockBytes = 0): Transfer {
-    const file = new TemporaryFiles((error) => this.warn(error));
+    const file = new TemporaryFiles(this.folder);
     const transfer: Transfer = new Transfer(stretch, this.space.work, file, () => {
       const { state, position } = transfer.shared;
       const provedSmall = state === 'whole' && position < firstBlockBytes;
@@ -126,14 +141,5 @@ export class Transfers {
       const isOver = shared.state !== 'open' || shared.position >= stretch.end;
       if (idleSweeps >= (isOver ? 1 : UNREAD_SWEEPS)) this.remove(body, transfer);
     }
-  }
-
-  private warn(error: unknown): void {
-    if (performance.now() - this.warnedAtMs < WARN_EVERY_MS) return;
-    this.warnedAtMs = performance.now();
-    this.log.warn(
-      { cause: causeOf(error) },
-      'no temporary file takes what a slow client lags, so the source is asked again; set TMPDIR to a folder with room',
-    );
   }
 }
