@@ -53,6 +53,16 @@ describe.each(
       expect(rig.log.warn.mock.calls[0][1]).toMatch(/in \/no\/such\/folder, .* Set TMPDIR/);
     });
 
+    test('with no temporary folder, though a later client overtakes it', async () => {
+      vi.stubEnv('TMPDIR', '/no/such/folder');
+      const { rig, isWhole } = exporting(24 * MiB, kind);
+      const slow = await rig.respond(requestFor('/export'));
+      const first = await slow.body.read();
+      const later = await rig.ask('/export', {}, kind.nodes.at(-1));
+      const resumed = Buffer.concat([first, await collect(slow.body)]);
+      expect([later.bytes, resumed].map(isWhole)).toEqual([true, true]);
+    });
+
     test('from the cache, if the temporary folder turns out to be full', async () => {
       vi.mocked(open).mockRejectedValue(new Error('ENOSPC'));
       const { rig, isWhole } = exporting(6 * MiB, kind);
