@@ -17,7 +17,9 @@ export interface Pool {
   /** The connection can take another request. */
   onIdle(connection: Connection, keepAliveMs: number | undefined): void;
   onClose(connection: Connection): void;
-  /** Sends a request on a new connection, since a reused one has turned out to be dead. */
+  /** A reused connection has turned out to be dead. */
+  onDead(server: URL): void;
+  /** Sends a request on a new connection. */
   resend(server: URL, request: OutgoingRequest, head: RequestHead): Promise<HttpResponse>;
 }
 
@@ -186,6 +188,9 @@ export class Connection implements ResponseListener {
       return false;
     }
     if (!exchange.head || this.closed) return true;
+    // A server may close an unused connection with a 408, just as a request leaves (RFC 9110, 15.5.9).
+    const isFarewell = exchange.head.status === 408 && exchange.head.closes && !exchange.body;
+    if (isFarewell && this.isReused && this.resend(exchange)) return false;
     const hasBytes = this.bytesEnd > this.bytesStart;
     this.deliver(exchange, exchange.head, hasBytes);
     if (exchange.ended) {
@@ -241,12 +246,19 @@ export class Connection implements ResponseListener {
    */
   private onLost(cause: string): void {
     const { exchange } = this;
-    if (!exchange || !this.isReused || exchange.isAnswered) return this.fail(cause);
+    if (!exchange || !this.isReused || exchange.isAnswered || !this.resend(exchange))
+      this.fail(cause);
+  }
+
+  /** Gives whether the request was safe to repeat. */
+  private resend(exchange: Exchange): boolean {
     const { request, requestHead } = exchange;
-    if (request.body || !isIdempotent(request.method)) return this.fail(cause);
+    this.pool.onDead(this.url);
+    if (request.body || !isIdempotent(request.method)) return false;
     this.close();
     exchange.stopWatching?.();
     exchange.resolve(this.pool.resend(this.url, request, requestHead));
+    return true;
   }
 
   private fail(cause: string, code: 'failed' | 'timeout' = 'failed'): void {

@@ -51,9 +51,12 @@ export class HttpClient implements Pool {
     for (const connection of this.connections) if (connection.idleSinceMs > 0) connection.abort();
   }
 
-  resend(server: URL, request: OutgoingRequest, head: RequestHead): Promise<HttpResponse> {
-    // The other unused connections have probably died too, and a POST that took one would fail.
+  /** The other unused connections have probably died too, and a POST that took one would fail. */
+  onDead(server: URL): void {
     for (const connection of [...(this.idle.get(server) ?? [])]) connection.abort();
+  }
+
+  resend(server: URL, request: OutgoingRequest, head: RequestHead): Promise<HttpResponse> {
     return this.open(server)
       .send(request, head)
       .catch((failure: UpstreamFailure) => {

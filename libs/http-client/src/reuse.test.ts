@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { collect } from '@covey/bytes';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { HttpClient } from './index.ts';
@@ -42,12 +43,13 @@ describe.each(['end', 'resetAndDestroy'])('where a reused connection dies by %s'
   });
 
   test.each([{ method: 'POST' }, { method: 'PATCH' }, { method: 'PUT', body: Buffer.from('a') }])(
-    'a $method that is not safe to repeat is sent once',
+    'a $method that is not safe to repeat is sent once, and is the only one to fail',
     async (request) => {
       const { send, requests } = await start(answersOnce);
-      await send();
+      await Promise.all([send(), send()]);
       await expect(send(request)).rejects.toMatchObject({ sent: true, wasResent: false });
-      expect(requests).toHaveLength(2);
+      expect(requests).toHaveLength(3);
+      expect((await send(request)).status).toBe(200);
     },
   );
 
@@ -59,6 +61,17 @@ describe.each(['end', 'resetAndDestroy'])('where a reused connection dies by %s'
     await expect(send()).rejects.toMatchObject({ wasResent: true });
     expect(requests).toHaveLength(3);
   });
+});
+
+test('a 408 that closes a reused connection is no answer to a GET', async () => {
+  const { send } = await start((socket, count) =>
+    count === 0
+      ? socket.write(OK)
+      : socket.end('HTTP/1.1 408 Timeout\r\nConnection: close\r\n\r\n'),
+  );
+  await send();
+  expect((await send()).status).toBe(200);
+  expect((await send({ method: 'POST' })).status).toBe(408);
 });
 
 test('a GET whose answer has begun is not repeated', async () => {
@@ -96,4 +109,15 @@ test('an upgrade passes on interim responses', async () => {
   const interims = [];
   await send({ upgrade: true, sendInterim: (...interim) => interims.push(interim) });
   expect(interims).toEqual([[102, 'A: b\r\n']]);
+});
+
+test("blanks before a colon are removed from an upgrade's heads, but not from its tunnel", async () => {
+  const { send } = await start((socket) => {
+    socket.write('HTTP/1.1 102 Processing\r\nA : b\r\n\r\nHTTP/1.1 101 Go\r\nX-A ');
+    setImmediate(() =>
+      socket.end(': b : c\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\nd : e\n\n'),
+    );
+  });
+  const { fieldLines, tunnel } = await send({ upgrade: true });
+  expect([fieldLines, await text(tunnel)]).toEqual(['X-A: b : c\r\n', 'd : e\n\n']);
 });

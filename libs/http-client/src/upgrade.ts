@@ -9,6 +9,7 @@ import httpProxy from 'http-proxy';
 import { connectTo, nameOf } from './connect.ts';
 import { UpstreamFailure } from './failure.ts';
 import { MAX_INTERIM_RESPONSES, type ClientOptions, type OutgoingRequest } from './options.ts';
+import { repairHead } from './repair-head.ts';
 
 const ABOUT_A_BODY = ['content-length', 'expect', 'trailer'];
 const proxy = httpProxy.createProxyServer({ selfHandleResponse: true, ignorePath: true });
@@ -27,7 +28,7 @@ export function upgrade(
     const agent = new Agent();
     agent.createConnection = (_, done) => {
       connectTo(url, options).then(
-        (socket) => done!(null, socket),
+        (socket) => done!(null, repairHead(socket, options.maxHeadBytes)),
         (error: Error) => (done as (error: Error) => void)(error),
       );
       return undefined;
