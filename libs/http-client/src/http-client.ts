@@ -26,7 +26,7 @@ export class HttpClient implements Pool {
   private sweeper: NodeJS.Timeout | undefined;
   private closed = false;
 
-  constructor(readonly options: ClientOptions) {}
+  constructor(public options: ClientOptions) {}
 
   /**
    * The server is `http://host:port`, `https://host:port` or `unix:/path`, and requests with the same

@@ -1,4 +1,6 @@
 export * from './open-source.ts';
+export type { OriginPool } from './origin/origin-pool.ts';
+export { OriginPools } from './origin-pools.ts';
 export * from './source.ts';
 
 export { isNavigation, NAVIGATION_FIELDS } from './fallback.ts';

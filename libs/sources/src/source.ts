@@ -2,6 +2,7 @@ import type { Fields } from '@covey/http-cache';
 import type { OutgoingRequest } from '@covey/http-client';
 import type { HttpResponse } from '@covey/http-server';
 import type { Log, OriginReadings } from '@covey/telemetry';
+import type { OriginPool } from './origin/origin-pool.ts';
 
 /** A request, and what the cache knows that may spare the source work. The site's prefix is still on its target. */
 export interface SourceRequest extends OutgoingRequest {
@@ -37,8 +38,6 @@ export interface SourceResponse extends HttpResponse {
 export interface Source {
   /** Rejects only when the source cannot be read. A missing object is a 404. */
   fetch(request: SourceRequest): Promise<SourceResponse>;
-  /** Sets aside, for dispatchers, up to this many of the places of `max-source-requests`. Gives how many. */
-  lend?(places: number): number;
   readOrigins?(): Omit<OriginReadings, 'site'>[];
   close(): Promise<void>;
 }
@@ -48,8 +47,8 @@ export interface SourceContext {
   readonly prefix: string;
   /** What health checks give as Host, where the origin expects the site's own. */
   readonly host?: string | undefined;
-  /** What was known of the site's origins under its last settings. */
-  readonly known?: readonly Omit<OriginReadings, 'site'>[] | undefined;
+  /** Holds the connections, health and limit of an origin or a bucket. The source sets it up, and never closes it. */
+  readonly pool: OriginPool;
   readonly blockBytes: number;
   readonly log: Log;
   readonly onChange: (changeKeys: string[]) => void;

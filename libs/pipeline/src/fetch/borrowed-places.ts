@@ -25,7 +25,8 @@ export class BorrowedPlaces {
   private asking: Promise<unknown> | undefined;
 
   constructor(
-    private readonly site: Site,
+    /** It is replaced when the settings change, and the loans go on. */
+    public site: Site,
     private readonly environment: Environment,
     private readonly nodes: () => readonly string[],
   ) {}

@@ -52,10 +52,18 @@ export class DirectFetcher {
       .at(undefined)
       .flatMap(withOtherwise)
       .filter(({ isOrigin }) => isOrigin);
-    const placesAt = (site: Site) =>
-      this.places.get(site) ?? new BorrowedPlaces(site, this.environment, () => this.nodes);
+    const former = new Map(
+      [...this.places].map(([site, places]) => [this.sources.poolOf(site), places]),
+    );
     this.sources.use(origins, settings.blockBytes);
-    this.places = new Map(origins.map((site) => [site, placesAt(site)]));
+    this.places = new Map();
+    for (const site of origins) {
+      const places =
+        former.get(this.sources.poolOf(site)) ??
+        new BorrowedPlaces(site, this.environment, () => this.nodes);
+      places.site = site;
+      this.places.set(site, places);
+    }
     this.nodes = nodes.filter(isRunning).map(({ id }) => id);
     this.blockBytes = settings.blockBytes;
     this.canHandOver = takesFronts(settings.scheme);

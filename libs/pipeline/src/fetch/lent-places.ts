@@ -1,5 +1,6 @@
 import type { Message } from '@covey/object-space';
-import type { Site, Sites } from '@covey/rules';
+import type { Sites } from '@covey/rules';
+import type { OriginPool } from '@covey/sources';
 import type { SiteSources } from './site-sources.ts';
 
 /** A dispatcher renews a loan well within this time. */
@@ -18,7 +19,7 @@ export interface Loan extends Message {
 
 /** The places of `max-source-requests` that a node has lent to dispatchers, which ask the origin themselves. */
 export class LentPlaces {
-  private readonly loans = new Map<Site, Map<string, { places: number; untilMs: number }>>();
+  private readonly loans = new Map<OriginPool, Map<string, { places: number; untilMs: number }>>();
 
   constructor(
     private readonly sites: Sites,
@@ -29,23 +30,24 @@ export class LentPlaces {
     if (message.type !== 'borrow-places') return undefined;
     const request = message as BorrowRequest;
     const site = this.sites.named(request.site);
-    if (!site) return { type: 'lent-places', places: 0 };
-    if (!this.loans.has(site)) this.loans.set(site, new Map());
-    const loans = this.loans.get(site)!;
+    const pool = site && this.sources.poolOf(site);
+    if (!pool) return { type: 'lent-places', places: 0 };
+    if (!this.loans.has(pool)) this.loans.set(pool, new Map());
+    const loans = this.loans.get(pool)!;
     loans.delete(from);
     const toOthers = totalOf(loans);
-    const places = Math.max(0, this.sources.lend(site, toOthers + request.places) - toOthers);
+    const places = Math.max(0, pool.limit.lend(toOthers + request.places) - toOthers);
     loans.set(from, { places, untilMs: nowMs + LOAN_MS });
     return { type: 'lent-places', places };
   }
 
   /** Takes back what was not renewed. */
   tick(nowMs: number): void {
-    for (const [site, loans] of this.loans) {
+    for (const [pool, loans] of this.loans) {
       for (const [borrower, { untilMs }] of loans) {
-        if (untilMs <= nowMs && loans.delete(borrower)) this.sources.lend(site, totalOf(loans));
+        if (untilMs <= nowMs && loans.delete(borrower)) pool.limit.lend(totalOf(loans));
       }
-      if (loans.size === 0) this.loans.delete(site);
+      if (loans.size === 0) this.loans.delete(pool);
     }
   }
 }

@@ -2,7 +2,14 @@ import { counted, isStream } from '@covey/bytes';
 import type { SourceSettings } from '@covey/config';
 import { filterFields, toFieldMap } from '@covey/http-cache';
 import type { Site } from '@covey/rules';
-import type { Source, SourceContext, SourceRequest, SourceResponse } from '@covey/sources';
+import {
+  OriginPools,
+  type OriginPool,
+  type Source,
+  type SourceContext,
+  type SourceRequest,
+  type SourceResponse,
+} from '@covey/sources';
 import {
   traceIdOf,
   type Log,
@@ -31,10 +38,18 @@ export interface SourceAccess {
   readonly hooks: Hooks | undefined;
 }
 
+interface OpenSource {
+  readonly source: Source;
+  readonly pool: OriginPool;
+  /** Stands for the settings that it was opened with. */
+  readonly openedWith: string;
+}
+
 /** A process's sources, one for each site. It counts and traces the requests to them. */
 export class SiteSources {
   /** A request under way may still have a site that has been replaced. */
-  private readonly bySite = new WeakMap<Site, Source>();
+  private readonly bySite = new WeakMap<Site, OpenSource>();
+  private readonly pools: OriginPools;
   private current: readonly Site[] = [];
   private requests = 0;
   private failures = 0;
@@ -43,30 +58,47 @@ export class SiteSources {
     private readonly access: SourceAccess,
     private readonly tallies: SiteTallies,
     private readonly onChange: SourceContext['onChange'] = () => undefined,
-  ) {}
+  ) {
+    this.pools = new OriginPools(access.log);
+  }
 
+  /** A source stays open while its own settings are the same, so a folder goes on watching the files that are cached. */
   use(sites: readonly Site[], blockBytes: number): void {
     const {
       access: { openSource, log },
       onChange,
     } = this;
-    for (const site of sites.filter((each) => !this.bySite.has(each))) {
+    const pools = this.pools.use(sites.map(({ id, settings: { source } }) => ({ id, source })));
+    const unused = new Map(
+      this.current.map((site) => this.bySite.get(site)!).map((open) => [open.pool, open]),
+    );
+    for (const [index, site] of sites.entries()) {
       const { source, prefix, hosts } = site.settings;
       const host = site.preservesHost ? hosts.find((each) => !each.includes('*')) : undefined;
-      const former = this.current.find(({ id }) => id === site.id);
-      const known = former && this.bySite.get(former)!.readOrigins?.();
-      this.bySite.set(site, openSource(source, { prefix, host, known, blockBytes, log, onChange }));
+      const pool = pools[index]!;
+      // The origin behind a site's files is a source of its own.
+      const own = { ...source, otherwise: site.otherwise !== undefined };
+      const openedWith = JSON.stringify([own, prefix, host]);
+      const former = unused.get(pool);
+      if (former?.openedWith === openedWith) {
+        unused.delete(pool);
+        this.bySite.set(site, former);
+      } else {
+        const context = { prefix, host, pool, blockBytes, log, onChange };
+        this.bySite.set(site, { source: openSource(source, context), pool, openedWith });
+      }
     }
-    for (const site of this.current) if (!sites.includes(site)) void this.bySite.get(site)!.close();
+    for (const { source } of unused.values()) void source.close();
     this.current = sites;
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.current.map((site) => this.bySite.get(site)!.close()));
+    this.pools.close();
+    await Promise.all(this.current.map((site) => this.bySite.get(site)!.source.close()));
   }
 
-  lend(site: Site, places: number): number {
-    return this.bySite.get(site)?.lend?.(places) ?? 0;
+  poolOf(site: Site): OriginPool | undefined {
+    return this.bySite.get(site)?.pool;
   }
 
   read(): Readings {
@@ -78,7 +110,7 @@ export class SiteSources {
       (site) =>
         this.bySite
           .get(site)!
-          .readOrigins?.()
+          .source.readOrigins?.()
           .map((origin) => ({ site: site.name, ...origin })) ?? [],
     );
   }
@@ -91,7 +123,7 @@ export class SiteSources {
   }
 
   private async ask(site: Site, request: SourceRequest): Promise<SourceResponse> {
-    const source = this.bySite.get(site)!;
+    const { source } = this.bySite.get(site)!;
     const span =
       request.trace === undefined ? undefined : this.spanFor(site.settings.source, request);
     const tally = this.tallies.of(site.name);

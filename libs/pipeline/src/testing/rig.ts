@@ -79,6 +79,7 @@ export class Rig {
     hooks: module = undefined,
     hookTimeoutMs = 5000,
     hooksText = '',
+    directPass = false,
     ...options
   } = {}) {
     const { log, tracer } = this;
@@ -104,6 +105,7 @@ export class Rig {
     };
     for (const id of nodes) add(id, (member) => new NodeRole({ ...member, ...node }), true);
     const dispatcher = {
+      origins: directPass ? node : undefined,
       intercept() {},
       relay: async (context) =>
         context.answer(await this.respond(context.request, nodes[0]), RELAYED),

@@ -1,4 +1,5 @@
-import { seededHash } from '@covey/tables';
+import type { Rule } from '@covey/config';
+import { digestOf, seededHash } from '@covey/tables';
 
 const PERIODS_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000 };
 const [SETS, WAYS] = [16 * 1024, 4];
@@ -10,6 +11,10 @@ export interface RateLimit {
   readonly requests: number;
   readonly periodMs: number;
 }
+
+/** A rule is known by its conditions and not by its number, so its counts go on when other rules are added or moved. */
+export const counterNameOf = ({ match, unless }: Rule): string =>
+  digestOf(JSON.stringify([match, unless])).toString(36);
 
 export function rateLimitOf(rule: string, rate: string): RateLimit {
   const [requests, unit] = rate.split('/');
@@ -53,7 +58,9 @@ export class RateLimits {
     nowMs: number,
   ): number {
     const slot = this.slotOf(`${site}\n${rule}\n${networkOf(address)}`);
-    const restoredAtMs = Math.max(this.restoredAtMs[slot]!, nowMs) + periodMs / requests;
+    // A count that was run up under a rate with a longer period must not outlast this one's.
+    this.restoredAtMs[slot] = Math.min(this.restoredAtMs[slot]!, nowMs + periodMs);
+    const restoredAtMs = Math.max(this.restoredAtMs[slot], nowMs) + periodMs / requests;
     const waitMs = restoredAtMs - nowMs - periodMs;
     // Less than this is the rounding of a sum.
     if (waitMs > periodMs / requests / 1000) return waitMs;

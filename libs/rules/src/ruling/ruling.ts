@@ -3,7 +3,7 @@ import { DEVICE_TOKEN } from '@covey/http-cache';
 import type { ResponseTest } from '../matching/conditions.ts';
 import { Subsets } from '../matching/subsets.ts';
 import { HeaderEdits } from './header-edits.ts';
-import { rateLimitOf, type RateLimit } from './rate-limits.ts';
+import { counterNameOf, rateLimitOf, type RateLimit } from './rate-limits.ts';
 import { isForcing, ResponseTerms } from './response-terms.ts';
 import { decided, decidingRule, type SiteRule } from './site-rules.ts';
 import { targetTemplateOf, type Template } from './templates.ts';
@@ -64,7 +64,7 @@ export class Ruling {
     this.maxBodyBytes = maxBody === false ? undefined : maxBody;
     const limiting = decidingRule(rules, 'rateLimit');
     this.rateLimit = limiting?.rateLimit
-      ? rateLimitOf(limiting.label, limiting.rateLimit)
+      ? rateLimitOf(counterNameOf(limiting), limiting.rateLimit)
       : undefined;
     const [redirecting, rewriting] = [
       decidingRule(rules, 'redirect'),

@@ -32,20 +32,28 @@ export class ConcurrencyLimit {
   /** These count as running. */
   private lent = 0;
   private waiting = 0;
-  private readonly reserve: number;
-  private readonly kinds: UrlKinds;
+  private reserve = 0;
+  private readonly kinds = new UrlKinds(2);
   private readonly groups = new Map<UrlKind, Group>();
   private readonly queued = new Set<Group>();
   /** Running requests are sorted into kinds only once places are short. */
   private readonly unsorted = new Set<Entry>();
 
   constructor(
-    private readonly limit: number,
-    private readonly waitMs: number,
+    private limit: number,
+    private waitMs: number,
   ) {
+    this.resize(limit, waitMs);
+  }
+
+  /** What is running goes on counting, so under a lower limit nothing starts until enough of it has ended. */
+  resize(limit: number, waitMs: number): void {
+    this.limit = limit;
+    this.waitMs = waitMs;
     this.reserve = limit <= 2 ? 0 : Math.ceil(limit * RESERVED_SHARE);
     // Each name is a kind until ids are recognised as such, and those must not use the reserve up.
-    this.kinds = new UrlKinds(Math.min(8, Math.max(2, this.reserve / 4)));
+    this.kinds.maxNames = Math.min(8, Math.max(2, this.reserve / 4));
+    this.admitWaiting();
   }
 
   async through<Result>(

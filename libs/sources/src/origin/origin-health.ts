@@ -25,20 +25,18 @@ export class OriginHealth {
 
   constructor(
     readonly upstream: Upstream,
-    private readonly isChecked: boolean,
+    private isChecked: boolean,
     private readonly log: Log,
     private readonly nowMs = () => performance.now(),
   ) {}
 
-  /** A change of settings must not send requests to an origin that is known to be sick. */
-  takeOver(known: readonly Omit<OriginReadings, 'site'>[]): void {
-    const own = known.find(({ origin }) => origin === this.name);
-    if (!own) return;
-    const { requests, failures, waitedSeconds, state, lastError } = own;
-    Object.assign(this.counts, { requests, failures, waitedSeconds });
-    this.isSick = this.isChecked && state === 'sick';
-    if (this.isChecked && state === 'recovering') this.roseAtMs = this.nowMs();
-    if (lastError !== undefined) this.noteError(lastError);
+  /** Without a health check nothing could find that a sick origin has recovered, so it counts as fit. */
+  setChecked(isChecked: boolean): void {
+    this.isChecked = isChecked;
+    if (isChecked) return;
+    this.isSick = false;
+    this.streak = 0;
+    this.probeMs = undefined;
   }
 
   get isResting(): boolean {

@@ -10,19 +10,15 @@ import {
   type SourceResponse,
   type UpstreamFailure,
 } from '../source.ts';
-import { ConcurrencyLimit } from './concurrency-limit.ts';
-import { OriginHealth, PROBE_EVERY_MS } from './origin-health.ts';
+import type { OriginHealth } from './origin-health.ts';
 import { Relocation } from './relocation.ts';
-import { Upstream } from './upstream.ts';
 
 const GATEWAY_FAILURES = [502, 503, 504];
 
 /** HTTP servers that all have the same content. They take turns, and one that fails is passed over. */
 export class OriginSource implements Source {
+  /** A request under way keeps to these, though the pool may have been given others since. */
   private readonly origins: readonly OriginHealth[];
-  private prober: NodeJS.Timeout | undefined;
-  private readonly limit: ConcurrencyLimit;
-
   private readonly relocation: Relocation;
   private turn = 0;
 
@@ -30,54 +26,31 @@ export class OriginSource implements Source {
     settings: OriginSettings,
     private readonly context: SourceContext,
   ) {
-    const { urls, healthCheck } = settings;
-    this.origins = urls.map(
-      (url) =>
-        new OriginHealth(
-          new Upstream(new URL(url), settings),
-          healthCheck !== undefined,
-          context.log,
-        ),
-    );
-    for (const origin of this.origins) origin.takeOver(context.known ?? []);
-    if (healthCheck !== undefined) this.startProbes(healthCheck);
+    const { urls, healthCheck: target } = settings;
+    const check = target === undefined ? undefined : { target, host: context.host };
+    this.origins = context.pool.use(urls, settings, check);
     this.relocation = new Relocation(
       this.origins.map(({ upstream }) => upstream.url),
       context.prefix,
     );
-    this.limit = new ConcurrencyLimit(settings.maxSourceRequests, settings.responseTimeoutMs);
   }
 
   fetch(request: SourceRequest): Promise<SourceResponse> {
     let gone = false;
     const stopWatching = request.whenGone?.(() => (gone = true));
     const send = (): Promise<SourceResponse> => this.tryInTurn(request, () => gone);
+    const { limit } = this.context.pool;
     // An upload goes at its client's pace, so slow clients could hold every place.
-    return (request.body ? send() : this.limit.through(send, request)).finally(stopWatching);
+    return (request.body ? send() : limit.through(send, request)).finally(stopWatching);
   }
 
-  lend(places: number): number {
-    return this.limit.lend(places);
-  }
-
+  /** All that is open belongs to the pool. */
   close(): Promise<void> {
-    clearInterval(this.prober);
-    this.prober = undefined;
-    for (const { upstream } of this.origins) upstream.close();
     return Promise.resolve();
   }
 
   readOrigins(): Omit<OriginReadings, 'site'>[] {
     return this.origins.map((origin) => origin.read());
-  }
-
-  private startProbes(target: string): void {
-    const probe = (): void => {
-      for (const origin of this.origins)
-        void origin.probe(target, this.context.host, () => this.prober !== undefined);
-    };
-    this.prober = setInterval(probe, PROBE_EVERY_MS).unref();
-    probe();
   }
 
   private async tryInTurn(request: SourceRequest, isGone: () => boolean): Promise<SourceResponse> {

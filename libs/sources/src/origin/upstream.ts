@@ -1,6 +1,6 @@
 import type { UpstreamSettings } from '@covey/config';
 import { hasConnectionAuth } from '@covey/http-cache';
-import { HttpClient } from '@covey/http-client';
+import { HttpClient, type ClientOptions } from '@covey/http-client';
 import type { SourceRequest, SourceResponse } from '../source.ts';
 
 const POOLING = {
@@ -11,27 +11,40 @@ const POOLING = {
 };
 const MAX_HEAD_BYTES = 128 * 1024;
 
+const optionsOf = (settings: UpstreamSettings): ClientOptions => ({
+  ...POOLING,
+  maxHeadBytes: MAX_HEAD_BYTES,
+  sharesMemory: true,
+  connectTimeoutMs: settings.connectTimeoutMs,
+  responseTimeoutMs: settings.responseTimeoutMs,
+  bodyTimeoutMs: settings.bodyTimeoutMs,
+  ca: settings.originCa,
+  serverName: settings.originServerName,
+});
+
 /** One HTTP server, over lasting connections. */
 export class Upstream {
   /** What the server takes itself for. One on a socket is told that it is `localhost`. */
   readonly url: URL;
-  private readonly client: HttpClient;
+  private client: HttpClient;
 
   constructor(
     readonly address: URL,
     settings: UpstreamSettings,
   ) {
     this.url = address.protocol === 'unix:' ? new URL('http://localhost') : address;
-    this.client = new HttpClient({
-      ...POOLING,
-      maxHeadBytes: MAX_HEAD_BYTES,
-      sharesMemory: true,
-      connectTimeoutMs: settings.connectTimeoutMs,
-      responseTimeoutMs: settings.responseTimeoutMs,
-      bodyTimeoutMs: settings.bodyTimeoutMs,
-      ca: settings.originCa,
-      serverName: settings.originServerName,
-    });
+    this.client = new HttpClient(optionsOf(settings));
+  }
+
+  /** New timeouts hold for the connections that are open. Those are given up only if TLS is to be checked in another way. */
+  use(settings: UpstreamSettings): void {
+    const [former, options] = [this.client.options, optionsOf(settings)];
+    if (former.ca === options.ca && former.serverName === options.serverName) {
+      this.client.options = options;
+    } else {
+      this.client.close();
+      this.client = new HttpClient(options);
+    }
   }
 
   async send(request: SourceRequest): Promise<SourceResponse> {

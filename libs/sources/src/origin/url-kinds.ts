@@ -29,7 +29,7 @@ export class UrlKind {
 export class UrlKinds {
   private readonly root = new UrlKind(undefined, '');
 
-  constructor(private readonly maxNames: number) {}
+  constructor(public maxNames: number) {}
 
   add(target: string): UrlKind {
     let kind = this.root;

@@ -3,7 +3,8 @@ import { collect, sliceBody } from '@covey/bytes';
 import type { S3Settings } from '@covey/config';
 import { fromFieldLines, toFieldMap } from '@covey/http-cache';
 
-import { ConcurrencyLimit } from '../origin/concurrency-limit.ts';
+import type { ConcurrencyLimit } from '../origin/concurrency-limit.ts';
+import type { OriginPool } from '../origin/origin-pool.ts';
 import { Upstream } from '../origin/upstream.ts';
 import {
   SourceFailure,
@@ -37,10 +38,13 @@ export class Bucket {
   /** The server that the last redirect named. */
   private redirected: Upstream | undefined;
 
-  constructor(private readonly settings: S3Settings) {
+  constructor(
+    private readonly settings: S3Settings,
+    pool: OriginPool,
+  ) {
     this.endpoint = endpointOf(settings);
-    this.upstream = new Upstream(this.endpoint.url, settings);
-    this.limit = new ConcurrencyLimit(settings.maxSourceRequests, settings.responseTimeoutMs);
+    this.upstream = pool.use([this.endpoint.url.href], settings)[0]!.upstream;
+    this.limit = pool.limit;
   }
 
   /** The object, or undefined if there is none. Rejects with the store's reason for any other error. */
@@ -60,7 +64,6 @@ export class Bucket {
   }
 
   close(): void {
-    this.upstream.close();
     this.redirected?.close();
   }
 

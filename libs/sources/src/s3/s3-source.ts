@@ -24,7 +24,7 @@ export class S3Source implements Source {
     private readonly settings: S3Settings,
     private readonly context: SourceContext,
   ) {
-    this.bucket = new Bucket(settings);
+    this.bucket = new Bucket(settings, context.pool);
   }
 
   async fetch(request: SourceRequest): Promise<SourceResponse> {
