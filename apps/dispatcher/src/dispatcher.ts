@@ -49,8 +49,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
     id,
     capacity: wholeProcessCapacity(settings.frontMemoryBytes, { onlyRelays: true }),
     environment: new LiveEnvironment(peers),
-    intercept: (context) =>
-      issued?.intercept(context) ?? (context.response ? undefined : purges.intercept(context)),
+    intercept: (context) => purges.intercept(context),
     relay: (context) => dispatch.fetch(context),
     leaseEndsAtMs: () => leaseEndsAtMs(),
     origins: settings.directPass ? { openSource, log, tracer, hooks } : undefined,
@@ -116,6 +115,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   leaseEndsAtMs = () => membership.leaseEndsAtMs;
   if (settings.acme !== undefined) {
     issued = new IssuedCertificates(membership, site, secret, log);
+    parts.challengeAnswer = issued.answerFor.bind(issued);
     await issued.refresh();
   }
   const ticker = setInterval(() => role.tick(), TICK_MS);

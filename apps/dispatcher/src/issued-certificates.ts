@@ -5,7 +5,6 @@ import {
   type Membership,
 } from '@covey/cluster';
 import type { HttpListener } from '@covey/http-server';
-import { ACME_CHALLENGES, type Context, type Step } from '@covey/pipeline';
 import { causeOf, type Log } from '@covey/telemetry';
 
 const POLL_MS = 2000;
@@ -29,26 +28,10 @@ export class IssuedCertificates {
     private readonly log: Log,
   ) {}
 
-  /** A token that is not this cluster's goes on to the site, whose origin may order certificates of its own. */
-  intercept(context: Context): Step {
-    const { method, target } = context.request;
-    if (method !== 'GET' || !target.startsWith(ACME_CHALLENGES)) return;
-    const token = target.slice(ACME_CHALLENGES.length);
-    const answer = (): void => {
-      const text = this.challenges.get(token);
-      if (text === undefined) return;
-      const body = Buffer.from(text);
-      const fieldLines = 'Content-Type: text/plain\r\nCache-Control: no-store\r\n';
-      context.answer({
-        status: 200,
-        fieldLines,
-        extraLines: '',
-        dated: false,
-        length: body.length,
-        body,
-      });
-    };
-    return this.challenges.has(token) ? answer() : this.refresh().then(answer);
+  /** An order may be newer than the last news from the directory. */
+  async answerFor(token: string): Promise<string | undefined> {
+    if (!this.challenges.has(token)) await this.refresh();
+    return this.challenges.get(token);
   }
 
   /** Resolves with news from after this call. However many call, one request is under way at a time. */

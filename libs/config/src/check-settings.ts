@@ -7,7 +7,7 @@ import { at, readGroup } from './layers.ts';
 import { defaultFileIn, readSettingsFile, usualFileName } from './settings-file.ts';
 import type { ClusterSettings } from './settings.ts';
 import { UserError } from './user-error.ts';
-import { printWarnings, warningsOf } from './warnings.ts';
+import { printWarnings, siteWarningsOf, warningsOf } from './warnings.ts';
 
 /** The name of the file that is read for `file`, since `covey.yaml` may be spelt `covey.yml`. */
 export const settingsFileFor = (file: string, cwd: string): string =>
@@ -23,7 +23,8 @@ export function readCheckedSettings(
   { certificates = false } = {},
 ): ClusterSettings {
   const { layer, sites } = readSettingsFile(settingsFileFor(file, cwd), cwd);
-  printWarnings(warningsOf([layer, ...sites.map((site) => site.layer)]));
+  const ofSites = sites.map((site) => site.layer);
+  printWarnings([...warningsOf([layer, ...ofSites]), ...siteWarningsOf(ofSites, [layer])]);
   if (certificates) checkCertificates(layer);
   const settings = readClusterSettings({ overrides: [], layers: [layer], sites }, 'optional');
   settings.sites.forEach(({ source }, index) => {

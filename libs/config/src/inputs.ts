@@ -6,7 +6,7 @@ import type { Layer, Written } from './layers.ts';
 import { variableOf, type CommandName, type Setting } from './setting.ts';
 import { defaultFileIn, otherFileName, readSettingsFile } from './settings-file.ts';
 import type { SettingsFile, WrittenSite } from './settings-file.ts';
-import { warningsOf } from './warnings.ts';
+import { siteWarningsOf, warningsOf } from './warnings.ts';
 
 export interface Invocation {
   /** What follows the command's name. */
@@ -59,7 +59,8 @@ export function gatherInputs(
   const sites = source === undefined ? file.sites : [siteOf(source, cwd)];
 
   const readsSites = command === 'serve' || command === 'directory';
-  const warnings = warningsOf([...layers, ...(readsSites ? sites.map(({ layer }) => layer) : [])]);
+  const ofSites = readsSites ? sites.map(({ layer }) => layer) : [];
+  const warnings = [...warningsOf([...layers, ...ofSites]), ...siteWarningsOf(ofSites, layers)];
   if (named === undefined && name !== otherFileName && existsSync(join(cwd, otherFileName)))
     warnings.push(`${name} is read and ${otherFileName} is not; keep one of them`);
   return { overrides: [line.flags, variables], layers, sites, warnings };

@@ -1,4 +1,8 @@
+import { cachingGroup } from './declared/caching.ts';
+import { siteGroup } from './declared/site.ts';
 import type { Layer } from './layers.ts';
+import { parseYaml, readRules } from './rules/read-rules.ts';
+import { warnOfRuleInSite } from './rules/rule-warnings.ts';
 import { UserError } from './user-error.ts';
 
 /** A line for each value that is not read as it is written. */
@@ -13,6 +17,28 @@ export function warningsOf(layers: readonly Layer[]): string[] {
     }
   }
   return [...warnings];
+}
+
+/** A line for each rule that cannot work under its site's prefix. `shared` are the layers that hold for every site. */
+export function siteWarningsOf(sites: readonly Layer[], shared: readonly Layer[]): string[] {
+  const warnings: string[] = [];
+  for (const site of sites) {
+    const written = site.get(siteGroup.settings.prefix);
+    for (const layer of written ? [site, ...shared] : []) {
+      const { items = [], where } = layer.get(cachingGroup.settings.rules) ?? {};
+      try {
+        const prefix = siteGroup.settings.prefix.type.parse(written!.items, '.');
+        readRules(items.map(parseYaml)).forEach((rule, index) =>
+          warnOfRuleInSite(rule, prefix, layer === site, (warning) =>
+            warnings.push(`${where}: rule ${index + 1}: ${warning}`),
+          ),
+        );
+      } catch (error) {
+        if (!(error instanceof UserError)) throw error;
+      }
+    }
+  }
+  return warnings;
 }
 
 export function printWarnings(warnings: readonly string[]): void {

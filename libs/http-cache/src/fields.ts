@@ -89,3 +89,13 @@ export function trimBlanks(value: string): string {
 export function ownText(text: string): string {
   return Buffer.from(text, 'latin1').toString('latin1');
 }
+
+/** To CGI, and so to PHP, `X_From` and `X.From` are `X-From`. Takes a name in lower case. */
+export const cgiNameOf = (name: string): string => name.replace(/[^a-z\d-]/g, '-');
+
+/** Whether CGI reads a field as one of `names`, though it is none of them. All are in lower case. */
+export function isLookAlike(name: string, names: readonly string[]): boolean {
+  if (names.length === 0 || names.includes(name)) return false;
+  const cgiName = cgiNameOf(name);
+  return names.some((each) => each.length === name.length && cgiNameOf(each) === cgiName);
+}

@@ -13,3 +13,5 @@ export * from './validation.ts';
 export * from './vary.ts';
 export { DEVICE_TOKEN, parseCacheControl } from './directives.ts';
 export * from './remembering.ts';
+export * from './loops.ts';
+export * from './signatures.ts';

@@ -1,4 +1,4 @@
-import { listOf, type FieldMap } from './fields.ts';
+import { isLookAlike, listOf, type FieldMap } from './fields.ts';
 
 /** The request fields that a response depends on, in one order and case. */
 export function varyNames(headers: FieldMap): string[] {
@@ -7,7 +7,10 @@ export function varyNames(headers: FieldMap): string[] {
 
 /** Equal for two requests exactly if they match on these fields (RFC 9111, 4.1). */
 export function selectorOf(names: readonly string[], request: FieldMap): string {
-  return JSON.stringify(names.map((name) => normalised(name, request.get(name))));
+  const values = names.map((name) => normalised(name, request.get(name)));
+  // An origin that says `Vary: Accept-Language` may well have answered to `Accept_Language`.
+  for (const [name, value] of request) if (isLookAlike(name, names)) values.push(name, value);
+  return JSON.stringify(values);
 }
 
 /** In credentials, a space after a comma may be part of a value. */

@@ -1,7 +1,16 @@
 import type { InspectedRequest, NodeInspection } from '@covey/cluster';
+import type { Fields } from '@covey/http-cache';
 import { errorResponse, type HttpRequest, type HttpResponse } from '@covey/http-server';
 import type { Found, ObjectSpace } from '@covey/object-space';
-import { NO_RULES, type RateLimits, type Ruling, type Site, type Sites } from '@covey/rules';
+import {
+  NO_GUARDS,
+  NO_RULES,
+  type Guards,
+  type RateLimits,
+  type Ruling,
+  type Site,
+  type Sites,
+} from '@covey/rules';
 import type {
   CountedOutcome,
   FragmentResult,
@@ -68,6 +77,8 @@ export interface Parts {
   readonly esi: { pages: number; readonly fragments: Record<FragmentResult, number> };
   readonly accessLog: AccessLog | undefined;
   readonly hooks: Hooks | undefined;
+  /** Gives the answer to a challenge of this cluster's certificate orders. Set once the process has joined. */
+  challengeAnswer: ((token: string) => Promise<string | undefined>) | undefined;
 }
 
 const NO_KEY_PARTS: readonly string[] = [];
@@ -86,9 +97,14 @@ export class Context {
   /** Set if `onRequest` was called in this process. */
   hooked: Hooked | undefined = undefined;
   isPassedByHook = false;
+  /** The client's own fields, if `onRequest` has changed the request. */
+  fieldsBeforeHook: Fields | undefined = undefined;
+  /** It is the answer to a certificate authority's challenge, which no hook or rule may touch. */
+  isChallenge = false;
 
   site: Site | undefined = undefined;
   ruling: Ruling = NO_RULES;
+  guards: Guards = NO_GUARDS;
   /** What the source is asked for in place of the request's target. */
   rewritten: string | undefined = undefined;
   bodyLimit: BodyLimit | undefined = undefined;

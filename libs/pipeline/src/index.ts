@@ -20,4 +20,3 @@ export { DispatcherRole } from './roles/dispatcher.ts';
 export { NodeRole } from './roles/node.ts';
 export { partsFor } from './roles/parts.ts';
 export { HTTP_CODEC } from './store/content-codec.ts';
-export { ACME_CHALLENGES } from './route/https-redirect.ts';

@@ -1,5 +1,6 @@
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
 import { accept } from './accept/accept.ts';
+import { answerChallenge } from './accept/acme-challenge.ts';
 import { RANGE_REFUSED } from './blocks/fetch-stretch.ts';
 import { cannotBeJoined } from './blocks/large-object.ts';
 import { Context, type Parts, type Phase } from './context.ts';
@@ -21,6 +22,7 @@ import { store } from './store/store.ts';
 /** A request's life, in a dispatcher as in a node. A phase with nothing to do for a request returns at once. */
 const PHASES: readonly Phase[] = [
   accept, // Who the client is, and whether it is within the limits.
+  answerChallenge, // A certificate authority's question.
   onRequest, // The operator's hook, which may change the request or answer it.
   route, // The site and its rules: an answer of Covey's own, the cache, or a pass.
   key, // The cache key, and what the source will be shown.
@@ -52,7 +54,7 @@ export function run(context: Context, firstPhase = 0): HttpResponse | Promise<Ht
 export const respond = (parts: Parts, request: HttpRequest) => run(new Context(parts, request));
 
 /** A fragment's client is its page's, so `accept` has nothing to find out. */
-const runFragment = (context: Context) => run(context, PHASES.indexOf(route));
+const runFragment = (context: Context) => run(context, PHASES.indexOf(onRequest));
 
 function resume(context: Context, phase: number): HttpResponse | Promise<HttpResponse> {
   context.parts.load.waiting--;

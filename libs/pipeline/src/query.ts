@@ -17,6 +17,8 @@ export interface Query {
   readonly keyedCookies?: string | undefined;
   /** Whether a browser is opening a page. Set only for a site with a fallback, and not by every release. */
   readonly navigation?: boolean | undefined;
+  /** How often the request has been through Covey before, if it has. Not set by every release. */
+  readonly hops?: number | undefined;
   /** The first range that the client asked for, with -1 for an end left out. */
   readonly range: ByteRange | undefined;
   readonly want: Want;

@@ -1,6 +1,7 @@
 export * from './file-paths.ts';
 export { SettingsFingerprints, type HookUse } from './fingerprint/settings-fingerprints.ts';
 export { RateLimits } from './ruling/rate-limits.ts';
+export { matchRules, NO_GUARDS, type Guards } from './guards.ts';
 export { HttpNaming, siteNameIn, siteOfKey } from './http-naming.ts';
 export { purgeOf } from './purge-targets.ts';
 export { cookieNameOf, cookiesIn, cookiesNamedBy } from './matching/cookies.ts';
@@ -12,7 +13,8 @@ export type { SiteRule } from './ruling/site-rules.ts';
 export type { Varied } from './ruling/variation.ts';
 export { keyEnding, Site, withOtherwise } from './site.ts';
 export { Sites } from './sites.ts';
-export { parseAddress, plainPathOf } from './spelling.ts';
+export { leavesItsFolder } from './matching/path-readings.ts';
+export { escapeByte, parseAddress, plainPathOf, withoutQuery } from './spelling.ts';
 export { isFileTag, TAG_FIELDS, tagsIn, tagsOf } from './tags.ts';
 export * from './purge-dialects/index.ts';
 export { blockTagsOf } from './purge-patterns/head-fields.ts';

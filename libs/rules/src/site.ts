@@ -2,13 +2,12 @@ import type { SiteSettings } from '@covey/config';
 import { objectKey } from '@covey/object-space';
 import { canonicalPath } from './file-paths.ts';
 import { textMatcher, type Matcher } from './matching/globs.ts';
+import { climbs } from './matching/path-readings.ts';
 import { RequestFacts, type RuleClient, type RuleRequest } from './matching/request-facts.ts';
 import { RuleSet } from './ruling/rule-set.ts';
 import type { Ruling, RulingId } from './ruling/ruling.ts';
-import { addedUp, decided, rulesOf, type SiteRule } from './ruling/site-rules.ts';
+import { addedUp, decided, isGuard, rulesOf, type SiteRule } from './ruling/site-rules.ts';
 import { normalName, normalTarget, parseAddress } from './spelling.ts';
-
-const CLIMBING = /^[^?]*(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\?;]|%2f|%5c)/i;
 
 /** The operator's rules for a site, ready to be applied. */
 export class Site {
@@ -30,6 +29,9 @@ export class Site {
   readonly rewritesPaths: boolean;
   /** Whether some clients are kept out of some of it. */
   readonly restrictsClients: boolean;
+  readonly hasGuards: boolean;
+  /** The request headers that its rules match on, in lower case. */
+  readonly matchedHeaders: readonly string[];
   /** The path below which a GET is a purge. */
   readonly purgePath: string | undefined;
   readonly normalPrefix: string;
@@ -67,11 +69,19 @@ export class Site {
     this.rewritesQuery = dropped.length > 0 || this.sortsQuery;
     this.rewritesPaths = rules.some((rule) => rule.rewrite);
     this.restrictsClients = rules.some((rule) => rule.allow);
+    this.hasGuards = rules.some(isGuard);
+    this.matchedHeaders = rules
+      .flatMap(({ match = [], unless = [] }) => [...match, ...unless])
+      .flatMap(({ header = [] }) => header.map(([name]) => name));
     this.purgePath = decided(rules, 'purgePath') || undefined;
   }
 
   rulingFor(request: RuleRequest, client: RuleClient): Ruling {
     return this.rules.forAll ?? this.rules.match(new RequestFacts(request, client, this));
+  }
+
+  match(facts: RequestFacts): Ruling {
+    return this.rules.forAll ?? this.rules.match(facts);
   }
 
   /** The ruling that another member came to, if it has the same rules. */
@@ -83,14 +93,14 @@ export class Site {
   rewritten(target: string, { rewrite }: Ruling): string | undefined {
     if (!rewrite) return target;
     const made = rewrite(target);
-    return CLIMBING.test(made) || !made.startsWith(this.settings.prefix) ? undefined : made;
+    return made?.startsWith(this.settings.prefix) ? made : undefined;
   }
 
   /** The one spelling of a target that its source is given; undefined if it is malformed. */
   canonical(target: string): string | undefined {
     if (!this.isOrigin) return canonicalPath(target, this.settings.prefix);
     // Only the origin knows which targets mean the same.
-    return this.isConfined && CLIMBING.test(target) ? undefined : target;
+    return this.isConfined && climbs(target) ? undefined : target;
   }
 
   /** The target that is cached and asked of the source; undefined if it is malformed. */

@@ -1,12 +1,14 @@
 import type { SiteSettings } from '@covey/config';
 
 import { Site, withOtherwise } from './site.ts';
-import { hostNameOf, normalTarget } from './spelling.ts';
+import { hostNameOf, normalTarget, plainPathOf } from './spelling.ts';
 
 /** The sites a node serves, and which of them a request is for. */
 export class Sites {
   private sites: readonly Site[] = [];
   private byName = new Map<string, Site>();
+  /** Whether another spelling of a path could lead past one site's guards, by way of another site. */
+  sharesGuardedHost = false;
 
   /** A site whose settings have not changed stays the same object. */
   use(all: readonly SiteSettings[]): void {
@@ -18,6 +20,9 @@ export class Sites {
       })
       .sort((a, b) => b.settings.prefix.length - a.settings.prefix.length);
     this.byName = new Map(this.sites.flatMap(withOtherwise).map((site) => [site.id, site]));
+    this.sharesGuardedHost =
+      this.sites.some((site) => site.hasGuards) &&
+      this.sites.some((site) => site.settings.prefix !== '/');
   }
 
   /** Also takes a site's `id`. */
@@ -35,17 +40,23 @@ export class Sites {
   }
 
   /** An exact host goes before a wildcard and that before any host; then the longest prefix wins. */
-  find(authority: string, target: string): Site | undefined {
+  find(authority: string, target: string, prefixOf = speltPrefixOf): Site | undefined {
     let best: Site | undefined;
     let bestMatch = 0;
     for (const site of this.sites) {
       const match = hostMatch(site.settings.hosts, authority);
-      if (match > bestMatch && coversTarget(site.settings.prefix, target)) {
+      if (match > bestMatch && coversTarget(prefixOf(site), target)) {
         best = site;
         bestMatch = match;
       }
     }
     return best;
+  }
+
+  /** The site of a decoded path. */
+  findByReading(authority: string, path: string, ignoresCase: boolean): Site | undefined {
+    const fold = (text: string) => (ignoresCase ? text.toLowerCase() : text);
+    return this.find(authority, fold(path), (site) => fold(plainPathOf(site.settings.prefix)));
   }
 
   /** The sites that answer a URL in any of its spellings, or any URL that starts with it. */
@@ -63,6 +74,8 @@ export class Sites {
     return sites.filter((site) => site === best || site === asSpelt || isBelow(site));
   }
 }
+
+const speltPrefixOf = (site: Site): string => site.settings.prefix;
 
 /** 0 for no match, and the higher the closer. */
 function hostMatch(hosts: readonly string[], authority: string): number {

@@ -32,21 +32,32 @@ export function normalTarget(target: string): string {
   return normalised(end < 0 ? target : target.slice(0, end), false);
 }
 
-/** A target's path as the origin will read it, so that no other spelling gets round a rule. */
-export function plainPathOf(target: string): string {
+export function withoutQuery(target: string): string {
   const queryStart = target.indexOf('?');
-  const path = queryStart < 0 ? target : target.slice(0, queryStart);
-  if (!/[%\x80-\xff]|\/[./]/.test(path)) return path;
-  const bytes = path.replace(/%([\da-f]{2})/gi, (_, hex: string) =>
-    String.fromCharCode(parseInt(hex, 16)),
-  );
-  return withoutDotSegments(
-    Buffer.from(bytes, 'latin1')
-      .toString()
-      .replace(/\/{2,}/g, '/'),
-    false,
-  );
+  return queryStart < 0 ? target : target.slice(0, queryStart);
 }
+
+/** A target's path as nginx reads it, which is what rules match: decoded, with slashes merged and dot segments resolved. */
+export function plainPathOf(target: string): string {
+  const path = withoutQuery(target);
+  if (!/[%\x80-\xff]|\/[./]/.test(path)) return path;
+  return withoutDotSegments(decodeBytes(path).replace(/\/{2,}/g, '/'), false);
+}
+
+/** Decodes the escapes of the bytes that `decodes` accepts, and reads the result as UTF-8. */
+export function decodeBytes(
+  spelt: string,
+  decodes: (byte: string) => boolean = () => true,
+): string {
+  const bytes = spelt.replace(/%([\da-f]{2})/gi, (escape, hex: string) => {
+    const byte = String.fromCharCode(parseInt(hex, 16));
+    return decodes(byte) ? byte : escape;
+  });
+  return Buffer.from(bytes, 'latin1').toString();
+}
+
+export const escapeByte = (byte: string): string =>
+  `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
 
 /** What the normal forms of the targets that start with a prefix start with. */
 export function normalPrefixes(prefix: string): string[] {
@@ -83,7 +94,7 @@ function decoded(text: string, keptEscaped: string): string {
 }
 
 /** RFC 3986, 5.2.4. The last segment of a prefix is unfinished: `/.` is the start of `/.well-known`. */
-function withoutDotSegments(path: string, isPrefix: boolean): string {
+export function withoutDotSegments(path: string, isPrefix: boolean): string {
   if (!path.includes('/.')) return path;
   const segments = path.split('/').slice(1);
   const kept: string[] = [];

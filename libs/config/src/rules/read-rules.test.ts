@@ -106,3 +106,43 @@ it.each(presetNames)('the preset %s is a settings file of ordinary rules', (name
   expect(isValid(parse(presetText(name)))).toBe(true);
   expect(isValid({ rules: [{ lifetme: '1h' }] })).toBe(false);
 });
+
+describe('a rule that cannot do what it says still starts, with a warning', () => {
+  const inPrefix = (rule) => `${SITE}    prefix: /shop/\n    rules:\n      - ${rule}\n`;
+
+  it.each([
+    ['{ match: { path: /shop/** }, redirect: /guide/:splat }', 'is read as /guide/$1'],
+    ['{ redirect: /guide/:splat }', ':splat in "/guide/:splat" is sent as that text'],
+    ['{ redirect: "https://a.test/{uri}" }', '{uri} in'],
+    ['{ match: { path: /shop/:id }, pass: true }', ':id in "/shop/:id" matches only that text'],
+    ['{ match: { method: POST }, lifetime: 1m }', 'lifetime does nothing here'],
+    [
+      '{ match: { method: [OPTIONS, PUT] }, default-lifetime: 1m }',
+      'default-lifetime does nothing',
+    ],
+    ['{ pass: true, lifetime: 1m }', 'lifetime does nothing beside'],
+    ['{ match: { path: /shop/** }, rewrite: /$1 }', 'leaves the prefix /shop/'],
+    ['{ match: { path: /shop/** }, rewrite: /api/$1 }', 'leaves the prefix /shop/'],
+    ['{ match: { path: /cart/** }, pass: true }', 'lie outside the prefix /shop/'],
+  ])('%s', (rule, warning) => {
+    expect(read(inPrefix(rule)).warnings).toEqual([expect.stringContaining(warning)]);
+  });
+
+  it.each([
+    '{ match: { method: [GET, POST] }, lifetime: 1m }',
+    '{ match: { path: /shop/old/** }, rewrite: /shop/new/$1 }',
+    '{ match: { path: ["/**", /shop] }, redirect: "https://a.test:8443/wiki/Help:Contents" }',
+    '{ match: { path: "*.css" }, lifetime: 1d }',
+  ])('but %s gets none', (rule) => {
+    expect(read(inPrefix(rule)).warnings).toEqual([]);
+  });
+
+  it('and no preset gets one', () => {
+    const warnings = [];
+    for (const name of presetNames)
+      readRules(parse(presetText(name), { schema: 'failsafe' }).rules, (each) =>
+        warnings.push(each),
+      );
+    expect(warnings).toEqual([]);
+  });
+});

@@ -4,6 +4,7 @@ import { withDescendants } from '../patterns/paths.ts';
 import { UserError } from '../user-error.ts';
 import type { ValueType, Warn } from '../value-types.ts';
 import { requestActions, ruleShape, siteActions, type Condition, type Rule } from './keys.ts';
+import { warnOfIdleKeys, wildcardsIn, withoutSplat } from './rule-warnings.ts';
 import { NestedError, writtenKeyOf } from './shapes.ts';
 
 const MAX_RULES = 10_000;
@@ -23,7 +24,9 @@ export function readRules(written: readonly unknown[], warn: Warn = () => undefi
     const rule = ruleShape.read(each, [index], warnOfRule);
     checkActions(rule, index);
     checkWildcards(rule, index);
-    return withFolders(rule, warnOfRule);
+    const meant = withoutSplat(withFolders(rule, warnOfRule), warnOfRule);
+    warnOfIdleKeys(meant, warnOfRule);
+    return meant;
   });
 }
 
@@ -45,9 +48,7 @@ function checkActions(rule: Rule, index: number): void {
 }
 
 function checkWildcards(rule: Rule, index: number): void {
-  const counts = (rule.match ?? [{}])
-    .flatMap(({ path = [''] }) => path)
-    .map((glob) => glob.replace(/\\./g, '').match(/\*+|\{[^{}]*,[^{}]*\}/g)?.length ?? 0);
+  const counts = (rule.match ?? [{}]).flatMap(({ path = [''] }) => path).map(wildcardsIn);
   const wildcards = Math.min(...counts);
   const templates = {
     redirect: [rule.redirect && rule.redirect.to],

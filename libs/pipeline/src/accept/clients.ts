@@ -12,6 +12,11 @@ export const TRACE_FIELD = 'covey-trace';
 export const HITS_ONLY_FIELD = 'covey-hits-only';
 /** What a dispatcher's `onRequest` has decided. */
 export const HOOK_FIELD = 'covey-hook';
+/**
+ * The client's fields before a dispatcher's `onRequest` changed them, which a node's is shown for an ESI fragment.
+ * Every release removes a field of this name from what a client sends, and from what an origin gets.
+ */
+export const BEFORE_HOOK_FIELD = 'x-forwarded-before-hook';
 /** The Host under which a dispatcher relays an HTTP/1.0 request that named none. */
 export const NO_HOST = 'unnamed.invalid';
 const TRACE_CONTEXT = /^trace(?:parent|state)$/;

@@ -2,15 +2,15 @@ import type { HttpResponse } from '@covey/http-server';
 import { goesOnInBlocks, LargeObject } from '../blocks/large-object.ts';
 import type { CacheContext, Context, Step } from '../context.ts';
 import { outcomeOf } from '../outcome.ts';
-import { amendHead, type StoredHead } from '../stored-head.ts';
-import { present } from './present.ts';
+import type { StoredHead } from '../stored-head.ts';
+import { present, presentOwn } from './present.ts';
 import { bytesOf, represent, wholeResponse } from './representation.ts';
 
 /** Makes the client's response: from the copy, if there is no response yet, and with the site's headers. */
 export function deliver(context: Context): Step {
   if (!context.copy || !context.usesCache()) return addHeaders(context, context.response!, '');
   const { request, copy } = context;
-  const head = withClientQuery(copy.content.meta!, context);
+  const head = copy.content.meta!;
   if (goesOnInBlocks(copy)) return deliverLarge(context, head);
 
   const response = context.hasConditionOrRange
@@ -34,9 +34,11 @@ async function deliverLarge(context: CacheContext, head: StoredHead): Promise<vo
 function addHeaders(context: Context, response: HttpResponse, ageLine: string): void {
   const { outcome, site, parts } = context;
   if (outcome.kind === 'relayed') return;
-  const { status, fieldLines, extraLines, dated, length, body, tunnel } = response;
+  const { status, extraLines, dated, length, body, tunnel } = response;
   const shown =
-    site && outcome.kind !== 'own' ? present(context, response, ageLine) : { fieldLines, ageLine };
+    site && outcome.kind !== 'own'
+      ? present(context, response, ageLine)
+      : { fieldLines: presentOwn(context, response), ageLine };
   context.response = {
     status,
     fieldLines: shown.fieldLines,
@@ -53,15 +55,4 @@ function ageLine({ copy, outcome, ageMs }: Context): string {
   const head = copy!.content.meta!;
   if (head.own || head.notStored) return '';
   return `Age: ${Math.floor((outcome.kind === 'fetched' ? head.initialAgeMs : ageMs) / 1000)}\r\n`;
-}
-
-/** The keys of files have no query, so the redirect to a trailing slash gets the client's here. */
-function withClientQuery(head: StoredHead, { site, query, request }: CacheContext): StoredHead {
-  const queryStart = head.status === 301 && !site.isOrigin ? request.target.indexOf('?') : -1;
-  if (queryStart < 0) return head;
-  const toFolder = `Location: ${query.target}/`;
-  const withQuery = `${toFolder}${request.target.slice(queryStart)}\r\n`;
-  return amendHead(head, {
-    fieldLines: head.fieldLines.replace(`${toFolder}\r\n`, () => withQuery),
-  });
 }

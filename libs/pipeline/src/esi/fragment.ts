@@ -100,6 +100,9 @@ export class Fragments {
     context.isFromClient = false;
     context.hitsOnly = template.hitsOnly;
     context.inclusion = inclusion;
+    context.fieldsBeforeHook =
+      template.fieldsBeforeHook &&
+      filterFields(template.fieldsBeforeHook, (name) => !OF_THE_PAGE.test(name));
     context.keyParts = template.keyParts;
     context.isPassedByHook = template.isPassedByHook;
     context.span =

@@ -1,4 +1,4 @@
-import type { Site } from '@covey/rules';
+import { escapeByte, type Site } from '@covey/rules';
 
 const NOT_IN_A_TARGET = /[^\x21-\x7e]/g;
 /** Stands for a page whose client named no host, or none that a URL can have. */
@@ -17,13 +17,13 @@ export function targetOf(
     .replace(/^[ \t\r\n]+/, '')
     .replace(/(?<![ \t\r\n])[ \t\r\n]+$/, '')
     .split('#', 1)[0]!
-    .replace(NOT_IN_A_TARGET, percentEncoded);
+    .replace(NOT_IN_A_TARGET, escapeByte);
   if (reference === '') return undefined;
   // The query may be signed, so it is kept from the URL parser, which would spell it anew.
   const path = reference.split('?', 1)[0]!;
   const query = reference.slice(path.length);
 
-  const pagePath = page.target.split('?', 1)[0]!.replace(NOT_IN_A_TARGET, percentEncoded);
+  const pagePath = page.target.split('?', 1)[0]!.replace(NOT_IN_A_TARGET, escapeByte);
   const base =
     URL.parse(`http://${page.host || NO_HOST}${pagePath}`) ??
     URL.parse(`http://${NO_HOST}${pagePath}`);
@@ -41,6 +41,3 @@ function isOriginOf({ settings: { source, prefix } }: Site, url: URL): boolean {
     return origin?.host === url.host && origin.pathname === '/';
   });
 }
-
-const percentEncoded = (byte: string): string =>
-  `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;

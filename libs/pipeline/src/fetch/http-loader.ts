@@ -53,6 +53,11 @@ export class HttpLoader implements Loader<Query, Meta> {
   }
 
   laneOf(query: Query, known: Content<Meta> | undefined): string | undefined {
+    // A request that has come back from a loop would otherwise wait for the fetch that it is.
+    if (query.hops) {
+      const lane = this.laneOf({ ...query, hops: undefined }, known);
+      return lane === undefined ? undefined : `${query.hops} hops ${lane}`;
+    }
     const { want, demands } = query;
     if (want.kind === 'block') return demands.onlyIfCached ? 'cached' : '';
     if (want.kind === 'compressed')

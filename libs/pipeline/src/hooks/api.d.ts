@@ -32,7 +32,10 @@ export interface OriginResponse extends HookResponse {
   lifetimeMs: number | undefined;
 }
 
-/** Runs once for each client request, before the rules. A `Response` that it returns is the answer. */
+/**
+ * Runs once for each client request, before the rules. A `Response` that it returns is the answer.
+ * It also runs for each ESI fragment, where its changes have no effect.
+ */
 export type OnRequest = (request: HookRequest) => Response | void | Promise<Response | void>;
 
 /** Runs in the node that asked an origin or a bucket, before the response is stored. `request` is what it asked. */

@@ -1,5 +1,4 @@
-import { filterFields, type Fields } from '@covey/http-cache';
-import { cgiNameOf } from '../key/source-fields.ts';
+import { cgiNameOf, filterFields, type Fields } from '@covey/http-cache';
 
 /** These must stay true to the body and the connection, which a hook has no hold of. */
 export const FRAMING =

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { endToEndFields, filterFields, toFieldMap } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
+import { escapeByte, leavesItsFolder } from '@covey/rules';
 import { addressOf } from '../accept/clients.ts';
 import type { Client } from '../query.ts';
 import type { HookRequest } from './api.js';
@@ -8,6 +9,9 @@ import { HookHeaders } from './hook-headers.ts';
 
 /** These differ for each request and select nothing, so in the key they would only prevent every hit. */
 const NAMES_A_REQUEST = /^(?:x-(?:request|correlation)-id|traceparent|tracestate)$/;
+
+/** What a URL's parser changes in a path, and some origins do not: dot segments and backslashes. */
+const RESOLVED_BY_URL = /^[^?]*(?:\\|\/(?:\.|%2e){1,2}(?:[/?]|$))/i;
 
 /** A request as a hook sees it. Its URL and headers are made only if the hook asks for them. */
 export class RequestView implements HookRequest {
@@ -54,6 +58,8 @@ export class RequestView implements HookRequest {
       const before = urlOf(client, target);
       if (!/^https?:$/.test(url.protocol)) throw new Error('request.url is no HTTP URL');
       if (targetOf(url) !== targetOf(before)) target = targetOf(url);
+      // The hook may have judged the path, so the origin must get the one that it saw.
+      else if (RESOLVED_BY_URL.test(target)) target = url.pathname + target.replace(/^[^?]*/, '');
       if (url.host !== before.host) host = url.host;
     }
     if (target === request.target && host === request.host && !headers?.isChanged) return undefined;
@@ -65,6 +71,12 @@ export class RequestView implements HookRequest {
       request: { ...request, target, host, fields, headers: toFieldMap(fields) },
       client: { ...client, fields, host: host === request.host ? client.host : host },
     };
+  }
+
+  /** Whether the hook has seen a path with a segment such as `..%2F`, by which some origins would leave that path. */
+  static hidesClimb(view: RequestView): boolean {
+    const path = view.#url?.pathname;
+    return path !== undefined && /[%;]/.test(path) && path.split('/').some(leavesItsFolder);
   }
 
   /**
@@ -91,5 +103,3 @@ function urlOf({ protocol, host }: Client, target: string): URL {
     .find((each) => URL.canParse(each));
   return new URL((origin ?? `${protocol}://unnamed.invalid`) + path);
 }
-
-const escapeByte = (byte: string): string => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`;

@@ -1,6 +1,7 @@
 import {
   acceptedCodings,
   demandsOf,
+  hopsOf,
   NO_DEMANDS,
   type ByteRange,
   type FieldMap,
@@ -52,6 +53,7 @@ export function key(context: Context): void {
     requestHeaders,
     keyedCookies: varied?.keyedCookies || undefined,
     navigation: site.hasFallback ? isNavigation(headers) : undefined,
+    hops: hopsOf(headers) || undefined,
     range: context.hasConditionOrRange ? firstRangeOf(request) : undefined,
     want: WANT_RESPONSE,
     trace: context.span?.traceparent,

@@ -1,7 +1,10 @@
 import {
+  cgiNameOf,
   DEVICE_TOKEN,
   endToEndFields,
   filterFields,
+  isLookAlike,
+  PSEUDONYM,
   toFieldMap,
   type Fields,
 } from '@covey/http-cache';
@@ -15,10 +18,10 @@ import type { Client, Query } from '../query.ts';
  */
 const PROXY_CLAIMS =
   /^(?:forwarded|front.end.https|covey.(?:relay|trace|hook|hits.only)|true.client.ip|x.(?:forwarded.*|(?:real|client).ip|host|http.host.override|url.scheme|original.(?:url|uri|host)|rewrite.url))$/;
-const REPLACED = new Set(['host', 'via', 'expect', 'surrogate-capability']);
+const REPLACED = new Set(['host', 'via', 'cdn-loop', 'expect', 'surrogate-capability']);
 /** The cache wants the whole response, and applies the client's conditions to that itself. */
 const KEPT_FROM_CACHED =
-  /^(?:if-.*|range|accept-encoding|content-length|x.(?:http.method(?:.override)?|method.override))$/;
+  /^(?:if-.*|range|accept-encoding|content-length|x-(?:http-method(?:-override)?|method-override))$/;
 
 interface Forwarded {
   readonly site: Site;
@@ -53,21 +56,28 @@ function withProxyFields(site: Site, { fields, addresses, host, protocol }: Clie
     [headers.get(name), own].filter(Boolean).join(', ');
   const forwarded = filterFields(
     endToEndFields(fields),
-    (name) => !REPLACED.has(name) && !PROXY_CLAIMS.test(name),
+    (name) =>
+      !REPLACED.has(cgiNameOf(name)) &&
+      !PROXY_CLAIMS.test(name) &&
+      !isLookAlike(name, site.matchedHeaders),
   );
-  const client = addresses.split(',', 1)[0]!;
   forwarded.push(
-    ...['Via', appended('via', '1.1 covey')],
+    ...['Via', appended('via', `1.1 ${PSEUDONYM}`), 'CDN-Loop', appended('cdn-loop', PSEUDONYM)],
     ...['X-Forwarded-For', addresses, 'X-Forwarded-Proto', protocol],
-    ...['Forwarded', `for=${client.includes(':') ? `"[${client}]"` : client};proto=${protocol}`],
+    ...['Forwarded', forwardedValue(addresses, protocol)],
     ...['Surrogate-Capability', `${DEVICE_TOKEN}="Surrogate/1.0"`],
   );
   if (site.preservesHost && host !== '') forwarded.push('Host', host, 'X-Forwarded-Host', host);
   return forwarded;
 }
 
-/** To CGI, and so to PHP, `X_From` is `X-From`. */
-export const cgiNameOf = (name: string): string => name.replace(/[_.]/g, '-');
+/** RFC 7239. It names the same addresses as `X-Forwarded-For`, since Symfony refuses a request in which they differ. */
+function forwardedValue(addresses: string, protocol: string): string {
+  const [client, ...proxies] = addresses
+    .split(', ')
+    .map((address) => `for=${address.includes(':') ? `"[${address}]"` : address}`);
+  return [`${client};proto=${protocol}`, ...proxies].join(', ');
+}
 
 function withFieldsSet(fields: Fields, set: Fields): string[] {
   const names = [...toFieldMap(set).keys()].map(cgiNameOf);
@@ -93,7 +103,7 @@ export function fetchFields(
 }
 
 function forCache(forwarded: Fields, codings: string, navigation = false): Fields {
-  const fields = filterFields(forwarded, (name) => !KEPT_FROM_CACHED.test(name));
+  const fields = filterFields(forwarded, (name) => !KEPT_FROM_CACHED.test(cgiNameOf(name)));
   if (navigation) fields.push(...NAVIGATION_FIELDS);
   fields.push('Accept-Encoding', codings);
   return fields;

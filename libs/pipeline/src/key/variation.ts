@@ -1,9 +1,8 @@
 import { hash } from 'node:crypto';
-import { filterFields, ownText, type Fields } from '@covey/http-cache';
+import { filterFields, isLookAlike, ownText, type Fields } from '@covey/http-cache';
 import type { Varied } from '@covey/rules';
 import type { Context } from '../context.ts';
 import type { Client } from '../query.ts';
-import { cgiNameOf } from './source-fields.ts';
 
 const MAX_REMEMBERED = 256;
 const MAX_REMEMBERED_LENGTH = 512;
@@ -38,11 +37,9 @@ export function shownClient(
   const { keyHeaders } = ruling.variation!;
   if (keyHeaders.length === 0 && shownCookies === (request.headers.get('cookie') ?? ''))
     return client;
-  const isLookAlike = (name: string) =>
-    !keyHeaders.includes(name) && keyHeaders.some((each) => cgiNameOf(each) === cgiNameOf(name));
   const fields = withCookies(
     keyHeaders.length > 0
-      ? filterFields(client.fields, (name) => !isLookAlike(name))
+      ? filterFields(client.fields, (name) => !isLookAlike(name, keyHeaders))
       : client.fields,
     shownCookies,
   );

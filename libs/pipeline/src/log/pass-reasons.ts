@@ -78,8 +78,8 @@ function reasonOf(context: Context): Reason | undefined {
 }
 
 /** A cookie without a name is all value, which may be a secret. */
-function causingCookies({ request, ruling }: Context): string[] {
-  const { passedBy, variation } = ruling;
+function causingCookies({ request, ruling, guards }: Context): string[] {
+  const [{ passedBy }, { variation }] = [guards, ruling];
   const varied = passedBy ? undefined : variation?.apply(request.headers);
   const keyed = cookiesIn(varied?.keyedCookies);
   const names = cookiesIn(varied?.shownCookies ?? request.headers.get('cookie'))

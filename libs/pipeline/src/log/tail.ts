@@ -107,7 +107,7 @@ function lineOf(context: Context, waitedMs: number): Omit<TailLine, 'sizeBytes' 
   const cacheStatus = cacheStatusIn(response!);
   // A rule that holds for every request says nothing about this one.
   const matched = ruling.matched.filter(({ rule, holdsFor }) => rule.match && !holdsFor);
-  const rule = ruling.passedBy ?? matched.at(-1)?.rule;
+  const rule = context.guards.passedBy ?? matched.at(-1)?.rule;
   return {
     atMs: Date.now() - Math.round(waitedMs),
     site: site?.name,

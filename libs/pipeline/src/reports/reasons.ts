@@ -1,4 +1,4 @@
-import type { NotStored } from '@covey/http-cache';
+import { isSignedAsSent, type NotStored } from '@covey/http-cache';
 import type { Context } from '../context.ts';
 
 /** Why a request is not cached, and what would change that. */
@@ -52,7 +52,7 @@ export const VARIES_BY_COOKIE: Reason = {
 /** For a request that the cache has no part in. */
 export function reasonForPass(context: Context): Reason {
   const { passReason, request, ruling, site } = context;
-  const { passedBy, forcesLifetime } = ruling;
+  const { passedBy } = context.guards;
   if (passReason === 'method') return { why: `its method is ${request.method.slice(0, 32)}` };
   if (context.isPassedByHook) return { why: 'a hook passed it' };
   if (passedBy) {
@@ -67,7 +67,9 @@ export function reasonForPass(context: Context): Reason {
   if (passReason === 'request')
     return { why: 'the client says no-store', advice: 'set request-directives: false' };
   if (passReason === 'miss') return { why: 'it asks for a part of a response that is not cached' };
-  if (forcesLifetime && request.headers.has('authorization'))
+  if (isSignedAsSent(request.method, request.target, request.headers))
+    return { why: 'it is signed, and must reach the origin unchanged' };
+  if (ruling.forcesLifetime && request.headers.has('authorization'))
     return { why: 'it has Authorization, and a rule forces a lifetime' };
   if (site?.isOrigin && request.upgrade) return { why: 'it opens a WebSocket' };
   if (site?.isOrigin && request.body) return { why: 'it has a body' };

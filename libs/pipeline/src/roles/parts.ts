@@ -35,6 +35,7 @@ export function partsFor(
     log,
     tracer,
     hooks,
+    challengeAnswer: undefined,
     cacheStatus: new CacheStatus(id),
     meter: new ResponseMeter(),
     outcomes: { front: 0, local: 0, peer: 0, disk: 0, stale: 0, miss: 0, bypass: 0 },

@@ -121,7 +121,7 @@ describe('redirect', () => {
     ['/old/**', '/new/$1', '/old/a%2Fb%20c', '/new/a%2Fb%20c'],
     ['/old/**', '/new/$1', '/%6Fld/a%3Fb%23c%25', '/new/a%3Fb%23c%25'],
     ['/old/**', '/s?q=$1', '/old/a&b=c', '/s?q=a%26b%3Dc'],
-    ['/old/**', '/$1', '/old/%2Fevil.test', '/evil.test'],
+    ['/old/**', '/$1', '/old/%2Fevil.test', '/%2Fevil.test'],
     ['/old/**', '/$1', '/old/\\evil.test', '/%5Cevil.test'],
     ['/old/**', '/$1', '/old/a%0D%0AX:%20y', '/a%0D%0AX:%20y'],
     ['/old/**', '/é/$$1/$1', '/old/\xc3\xa9', '/%C3%A9/$1/%C3%A9'],

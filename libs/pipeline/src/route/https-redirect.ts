@@ -1,14 +1,13 @@
 import { errorResponse } from '@covey/http-server';
 import { isPurgeMethod } from '@covey/rules';
+import { ACME_CHALLENGES } from '../accept/acme-challenge.ts';
 import type { Context } from '../context.ts';
-
-/** A certificate authority must be able to fetch its challenge before there is a certificate. */
-export const ACME_CHALLENGES = '/.well-known/acme-challenge/';
 
 export function redirectToHttps(context: Context): void {
   const { httpsRedirect } = context.parts;
   if (!httpsRedirect || !context.isFromClient || context.client.protocol === 'https') return;
   const { method, host, target } = context.request;
+  // An origin's certificate authority must be able to fetch its challenge before there is a certificate.
   if (host === '' || target.startsWith(ACME_CHALLENGES)) return;
   // Purge clients follow no redirect, and many take one for success.
   if (isPurgeMethod(method)) return;

@@ -1,11 +1,11 @@
-import { isConnectionAuth } from '@covey/http-cache';
+import { hopsOf, isConnectionAuth, isSignedAsSent } from '@covey/http-cache';
 import type { Site } from '@covey/rules';
 import type { Context, Step } from '../context.ts';
-import { applyRules } from './apply-rules.ts';
+import { applyRules, matchSite } from './apply-rules.ts';
 import { redirectToHttps } from './https-redirect.ts';
 
-/** A request that has passed through Covey this often is going round in a loop (RFC 9110, 7.6.3). */
-const LOOPING = /(?:\bcovey\b.*){5}/;
+/** A request that has passed through Covey this often is going round in a loop. */
+const MAX_HOPS = 5;
 /** Only the origin knows what a range in another unit selects (RFC 9110, 14.1). */
 const OTHER_RANGE_UNIT = /^(?!bytes=)[\w!#$%&'*+.^`|~-]+=/i;
 
@@ -21,12 +21,12 @@ export function route(context: Context): Step {
 
 export function routeToSite(context: Context): void {
   const { host, target, headers } = context.request;
-  const via = headers.get('via');
-  if (via !== undefined && LOOPING.test(via))
+  if (hopsOf(headers) >= MAX_HOPS)
     return context.answerError(508, 'The request is going round in a loop.');
 
-  const site = (context.site = context.parts.sites.find(host, target));
+  const site = context.parts.sites.find(host, target);
   if (!site) return context.pass('bypass');
+  matchSite(context, site);
   applyRules(context, site);
   if (context.response) return;
   if (site.otherwise && !mayBeFile(context, site)) routeToOrigin(context, site.otherwise);
@@ -35,8 +35,7 @@ export function routeToSite(context: Context): void {
 
 /** Turns from a site's files to the origin behind them. Its rules have been carried out already. */
 export function routeToOrigin(context: Context, origin: Site): void {
-  context.site = origin;
-  context.ruling = origin.rulingFor(context.request, context.client);
+  matchSite(context, origin);
   chooseCacheOrPass(context, origin);
 }
 
@@ -49,14 +48,16 @@ function mayBeFile(
 }
 
 function chooseCacheOrPass(context: Context, site: Site): void {
-  const { method, headers, body, upgrade } = context.request;
+  const { method, target, headers, body, upgrade } = context.request;
   if (method !== 'GET' && method !== 'HEAD') return context.pass('method');
-  const { passedBy, forcesLifetime } = context.ruling;
-  if (passedBy || (context.isPassedByHook && !site.otherwise)) return context.pass('bypass');
+  // A pass is meant for the origin. The files before it are the same for everyone.
+  if ((context.guards.passedBy || context.isPassedByHook) && !site.otherwise)
+    return context.pass('bypass');
   if (!site.isOrigin) return;
   const credentials = headers.get('authorization');
-  if (credentials !== undefined && (forcesLifetime || isConnectionAuth(credentials)))
+  if (credentials !== undefined && (context.ruling.forcesLifetime || isConnectionAuth(credentials)))
     return context.pass('bypass');
+  if (isSignedAsSent(method, target, headers)) return context.pass('bypass');
   const range = headers.get('range');
   if (body || upgrade || (range !== undefined && OTHER_RANGE_UNIT.test(range)))
     context.pass('bypass');

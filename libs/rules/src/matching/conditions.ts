@@ -1,12 +1,12 @@
 import { addressMatcher, type Condition } from '@covey/config';
-import { pathMatcher, textMatcher } from './globs.ts';
+import { lenientPathMatcher, pathMatcher, textMatcher } from './globs.ts';
 import type { RequestFacts } from './request-facts.ts';
 
 export type RequestTest = (facts: RequestFacts) => boolean;
 export type ResponseTest = (status: number, fieldLines: string) => boolean;
 
 /** Whether all that a condition says of the request holds. The cheapest tests come first. */
-export function requestTestOf(condition: Condition): RequestTest {
+export function requestTestOf(condition: Condition, isGuard: boolean): RequestTest {
   const { protocol, method, header = [], host, query, path, cookie, client } = condition;
   const tests: RequestTest[] = [];
   if (protocol) tests.push((facts) => facts.client.protocol === protocol);
@@ -24,10 +24,7 @@ export function requestTestOf(condition: Condition): RequestTest {
     const matches = textMatcher(query);
     tests.push((facts) => facts.parameterNames.some(matches));
   }
-  if (path) {
-    const matches = pathMatcher(path);
-    tests.push((facts) => matches(facts.path));
-  }
+  if (path) tests.push(isGuard ? guardedPathTest(path) : pathTest(path));
   if (cookie) {
     const matches = textMatcher(cookie);
     tests.push((facts) => facts.cookieNames.some(matches));
@@ -37,6 +34,22 @@ export function requestTestOf(condition: Condition): RequestTest {
     tests.push((facts) => matches(facts.address));
   }
   return tests.length === 1 ? tests[0]! : (facts) => tests.every((test) => test(facts));
+}
+
+function pathTest(globs: readonly string[]): RequestTest {
+  const matches = pathMatcher(globs);
+  return (facts) => matches(facts.path);
+}
+
+/** The lenient pattern goes first: most requests fail it, and then need no second, lenient match of the rules. */
+function guardedPathTest(globs: readonly string[]): RequestTest {
+  const [matches, matchesLeniently] = [pathMatcher(globs), lenientPathMatcher(globs)];
+  return (facts) => {
+    if (!facts.lenientPaths.some(matchesLeniently)) return false;
+    if (facts.isLenient || matches(facts.path)) return true;
+    facts.isNearGuard = true;
+    return false;
+  };
 }
 
 export const coversHost = (pattern: string, name: string): boolean =>

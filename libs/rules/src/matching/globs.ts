@@ -20,6 +20,23 @@ export function pathMatcher(globs: readonly string[]): Matcher {
   return (path) => pattern.test(path) || (hasRoot && path === '/') || globs.includes(path);
 }
 
+/**
+ * Matches as a lenient router does: in any case, and with or without a final slash, as Express does by default.
+ * It is given a path that ends in a slash.
+ */
+export function lenientPathMatcher(globs: readonly string[]): Matcher {
+  const sources = globs.map((glob) => picomatch.makeRe(belowAnyFolder(glob), OPTIONS).source);
+  const pattern = new RegExp(sources.map((each) => each.replace(/\$$/, '\\/?$$')).join('|'), 'si');
+  const hasRoot = globs.some((glob) => /^\/?\*+$/.test(glob));
+  const literals = new Set(globs.map((glob) => glob.toLowerCase().replace(/\/?$/, '/')));
+  // Only a glob with brackets or the like can be a path that its own pattern does not match.
+  for (const literal of literals) if (pattern.test(literal)) literals.delete(literal);
+  return (path) =>
+    pattern.test(path) ||
+    (hasRoot && path === '/') ||
+    (literals.size > 0 && literals.has(path.toLowerCase()));
+}
+
 /** For names and header values. The `x` lets `*` match the empty text, and `.` and `..`. */
 export function textMatcher(globs: readonly string[], flags: '' | 'i' = ''): Matcher {
   if (globs.includes('*')) return () => true;

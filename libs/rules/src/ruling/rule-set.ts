@@ -4,7 +4,7 @@ import { requestTestOf, responseTestOf, type RequestTest } from '../matching/con
 import type { RequestFacts } from '../matching/request-facts.ts';
 import { Subsets, type Subset } from '../matching/subsets.ts';
 import { Ruling, type Matched, type RulingId } from './ruling.ts';
-import type { SiteRule } from './site-rules.ts';
+import { isGuard, type SiteRule } from './site-rules.ts';
 
 const MAX_RULINGS = 512;
 
@@ -55,7 +55,7 @@ export class RuleSet {
     const { match = [{}], unless = [] } = rule;
     if (!rule.match && !rule.unless) return () => ({ rule });
     if ([...match, ...unless].some(isAboutResponse)) return this.compileForResponses(rule);
-    const [anyMatches, anyExcepts] = [anyOf(match), anyOf(unless)];
+    const [anyMatches, anyExcepts] = [anyOf(match, rule), anyOf(unless, rule)];
     const test = rule.unless
       ? (facts: RequestFacts) => anyMatches(facts) && !anyExcepts(facts)
       : anyMatches;
@@ -66,7 +66,7 @@ export class RuleSet {
   /** Each condition has its own test, since the response is asked only for the rest of those that hold. */
   private compileForResponses(rule: SiteRule): Verdict {
     const halves = (condition: Condition) => ({
-      number: this.tests.push(requestTestOf(condition)) - 1,
+      number: this.tests.push(requestTestOf(condition, isGuard(rule))) - 1,
       holdsFor: responseTestOf(condition),
     });
     const [match, unless] = [(rule.match ?? [{}]).map(halves), (rule.unless ?? []).map(halves)];
@@ -82,7 +82,7 @@ export class RuleSet {
   }
 }
 
-function anyOf(conditions: readonly Condition[]): RequestTest {
-  const tests = conditions.map(requestTestOf);
+function anyOf(conditions: readonly Condition[], rule: SiteRule): RequestTest {
+  const tests = conditions.map((condition) => requestTestOf(condition, isGuard(rule)));
   return tests.length === 1 ? tests[0]! : (facts) => tests.some((test) => test(facts));
 }

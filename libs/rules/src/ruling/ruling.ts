@@ -6,7 +6,7 @@ import { HeaderEdits } from './header-edits.ts';
 import { counterNameOf, rateLimitOf, type RateLimit } from './rate-limits.ts';
 import { isForcing, ResponseTerms } from './response-terms.ts';
 import { decided, decidingRule, type SiteRule } from './site-rules.ts';
-import { targetTemplateOf, type Template } from './templates.ts';
+import { rewriteOf, targetTemplateOf, type Template } from './templates.ts';
 import { Variation } from './variation.ts';
 
 const MAX_RESPONSE_KINDS = 32;
@@ -38,7 +38,7 @@ export class Ruling {
   readonly maxBodyBytes: number | undefined;
   readonly rateLimit: RateLimit | undefined;
   readonly redirect: { readonly status: number; readonly to: Template } | undefined;
-  readonly rewrite: Template | undefined;
+  readonly rewrite: ReturnType<typeof rewriteOf> | undefined;
   readonly requestHeaders: HeaderEdits | undefined;
   readonly variation: Variation | undefined;
   readonly mayUseEsi: boolean;
@@ -74,7 +74,7 @@ export class Ruling {
     this.redirect = redirect
       ? { status: redirect.status, to: targetTemplateOf(redirecting!, redirect.to) }
       : undefined;
-    this.rewrite = rewrite ? targetTemplateOf(rewriting!, rewrite) : undefined;
+    this.rewrite = rewrite ? rewriteOf(rewriting!, rewrite) : undefined;
 
     const lastEsi = matched.findLast(
       ({ rule, holdsFor }) => rule.esi || (rule.esi === false && !holdsFor),

@@ -65,6 +65,11 @@ function shorthandOf(settings: SiteSettings): SiteRule[] {
   return rules;
 }
 
+const GUARDS = ['allow', 'rateLimit', 'maxBody', 'pass', 'key'] as const;
+
+/** A guard keeps clients out or apart, or makes an exception to that. It must hold however a path is spelt. */
+export const isGuard = (rule: SiteRule): boolean => GUARDS.some((key) => rule[key] !== undefined);
+
 /** The last rule that has a key decides it. */
 export const decidingRule = (rules: readonly SiteRule[], key: keyof Rule): SiteRule | undefined =>
   rules.findLast((rule) => rule[key] !== undefined);

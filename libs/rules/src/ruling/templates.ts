@@ -1,5 +1,12 @@
 import { wildcardReader } from '../matching/globs.ts';
-import { plainPathOf } from '../spelling.ts';
+import { climbs, leavesItsFolder } from '../matching/path-readings.ts';
+import {
+  decodeBytes,
+  escapeByte,
+  plainPathOf,
+  withoutDotSegments,
+  withoutQuery,
+} from '../spelling.ts';
 import type { SiteRule } from './site-rules.ts';
 
 /** Text from a rule, given the target of a request that the rule matched. */
@@ -7,9 +14,31 @@ export type Template = (target: string) => string;
 
 const VARIABLE = /\$([$1-9])/g;
 const NOT_IN_PATH = /[^\w.~!$&'()*+,;=:@/%-]|%(?![\da-f]{2})/gi;
+/** Escaped, these are data. Unescaped, they may divide a path. */
+const RESERVED = /[%/?#:@!$&'()*+,;=]/;
 
 export const hasVariables = (rule: SiteRule, text: string): boolean =>
   !rule.isSetting && /\$[1-9]/.test(text.replaceAll('$$', ''));
+
+/**
+ * Gives what the wildcards of a rule's path stand for in a target, escaped for a path. Only the origin knows whether
+ * `%2F` is a slash or `//` is one, so as much of the client's spelling is kept as lets the glob match.
+ */
+function wildcardsOf(rule: SiteRule): (target: string) => string[] {
+  const read = wildcardReader(rule.match!.flatMap(({ path }) => path!));
+  const escaped = (text: string) => encodeURI(text).replace(/[?#]/g, escapeByte);
+  return (target) => {
+    const path = withoutQuery(target);
+    const asSpelt = read(path)?.map((text) => text.replace(NOT_IN_PATH, escapeByte));
+    if (asSpelt) return asSpelt;
+    const decoded = decodeBytes(path, (byte) => !RESERVED.test(byte));
+    const withData =
+      read(withoutDotSegments(decoded, false)) ??
+      read(withoutDotSegments(decoded.replace(/\/{2,}/g, '/'), false));
+    if (withData) return withData.map((text) => escaped(text).replace(/%25(?=[\da-f]{2})/gi, '%'));
+    return read(plainPathOf(target))?.map(escaped) ?? [];
+  };
+}
 
 /** What a wildcard stood for is written with escapes, so it can neither end a header nor start a query. */
 export function templateOf(rule: SiteRule, text: string): Template {
@@ -17,31 +46,18 @@ export function templateOf(rule: SiteRule, text: string): Template {
     const fixed = rule.isSetting ? text : text.replace(VARIABLE, '$1');
     return () => fixed;
   }
-  const read = wildcardReader(rule.match!.flatMap(({ path }) => path!));
+  const wildcardsIn = wildcardsOf(rule);
   const queryStart = text.search(/[?#]|$/);
   return (target) => {
-    const plain = read(plainPathOf(target)) ?? [];
-    const spelt = read(target.split('?', 1)[0]!) ?? [];
+    const wildcards = wildcardsIn(target);
     return text.replace(VARIABLE, (_, name: string, at: number) => {
       if (name === '$') return '$';
-      const [meant = '', written] = [plain[Number(name) - 1], spelt[Number(name) - 1]];
-      if (at > queryStart) return encodeURIComponent(meant).replaceAll('%2F', '/');
-      // Only the origin knows whether `%2F` is a slash, so the client's spelling is kept where it can be.
-      if (written !== undefined && bytesOf(written) === meant)
-        return written.replace(NOT_IN_PATH, escapeByte);
-      return encodeURI(meant).replace(/[?#]/g, escapeByte);
+      const spelt = wildcards[Number(name) - 1] ?? '';
+      return at > queryStart
+        ? encodeURIComponent(decodeBytes(spelt)).replaceAll('%2F', '/')
+        : spelt;
     });
   };
-}
-
-const escapeByte = (byte: string): string =>
-  `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
-
-function bytesOf(spelt: string): string {
-  const bytes = spelt.replace(/%([\da-f]{2})/gi, (_, hex: string) =>
-    String.fromCharCode(parseInt(hex, 16)),
-  );
-  return Buffer.from(bytes, 'latin1').toString();
 }
 
 /** The template of a redirect or rewrite. It keeps the request's query, unless it gives its own. */
@@ -55,5 +71,22 @@ export function targetTemplateOf(rule: SiteRule, text: string): Template {
     if (queryStart < 0) return made;
     const query = target.slice(queryStart).replace(/[^!-~]|["#<>]/g, escapeByte);
     return made.replace(/#|$/, (end) => query + end);
+  };
+}
+
+/** Gives nothing for a target whose wildcards would lead out of the place that the rewrite names. */
+export function rewriteOf(rule: SiteRule, text: string): (target: string) => string | undefined {
+  const template = targetTemplateOf(rule, text);
+  const wildcardsIn = hasVariables(rule, text) ? wildcardsOf(rule) : () => [];
+  // A dot at either end could join one beside it to make `..`.
+  const leadsOut = (spelt: string) =>
+    /^(?:\.|%2e)|(?:\.|%2e)$/i.test(spelt) || leavesItsFolder(spelt);
+  return (target) => {
+    const made = template(target);
+    if (!climbs(made)) return made;
+    const wildcards = wildcardsIn(target);
+    return wildcards.some((spelt) => climbs(`/${spelt}`)) && !wildcards.some(leadsOut)
+      ? made
+      : undefined;
   };
 }

@@ -1,0 +1,198 @@
+import { toStream } from '@covey/bytes';
+import express from 'express';
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { reply, Rig } from '../testing/rig.ts';
+
+const STAFF = { remoteAddress: '10.1.2.3' };
+const rigWith = (...rules) => new Rig({ site: { rules } });
+
+function resolved(path) {
+  const kept = [];
+  for (const segment of path.split('/').slice(1)) {
+    if (segment === '..' && kept.pop() === undefined) return undefined;
+    if (segment !== '..' && segment !== '.') kept.push(segment);
+  }
+  return `/${kept.join('/')}`;
+}
+const merged = (path) => path.replace(/\/+/g, '/');
+const isAdmin = (path) => path !== undefined && /^\/admin(\/|$)/.test(path);
+const router = express.Router().use('/admin', (_, response) => response.done(true));
+
+/** Whether each server routes a path to /admin. Express is the real one. */
+const ORIGINS = {
+  express: (url) =>
+    new Promise((done) => router({ url, method: 'GET' }, { done }, () => done(false))),
+  nginx: (path) => isAdmin(resolved(merged(unescape(path.split('#')[0])))),
+  'nginx without merge_slashes': (path) => isAdmin(resolved(unescape(path))),
+  apache: (path) => isAdmin(resolved(merged(unescape(path.replace(/%2f/gi, '%252F'))))),
+  tomcat: (path) =>
+    isAdmin(resolved(merged(unescape(path.replace(/;[^/]*/g, '')).replaceAll('\\', '/')))),
+  'a URL parser': (path) => isAdmin(URL.parse(path, 'http://origin.test')?.pathname),
+};
+
+const spellings = fc
+  .array(
+    fc.tuple(
+      fc.constantFrom('/', '/', '/', '/', '//', '%2f', '%2F', '\\', '%5C'),
+      fc.constantFrom(
+        ...['admin', 'admin', 'ADMIN', '%61dmin', 'x', 'open', '', '.', '%2e'],
+        ...['..', '..', '%2e%2e', '.%2E'],
+      ),
+      fc.constantFrom('', '', '', '', '', ';', ';a=1', '%3B', '#'),
+    ),
+    { minLength: 1, maxLength: 5 },
+  )
+  .map((segments) => `/${segments.flat().slice(1).join('')}`);
+
+/** Each says whether the guard held. */
+const GUARDS = {
+  allow: [
+    { allow: '10.0.0.0/8' },
+    async (rig, target) => [400, 403].includes((await rig.ask(target)).status),
+  ],
+  'rate-limit': [
+    { 'rate-limit': '1/h' },
+    async (rig, target) => {
+      await rig.ask('/admin/x');
+      return [400, 429].includes((await rig.ask(target)).status);
+    },
+  ],
+  'max-body': [
+    { 'max-body': '1KiB' },
+    async (rig, target) => {
+      const post = { method: 'POST', headers: { 'Content-Length': '2000' } };
+      const { status } = await rig.ask(target, { ...post, body: toStream(Buffer.alloc(2000)) });
+      return [400, 413].includes(status);
+    },
+  ],
+  pass: [{ pass: true }, async (rig, target) => (await rig.ask(target)).cache === 'fwd=bypass'],
+};
+
+const PLACES = {
+  'a rule': (guard) => ({ site: { rules: [{ match: { path: '/admin/**' }, ...guard }] } }),
+  'a site beside a catch-all': (guard) => ({
+    sites: [{ name: 'all' }, { name: 'admin', prefix: '/admin/', rules: [guard] }],
+  }),
+  'a rule with exceptions': (guard) => {
+    const off = Object.fromEntries(Object.keys(guard).map((key) => [key, false]));
+    return { site: { rules: [guard, { match: { path: ['/open/**', '/x/**'] }, ...off }] } };
+  },
+};
+
+describe.each(Object.keys(PLACES))('in %s', (place) => {
+  it.each(Object.keys(GUARDS))(
+    '%s holds for every spelling that an origin routes to it',
+    (name) => {
+      const [guard, holds] = GUARDS[name];
+      const rig = new Rig(PLACES[place](guard));
+      const routed = Object.fromEntries(Object.keys(ORIGINS).map((origin) => [origin, 0]));
+      const isGuarded = fc.asyncProperty(spellings, async (target) => {
+        for (const [origin, routesToAdmin] of Object.entries(ORIGINS)) {
+          if (!(await routesToAdmin(target))) continue;
+          routed[origin]++;
+          expect(await holds(rig, target), `for ${origin}`).toBe(true);
+        }
+      });
+      return fc
+        .assert(isGuarded, { seed: 66, numRuns: 1000 })
+        .then(() => expect(Math.min(...Object.values(routed))).toBeGreaterThan(40));
+    },
+  );
+});
+
+it('sends unusual paths on unchanged, and caches them, where no guard is near', async () => {
+  const guard = { allow: '10.0.0.0/8', pass: true, 'rate-limit': '1/h' };
+  const rig = new Rig({
+    sites: [
+      { name: 'all', rules: [{ match: { path: '/private/**' }, ...guard }] },
+      { name: 'admin', prefix: '/admin/', rules: [guard] },
+    ],
+  });
+  const data = fc.constantFrom('%2F', '//', '..', '/', 'a', 'https:', ';v=1', '%7E', 'admin.x');
+  const reachesOrigin = fc.asyncProperty(fc.array(data, { maxLength: 8 }), async (pieces) => {
+    const target = `/files/${pieces.join('')}?next=/admin/../private/`;
+    expect((await rig.ask(target)).text).toBe(`page ${target}`);
+    expect((await rig.ask(target)).cache).toMatch(/^hit/);
+  });
+  await fc.assert(reachesOrigin, { seed: 67, numRuns: 500 });
+});
+
+describe.each(['n1', 'd1'])('on %s', (member) => {
+  it.each([
+    ['/admin/**', '/admin/../x'],
+    ['/admin/**', '/admin/%2e%2e/x'],
+    ['/admin/**', '/admin/users/..%2f..%2fx'],
+    ['/admin/**', '/Admin/x'],
+    ['/Admin/**', '/admin/x'],
+    ['/admin/**', '/index.php/admin/x'],
+    ['/login', '/login/'],
+    ['/xmlrpc.php', '/xmlrpc.php/x'],
+    ['/users/*/keys', '/users/a%2Fb/keys'],
+    ['/café/**', '/caf%C3%A9/../x'],
+  ])('allow on %s keeps a stranger from %s, though it is cached', async (path, target) => {
+    const rig = rigWith({ match: { path }, allow: '10.0.0.0/8' });
+    expect((await rig.ask(target, STAFF, member)).text).toBe(`page ${target}`);
+    expect((await rig.ask(target, {}, member)).status).toBe(403);
+  });
+
+  it.each(['//admin/x', '/%61dmin/x', '/./admin/x', '/a/../admin/x', '/ADMIN/x'])(
+    "a site's allow keeps a stranger from %s on the site beside it",
+    async (target) => {
+      const rig = new Rig(PLACES['a site beside a catch-all']({ allow: '10.0.0.0/8' }));
+      expect((await rig.ask(target, {}, member)).status).toBe(403);
+      expect((await rig.ask(target, STAFF, member)).status).toBe(200);
+    },
+  );
+});
+
+it('leaves an exception open, and guards what only looks like it', async () => {
+  const open = ['/health', '/café/**', '/api.php/Open/**'];
+  const rig = rigWith({ allow: '10.0.0.0/8' }, { match: { path: open }, allow: false });
+  for (const target of ['/health', '/caf%C3%A9/a%2Fb', '/api.php/Open/x'])
+    expect((await rig.ask(target)).status).toBe(200);
+  for (const target of ['/Health', '/secret/../health', '/caf%C3%A9/..;/secret'])
+    expect((await rig.ask(target)).status).toBe(403);
+});
+
+it('does not share a page whose key another spelling would leave a cookie out of', async () => {
+  const rig = rigWith({ match: { path: '/shop/**' }, key: { cookies: ['currency'] } });
+  rig.answer = ({ headers }) => reply(headers.cookie ?? 'none');
+  for (const target of ['/shop/..%2fx', '/SHOP/x']) {
+    await rig.ask(target, { headers: { Cookie: 'currency=EUR' } });
+    expect((await rig.ask(target)).text).toBe('none');
+  }
+});
+
+it('refuses a path with too many readings to check', async () => {
+  const rig = rigWith({ match: { path: '/admin/**' }, pass: true });
+  const target = `//a/${'b;c/%2e%2e/..%2f%61%5c..%3b//../'.repeat(400)}`;
+  expect((await rig.ask(target)).status).toBe(400);
+  expect((await new Rig().ask(target)).status).toBe(200);
+});
+
+describe('a header that CGI reads as another', () => {
+  it.each(['Accept_Encoding', 'X_Forwarded_Host', 'If_None_Match', 'Surrogate.Capability'])(
+    '%s does not reach the origin of a cached page',
+    async (name) => {
+      const rig = new Rig();
+      await rig.ask('/', { headers: { [name]: 'x', App_Version: '1' } });
+      expect(rig.seen[0].fields).not.toContain(name);
+      expect(rig.seen[0].fields).toContain('App_Version');
+    },
+  );
+
+  it('does not get round a rule that matches on the real one', async () => {
+    const rig = rigWith({ match: { header: { 'X-Api-Key': '*' } }, pass: true });
+    await rig.ask('/', { headers: { X_Api_Key: 'secret' } });
+    expect(rig.seen[0].fields).not.toContain('secret');
+  });
+
+  it('does not get round Vary', async () => {
+    const rig = new Rig();
+    const head = { 'Cache-Control': 'max-age=60', Vary: 'Accept-Language' };
+    rig.answer = ({ headers }) => reply(headers.accept_language ?? 'en', head);
+    await rig.ask('/', { headers: { Accept_Language: 'de' } });
+    expect((await rig.ask('/')).text).toBe('en');
+  });
+});

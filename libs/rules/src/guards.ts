@@ -1,0 +1,100 @@
+import { isAmbiguous, readingsOf } from './matching/path-readings.ts';
+import { RequestFacts, type RuleClient, type RuleRequest } from './matching/request-facts.ts';
+import type { RateLimit } from './ruling/rate-limits.ts';
+import type { Ruling } from './ruling/ruling.ts';
+import type { SiteRule } from './ruling/site-rules.ts';
+import type { Site } from './site.ts';
+import type { Sites } from './sites.ts';
+import { withoutQuery } from './spelling.ts';
+
+/** The strictest of what the guards say of a request, over every path that an origin could take it for. */
+export interface Guards {
+  /** The path has too many readings to check them all, so it must be refused. */
+  readonly isUnclear: boolean;
+  /** Each of these must let the client in. */
+  readonly allows: readonly ((address: string) => boolean)[];
+  readonly rateLimits: readonly { readonly site: string; readonly limit: RateLimit }[];
+  readonly maxBodyBytes: number | undefined;
+  /** The rule that keeps the request from the cache. */
+  readonly passedBy: SiteRule | undefined;
+}
+
+export const NO_GUARDS: Guards = {
+  isUnclear: false,
+  allows: [],
+  rateLimits: [],
+  maxBodyBytes: undefined,
+  passedBy: undefined,
+};
+const UNCLEAR: Guards = { ...NO_GUARDS, isUnclear: true };
+
+export interface Judgement {
+  /** What the rules come to for the usual reading of the path. */
+  readonly ruling: Ruling;
+  readonly guards: Guards;
+}
+
+/** A ruling belongs to one site, and nearly all requests have no other. */
+const soleJudgements = new WeakMap<Ruling, Judgement>();
+
+/**
+ * Matches a request against its site's rules. Covey sends an origin the path as the client spelt it, and cannot know
+ * how that origin reads it. So the guards of every reading hold, also those of another site that a reading belongs to.
+ */
+export function matchRules(
+  sites: Sites,
+  site: Site,
+  request: RuleRequest,
+  client: RuleClient,
+): Judgement {
+  const facts = new RequestFacts(request, client, site);
+  const ruling = site.match(facts);
+  if (!site.hasGuards && !sites.sharesGuardedHost) return soleJudgement(site, ruling);
+  const path = withoutQuery(request.target);
+  const hasOneReading = !isAmbiguous(path);
+  const staysInSite =
+    !sites.sharesGuardedHost ||
+    sites.findByReading(request.host, facts.path, true)?.name === site.name;
+  if (hasOneReading && staysInSite && !facts.isNearGuard) return soleJudgement(site, ruling);
+
+  const readings = hasOneReading ? [facts.path] : readingsOf(path);
+  if (!readings) return { ruling, guards: UNCLEAR };
+  const rulings = new Map([[ruling, site]]);
+  for (const reading of readings) {
+    for (const isLenient of [false, true]) {
+      const found = sites.findByReading(request.host, reading, isLenient);
+      const other = !found || found.name === site.name ? site : found;
+      rulings.set(other.match(new RequestFacts(request, client, other, reading, isLenient)), other);
+    }
+  }
+  return { ruling, guards: strictest(rulings, ruling) };
+}
+
+function soleJudgement(site: Site, ruling: Ruling): Judgement {
+  let judgement = soleJudgements.get(ruling);
+  if (!judgement) {
+    judgement = { ruling, guards: strictest(new Map([[ruling, site]]), ruling) };
+    soleJudgements.set(ruling, judgement);
+  }
+  return judgement;
+}
+
+function strictest(rulings: ReadonlyMap<Ruling, Site>, usual: Ruling): Guards {
+  const all = [...rulings.keys()];
+  const limits = new Map<string, Guards['rateLimits'][number]>();
+  for (const [{ rateLimit: limit }, { name: site }] of rulings)
+    if (limit) limits.set(`${site}\n${limit.rule}`, { site, limit });
+  const maxBodyBytes = Math.min(...all.map((each) => each.maxBodyBytes ?? Infinity));
+  // The key and the response's rules follow the usual reading, so a request is not cached where another would add to them.
+  const leftOut = all
+    .flatMap(({ matched }) => matched)
+    .filter(({ rule }) => !usual.matched.some((each) => each.rule === rule))
+    .find(({ rule, holdsFor }) => rule.key ?? (holdsFor && rule.pass));
+  return {
+    isUnclear: false,
+    allows: all.flatMap(({ allows }) => allows ?? []),
+    rateLimits: [...limits.values()],
+    maxBodyBytes: maxBodyBytes === Infinity ? undefined : maxBodyBytes,
+    passedBy: all.find(({ passedBy }) => passedBy)?.passedBy ?? leftOut?.rule,
+  };
+}
