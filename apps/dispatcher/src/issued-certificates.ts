@@ -23,7 +23,7 @@ export class IssuedCertificates {
 
   constructor(
     private readonly membership: Pick<Membership, 'ask'>,
-    private readonly listener: Pick<HttpListener, 'useCertificates'>,
+    private readonly listener: Pick<HttpListener, 'useCertificates' | 'ownNames'>,
     private readonly secret: string | undefined,
     private readonly log: Log,
   ) {}
@@ -52,7 +52,7 @@ export class IssuedCertificates {
     try {
       const answer = await this.membership.ask(
         CERTIFICATES_PATH,
-        { version: this.version },
+        { version: this.version, ownNames: this.listener.ownNames() },
         TIMEOUT_MS,
       );
       const { version, sealed, challenges } = certificatesAnswerSchema.parse(answer);

@@ -48,6 +48,9 @@ export async function startPebble(scope, httpPort, validitySeconds) {
   await until('pebble answers', () => ask(`https://127.0.0.1:${port}`, '/dir'));
   return {
     root,
+    port,
+    certFile,
+    keyFile,
     flags: [
       '--acme',
       'admin@example.com',

@@ -43,6 +43,8 @@ export interface HttpListener {
   take(socket: Socket): void;
   /** Puts these in force, beside those from files. */
   useCertificates(pairs: readonly PemPair[]): void;
+  /** The names that its certificate files cover. */
+  ownNames(): string[];
   /** The HTTP/1 requests whose responses have not been written in full. */
   openRequests(): number;
   /** Stops accepting, and gives the requests under way this long to finish. */
@@ -129,6 +131,7 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
       if (peer !== undefined) takeHttp1(socket, peer);
     },
     useCertificates: (pairs) => tls?.certificates.useIssued(pairs),
+    ownNames: () => tls?.certificates.ownNames ?? [],
     openRequests: () =>
       general.openRequests() + [...fast.connections].filter(({ busy }) => busy).length,
     async close(graceMs) {

@@ -10,6 +10,8 @@ const MINUTE_MS = 60_000;
 const WAITS_MS = [1, 5, 15, 45, 120, 360].map((minutes) => minutes * MINUTE_MS);
 /** The most names that Let's Encrypt puts in one certificate. */
 const MAX_HOSTS = 100;
+/** A renewed certificate is kept this long, so an authority that always advises renewal causes no stream of orders. */
+const SHORTEST_USE_MS = 360 * MINUTE_MS;
 
 const recordSchema = z.object({
   format: z.literal(FORMAT),
@@ -23,6 +25,8 @@ const recordSchema = z.object({
       key: z.string(),
       expiresAtMs: z.number(),
       renewAtMs: z.number(),
+      /** The authority's advice cannot bring the renewal before this. */
+      earliestRenewalMs: z.number().optional(),
     }),
   ),
   /** For the hosts whose last order has not succeeded. A try is noted before it is made, so crashes back off too. */
@@ -49,6 +53,12 @@ const recordSchema = z.object({
 export type AcmeRecord = z.infer<typeof recordSchema>;
 export type Certificate = AcmeRecord['certificates'][number];
 
+/** When the authority would like a certificate renewed. */
+export interface RenewalWindow {
+  readonly startMs: number;
+  readonly endMs: number;
+}
+
 export function parseAcmeRecord(text: string | undefined): AcmeRecord {
   if (text === undefined) return { format: FORMAT, certificates: [], tries: [] };
   try {
@@ -65,6 +75,10 @@ export const certificateFor = (
   { certificates }: AcmeRecord,
   host: string,
 ): Certificate | undefined => certificates.find(({ hosts }) => hosts.includes(host));
+
+/** The certificate that an order for these hosts renews. */
+export const predecessorOf = (record: AcmeRecord, hosts: readonly string[], authority: string) =>
+  hosts.map((host) => certificateFor(record, host)).find((each) => each?.authority === authority);
 
 export const tryFor = ({ tries }: AcmeRecord, host: string, authority: string) =>
   tries.find((each) => each.host === host && each.authority === authority);
@@ -126,9 +140,12 @@ export function withFailure(
 /** Older certificates stay for as long as they are valid and the newest for some host. */
 export function withCertificate(
   record: AcmeRecord,
-  certificate: Certificate,
+  issued: Certificate,
   nowMs: number,
 ): AcmeRecord {
+  const certificate = predecessorOf(record, issued.hosts, issued.authority)
+    ? { ...issued, earliestRenewalMs: Math.min(nowMs + SHORTEST_USE_MS, issued.renewAtMs) }
+    : issued;
   const all = {
     ...withoutTries(record, certificate.hosts),
     certificates: [certificate, ...record.certificates],
@@ -137,6 +154,25 @@ export function withCertificate(
     each === certificate ||
     (each.expiresAtMs > nowMs && each.hosts.some((host) => certificateFor(all, host) === each));
   return { ...all, certificates: all.certificates.filter(isInUse) };
+}
+
+/** Moves a certificate's renewal to a random time in the window (RFC 9773 4.2), unless it is there already. */
+export function withRenewalWindow(
+  record: AcmeRecord,
+  cert: string,
+  { startMs, endMs }: RenewalWindow,
+  random: number,
+): AcmeRecord {
+  const certificate = record.certificates.find((each) => each.cert === cert);
+  if (!certificate) return record;
+  if (startMs <= certificate.renewAtMs && certificate.renewAtMs <= endMs) return record;
+  const chosenMs = Math.round(startMs + random * (endMs - startMs));
+  if (chosenMs >= certificate.expiresAtMs) return record;
+  const renewAtMs = Math.max(chosenMs, certificate.earliestRenewalMs ?? 0);
+  const certificates = record.certificates.map((each) =>
+    each === certificate ? { ...each, renewAtMs } : each,
+  );
+  return { ...record, certificates };
 }
 
 const withoutTries = (record: AcmeRecord, hosts: readonly string[]): AcmeRecord => ({

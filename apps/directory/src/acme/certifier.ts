@@ -11,18 +11,22 @@ import {
   dueHosts,
   nextOrderAtMs,
   parseAcmeRecord,
+  predecessorOf,
   tryFor,
   withCertificate,
   withFailure,
+  withRenewalWindow,
   withTries,
   type AcmeRecord,
 } from './acme-record.ts';
+import { Dispatchers } from './dispatchers.ts';
 import type { Outcome } from './order.ts';
+import { askWhenToRenew } from './renewal-info.ts';
+import { Transport } from './transport.ts';
 
 const CHECK_EVERY_MS = 1000;
 const [LEASE_MS, RENEW_LEASE_EVERY_MS] = [20_000, 5000];
-/** An order is made only if a dispatcher that could answer its challenges has called this recently. */
-const DISPATCHER_HEARD_MS = 10_000;
+const ASK_AFTER_FAILURE_MS = 3_600_000;
 const MAX_ERROR_LENGTH = 500;
 
 /** Orders and renews the sites' certificates. Replicas agree through the store on who makes an order. */
@@ -30,7 +34,9 @@ export class Certifier {
   private record = parseAcmeRecord(undefined);
   private text: string | undefined;
   private storeFailure: string | undefined;
-  private dispatcherHeardAtMs = -Infinity;
+  private readonly dispatchers = new Dispatchers();
+  /** For each certificate in use, when to ask the authority again about its renewal. */
+  private nextAdviceAtMs = new Map<string, number>();
   private readonly orders = { issued: 0, failed: 0 };
   private readonly stopping = new AbortController();
   private readonly ca: string | undefined;
@@ -51,9 +57,12 @@ export class Certifier {
     void this.run();
   }
 
-  /** For a dispatcher that has this version of the certificates. */
-  async answer(known: string | undefined): Promise<CertificatesAnswer> {
-    this.dispatcherHeardAtMs = performance.now();
+  /** For a dispatcher that has this version of the certificates, and files of its own for these names. */
+  async answer(
+    known: string | undefined,
+    ownNames: readonly string[] = [],
+  ): Promise<CertificatesAnswer> {
+    this.dispatchers.hear(ownNames);
     const { certificates, order } = await this.load();
     const pairs = certificates.map(({ cert, key }) => ({ cert, key }));
     const version = createHash('sha256')
@@ -74,8 +83,10 @@ export class Certifier {
           error:
             'not ordered: a wildcard, an address or a name with "_" is served by --tls-cert alone',
         };
+      if (this.dispatchers.allCover(host))
+        return { host, error: 'not ordered: --tls-cert covers it' };
       const atMs = nextOrderAtMs(record, host, authority);
-      const isWaiting = atMs <= Date.now() && !this.hasDispatcher && !record.order;
+      const isWaiting = atMs <= Date.now() && !this.dispatchers.isAnyThere && !record.order;
       const obstacle = isWaiting
         ? 'no dispatcher with --acme has called this directory'
         : undefined;
@@ -102,17 +113,16 @@ export class Certifier {
   }
 
   private get hosts(): string[] {
-    return hostsOf(this.ledger.state.settings).filter(canBeCertified);
-  }
-
-  private get hasDispatcher(): boolean {
-    return performance.now() - this.dispatcherHeardAtMs < DISPATCHER_HEARD_MS;
+    return hostsOf(this.ledger.state.settings).filter(
+      (host) => canBeCertified(host) && !this.dispatchers.allCover(host),
+    );
   }
 
   private async run(): Promise<void> {
     while (!this.stopping.signal.aborted) {
       try {
         await this.orderIfDue();
+        await this.takeRenewalAdvice();
         this.storeFailure = undefined;
       } catch (error) {
         const cause = causeOf(error);
@@ -127,7 +137,7 @@ export class Certifier {
   private async orderIfDue(): Promise<void> {
     const { acme: email, acmeDirectory: authority } = this.settings;
     const due = (record: AcmeRecord) => dueHosts(record, this.hosts, authority, Date.now());
-    if (due(await this.load()).length === 0 || !this.hasDispatcher) return;
+    if (due(await this.load()).length === 0 || !this.dispatchers.isAnyThere) return;
     // It is large, and most starts order nothing.
     const { makeKey, placeOrder } = await import('./order.ts');
     const [id, newKey] = [randomUUID(), await makeKey()];
@@ -151,14 +161,54 @@ export class Certifier {
       const { signal } = this.stopping;
       const publish = async (challenges: [string, string][]) =>
         void (await amendOrder({ challenges }));
+      const replaces = predecessorOf(this.record, hosts, authority);
       await this.finish(
         id,
         hosts,
-        await placeOrder({ authority, ca: this.ca, email, accountKey, hosts, signal, publish }),
+        await placeOrder({
+          authority,
+          ca: this.ca,
+          email,
+          accountKey,
+          hosts,
+          replaces,
+          signal,
+          publish,
+        }),
       );
     } finally {
       clearInterval(lease);
     }
+  }
+
+  /** Asks about one certificate at a time, so that a slow authority does not hold up the orders. */
+  private async takeRenewalAdvice(): Promise<void> {
+    const inUse = [
+      ...new Set(this.hosts.flatMap((host) => certificateFor(this.record, host) ?? [])),
+    ].filter(
+      ({ authority, expiresAtMs }) =>
+        authority === this.settings.acmeDirectory && expiresAtMs > Date.now(),
+    );
+    const next = new Map(inUse.map(({ cert }) => [cert, this.nextAdviceAtMs.get(cert) ?? 0]));
+    this.nextAdviceAtMs = next;
+    const certificate = inUse.find(({ cert }) => next.get(cert)! <= performance.now());
+    if (!certificate) return;
+
+    const transport = new Transport(this.ca, this.stopping.signal);
+    const { window, askAgainInMs } = await askWhenToRenew(transport, certificate).catch(
+      (error: unknown) => {
+        this.log.info(
+          { cause: printable(causeOf(error)) },
+          'the authority does not say when to renew; the planned time stands',
+        );
+        return { window: undefined, askAgainInMs: ASK_AFTER_FAILURE_MS };
+      },
+    );
+    next.set(certificate.cert, performance.now() + askAgainInMs);
+    if (window)
+      await this.change((record) =>
+        withRenewalWindow(record, certificate.cert, window, Math.random()),
+      );
   }
 
   /** An authority issues few certificates for the same names, so one is never given up for a failing store. */

@@ -82,7 +82,8 @@ export function memberRoutes(
   });
   signed(CERTIFICATES_PATH, (message) => {
     if (!certifier) throw new ApiError(409, 'it runs without --acme');
-    return certifier.answer(certificatesRequestSchema.parse(message).version);
+    const { version, ownNames } = certificatesRequestSchema.parse(message);
+    return certifier.answer(version, ownNames);
   });
   return router;
 }

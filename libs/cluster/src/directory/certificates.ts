@@ -5,7 +5,11 @@ import { sign } from './signature.ts';
 export const CERTIFICATES_PATH = '/member/certificates';
 const [NONCE_BYTES, TAG_BYTES] = [12, 16];
 
-export const certificatesRequestSchema = z.object({ version: z.string().optional() });
+export const certificatesRequestSchema = z.object({
+  version: z.string().optional(),
+  /** The names, wildcards too, in the dispatcher's own certificate files. */
+  ownNames: z.array(z.string()).optional(),
+});
 export const certificatesAnswerSchema = z.object({
   version: z.string(),
   /** Left out if the dispatcher has this version. */

@@ -45,6 +45,16 @@ export class Certificates {
     return this.first?.pem ?? {};
   }
 
+  /** The DNS names in the files' certificates. As for `checkHost`, the common name counts only where there are none. */
+  get ownNames(): string[] {
+    const namesIn = (text: string | undefined, pattern: RegExp) =>
+      [...(text ?? '').matchAll(pattern)].map(([, name]) => name!);
+    return this.loaded.flatMap(({ leaf }) => {
+      const names = namesIn(leaf.subjectAltName, /(?:^|, )DNS:([\w.*-]+)/g);
+      return names.length > 0 ? names : namesIn(leaf.subject, /^CN=([\w.*-]+)$/gm);
+    });
+  }
+
   get mixesKeyTypes(): boolean {
     const differs = ({ keyType }: Loaded): boolean => keyType !== this.first!.keyType;
     return this.loaded.some(differs) || this.issued.some(differs);
