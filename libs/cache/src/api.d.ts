@@ -86,14 +86,17 @@ export interface Cache {
 /** Joins a cluster. The members that call this pool their memory with each other. */
 export function joinCache(options?: JoinOptions): Promise<Cache>;
 
-/** A storage adapter for Keyv 5. */
+/** A storage adapter for Keyv 5 and 6. */
 export interface KeyvStore {
   opts: Record<string, unknown>;
   namespace?: string;
   get<Value>(key: string): Promise<Value | undefined>;
   getMany<Value>(keys: string[]): Promise<(Value | undefined)[]>;
   has(key: string): Promise<boolean>;
+  hasMany(keys: string[]): Promise<boolean[]>;
   set(key: string, value: unknown, ttlMs?: number): Promise<void>;
+  /** `ttl` is in milliseconds. */
+  setMany(entries: { key: string; value: unknown; ttl?: number }[]): Promise<boolean[]>;
   delete(key: string): Promise<boolean>;
   deleteMany(keys: string[]): Promise<boolean>;
   /** Purges its namespace, and rejects unless every member has applied that. */
@@ -101,5 +104,5 @@ export interface KeyvStore {
   on(event: string, listener: (...values: never[]) => void): KeyvStore;
 }
 
-/** For `new Keyv({ store })`. Each Keyv needs a store of its own, and they may share one cache. */
+/** For `new Keyv({ store })`. Each namespace needs a store of its own, or Keyv's constructor throws. Stores may share one cache. */
 export function keyvStore(cache: Cache): KeyvStore;
