@@ -21,6 +21,12 @@ const contextOf = ({ traceId, spanId }: SpanName): api.SpanContext => ({
   traceFlags: api.TraceFlags.SAMPLED,
 });
 
+/** Zipkin's format counts whole microseconds. Its exporter does not round a span's start, and Jaeger refuses a fraction. */
+function wholeMicroseconds(epochMs: number): api.HrTime {
+  const microseconds = Math.round(epochMs * 1000);
+  return [Math.floor(microseconds / 1e6), (microseconds % 1e6) * 1000];
+}
+
 export interface Provider {
   getTracer(name: string): api.Tracer;
   shutdown(): Promise<void>;
@@ -83,7 +89,11 @@ export class SdkTracer implements Tracer {
       : api.ROOT_CONTEXT;
     // Left to itself the SDK starts spans on whole milliseconds, which puts children before parents.
     const startMs = performance.timeOrigin + performance.now();
-    const span = this.tracer.startSpan(name, { kind: KINDS[kind], startTime: startMs }, context);
+    const span = this.tracer.startSpan(
+      name,
+      { kind: KINDS[kind], startTime: wholeMicroseconds(startMs) },
+      context,
+    );
     if (!span.isRecording()) return undefined;
     const { traceId, spanId } = span.spanContext();
     const { service, member } = this;
@@ -145,7 +155,7 @@ class OpenSpan implements Span {
       record.attributes['error.type'] = failure;
       span.setStatus({ code: api.SpanStatusCode.ERROR });
     }
-    span.setAttributes(record.attributes).end(endMs);
+    span.setAttributes(record.attributes).end(wholeMicroseconds(endMs));
     this.recent.add(record);
   }
 }
