@@ -14,6 +14,9 @@ const outdir = join(root, '.covey/develop', name);
 const stopTimeoutMs = 3_000;
 let app;
 
+// Nx starts the apps together in one environment, where COVEY_PORT can only mean the site's port.
+if (name !== 'dispatcher') delete process.env.COVEY_PORT;
+
 async function stopApp() {
   const child = app;
   app = undefined;
@@ -43,6 +46,8 @@ async function restartApp({ errors }) {
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
   process.on(signal, () => stopApp().then(() => process.exit(0)));
 }
+// Without a listener, Node would open its debugger.
+process.on('SIGUSR1', () => app?.kill('SIGUSR1'));
 endWithParent();
 
 // An app with pages serves them from beside its main.js.

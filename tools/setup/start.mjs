@@ -3,6 +3,9 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { build, endWithParent, install, root } from './steps.mjs';
 
+// Without a listener, Node would open its debugger.
+process.on('SIGUSR1', () => undefined);
+
 await install();
 await build();
 

@@ -17,10 +17,12 @@ const startTimeoutMs = 60_000;
 const servesHttps = ({ dispatcher }: ServeSettings): boolean =>
   dispatcher.tlsCert.length > 0 || dispatcher.acme !== undefined;
 
+const inMebibytes = (bytes: number): string => `${Math.round(bytes / 2 ** 20)} MiB`;
+
 function banner(settings: ServeSettings, { siteUrl, adminUrl }: ClusterUrls): string {
   const { cluster, adminToken } = settings.directory;
   const { host, tlsPort, advertiseHost, workers } = settings.dispatcher;
-  const { cores } = settings;
+  const { cores, memoryBytes: limitBytes } = settings.limits;
   const sizes = settings.handlers.map(({ memoryBytes }) => formatSize(memoryBytes));
   const nodes = `${sizes.length} ${sizes.length === 1 ? 'node' : 'nodes'}`;
   const memory = new Set(sizes).size === 1 ? sizes[0] : sizes.join(', ');
@@ -31,6 +33,11 @@ function banner(settings: ServeSettings, { siteUrl, adminUrl }: ClusterUrls): st
     `Covey is serving ${cluster.sites.map(({ source }) => describeSource(source)).join(', ')}`,
     `from ${nodes} of ${memory}${disk} (${cluster.scheme}, ${cluster.policy}, ${cluster.dispatch}),`,
     `behind ${workers} dispatcher ${workers === 1 ? 'worker' : 'workers'}, on ${cores} ${cores === 1 ? 'core' : 'cores'}. To change that: --nodes, --workers.`,
+    ...(settings.neededBytes > limitBytes
+      ? [
+          `That may take ${inMebibytes(settings.neededBytes)}, but only ${inMebibytes(limitBytes)} can be had here. Lower --memory, --nodes or --workers, or raise the limit.`,
+        ]
+      : []),
     '',
     `  Site     ${siteUrl}${reach}`,
     ...(servesHttps(settings)

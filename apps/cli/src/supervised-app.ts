@@ -1,6 +1,6 @@
 import { fork, type ChildProcess } from 'node:child_process';
 import { constants } from 'node:os';
-import { supervisedVariable, UserError } from '@covey/config';
+import { passLogSignalTo, supervisedVariable, UserError } from '@covey/config';
 import type { AppName, FromApp, SettingsByApp, ToApp } from '@covey/config';
 import { artifactOf } from './artifacts.ts';
 
@@ -103,6 +103,7 @@ export class SupervisedApp<A extends AppName> {
     });
     // Only the first start is awaited.
     ready.catch(() => {});
+    passLogSignalTo(child, ready);
     return { child, ready, ended };
   }
 }

@@ -2,6 +2,7 @@ import cluster, { type Worker } from 'node:cluster';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import {
+  passLogSignalTo,
   supervisedVariable,
   UserError,
   type DispatcherSettings,
@@ -44,7 +45,7 @@ export async function startWorkers(settings: DispatcherSettings): Promise<Runnin
         RESTART_AFTER_MS,
       ).unref();
     });
-    return new Promise((resolve, reject) => {
+    const ready = new Promise<string>((resolve, reject) => {
       worker.on('message', (message: FromApp | typeof WAITING) => {
         if (message === WAITING)
           tell(worker, stopping ? { stop: true } : { settings: { ...settings, ...own } });
@@ -53,6 +54,8 @@ export async function startWorkers(settings: DispatcherSettings): Promise<Runnin
       });
       worker.once('exit', () => reject(new Error(`the worker ${id} ended as it started`)));
     });
+    passLogSignalTo(worker.process, ready);
+    return ready;
   }
 
   const [url] = await Promise.all(

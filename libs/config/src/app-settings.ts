@@ -13,9 +13,11 @@ import { listenerGroup } from './declared/listener.ts';
 import { directoryGroup, everyAppGroup, handlerGroup } from './declared/process.ts';
 import { dispatcherGroup, memberGroup, startGroup } from './declared/process.ts';
 import type { Inputs } from './inputs.ts';
-import { readGroup } from './layers.ts';
+import { isWritten, readGroup } from './layers.ts';
+import { readMachineLimits } from './machine-limits.ts';
 import type { AppName, ValuesOf } from './setting.ts';
 import type { ClusterSettings } from './settings.ts';
+import { cacheBytesWithin } from './sizing.ts';
 import { UserError } from './user-error.ts';
 
 interface AppSettings extends ValuesOf<typeof everyAppGroup>, ValuesOf<typeof clusterTlsGroup> {
@@ -124,10 +126,13 @@ function readHandler(inputs: Inputs): HandlerSettings {
   const start = readGroup(startGroup, inputs.layers);
   const member = readMember(inputs, start.nodePort, 'n');
   const own = readGroup(handlerGroup, inputs.layers);
-  const [memoryBytes, ...others] = start.memory;
-  if (memoryBytes === undefined || others.length > 0) {
+  const [size, ...others] = start.memory;
+  if (size === undefined || others.length > 0) {
     throw new UserError('a handler is one node; give --memory one size');
   }
+  const memoryBytes = isWritten(startGroup.settings.memory, inputs.layers)
+    ? size
+    : Math.min(size, cacheBytesWithin(readMachineLimits().memoryBytes));
   if (own.root !== undefined) checkFolder(own.root);
   return { ...member, ...own, ...readDisk(inputs), memoryBytes };
 }

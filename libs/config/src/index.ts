@@ -11,6 +11,7 @@ export * from './choices.ts';
 export { defaultClusterSettings } from './cluster-settings.ts';
 export { commandSummaries, withUserErrors } from './command-line.ts';
 export { exitWith, explain } from './failure.ts';
+export { passLogSignalTo, takeLogSignal } from './log-signal.ts';
 export { formatSize, parseDuration, parseMemory, parseSize } from './quantities.ts';
 export type { Condition, Rule } from './rules/keys.ts';
 export { presetNames, presetRules, presetText } from './rules/presets.ts';

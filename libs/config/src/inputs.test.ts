@@ -147,7 +147,7 @@ test.each([
   [8, '--workers 1 --nodes 3 --front-memory 32MiB', { workers: 1, nodes: 3, frontMiB: 32 }],
 ])('serve fits itself to %i cores and "%s"', (cores, line, expected) => {
   const invocation = { args: ['.', ...words(line)], env: {}, cwd };
-  const { dispatcher, handlers } = readServeSettings(invocation, cores);
+  const { dispatcher, handlers } = readServeSettings(invocation, { cores, memoryBytes: Infinity });
   const frontMiB = dispatcher.frontMemoryBytes / 2 ** 20;
   expect({ workers: dispatcher.workers, nodes: handlers.length, frontMiB }).toEqual(expected);
 });

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseCommandLine } from './command-line.ts';
 import { groups, settingsFor } from './declared/groups.ts';
+import { memberGroup } from './declared/process.ts';
 import type { Layer, Written } from './layers.ts';
 import { variableOf, type CommandName, type Setting } from './setting.ts';
 import { defaultFileIn, otherFileName, readSettingsFile } from './settings-file.ts';
@@ -19,7 +20,7 @@ export interface Invocation {
 export interface Inputs {
   /** Flags, then variables. These outrank a site's own keys. */
   readonly overrides: readonly Layer[];
-  /** Flags, then variables, then the file. */
+  /** Flags, then variables, then the file, then what the variables imply. */
   readonly layers: readonly Layer[];
   readonly sites: readonly WrittenSite[];
 }
@@ -28,6 +29,18 @@ export const siteOf = (source: string, baseDir: string): WrittenSite => ({
   source: { items: [source], where: 'SOURCE', baseDir },
   layer: new Map(),
 });
+
+/** For a Service named `covey-admin`, Kubernetes sets COVEY_ADMIN_PORT to `tcp://ADDRESS:PORT` in every pod. */
+const isServiceLink = (name: string, value: string): boolean =>
+  name.endsWith('_PORT') && value.startsWith('tcp://');
+
+/** Unless they are told of a directory, members look for it where the same environment would put one. */
+function impliedDirectory(env: Invocation['env'], cwd: string): Layer {
+  const where = 'COVEY_ADMIN_PORT';
+  if (!/^[1-9]\d*$/.test(env[where] ?? '')) return new Map();
+  const items = [`http://127.0.0.1:${env[where]}`];
+  return new Map([[memberGroup.settings.directories, { items, where, baseDir: cwd }]]);
+}
 
 export function gatherInputs(
   command: CommandName,
@@ -38,8 +51,9 @@ export function gatherInputs(
 
   const variables = new Map<Setting, Written>();
   for (const setting of taken) {
-    const names = [setting.alias?.[command] ?? setting.name, setting.name].map(variableOf);
-    const where = names.find((name) => env[name]);
+    // COVEY_PORT may be meant for the dispatcher, so an app's own variable goes before that alias.
+    const names = [setting.name, setting.alias?.[command] ?? setting.name].map(variableOf);
+    const where = names.find((name) => env[name] && !isServiceLink(name, env[name]));
     const value = where && env[where];
     if (!value) continue;
     const { separator } = setting.type;
@@ -55,7 +69,7 @@ export function gatherInputs(
     name === undefined ? { layer: new Map(), sites: [] } : readSettingsFile(name, cwd);
   const fromFile = new Map([...file.layer].filter(([setting]) => taken.includes(setting)));
   const source = line.source ?? (env.COVEY_SOURCE || undefined);
-  const layers = [line.flags, variables, fromFile];
+  const layers = [line.flags, variables, fromFile, impliedDirectory(env, cwd)];
   const sites = source === undefined ? file.sites : [siteOf(source, cwd)];
 
   const readsSites = command === 'serve' || command === 'directory';

@@ -31,6 +31,9 @@ function readSetting<S extends Setting>(setting: S, layers: readonly Layer[]): V
   return value as ValueOf<S>;
 }
 
+export const isWritten = (setting: Setting, layers: readonly Layer[]): boolean =>
+  layers.some((layer) => layer.has(setting));
+
 /** Takes each setting from the first layer that has it, or else its default. */
 export function readGroup<G extends Group>(group: G, layers: readonly Layer[]): ValuesOf<G> {
   const entries = Object.entries(group.settings);

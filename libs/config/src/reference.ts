@@ -10,6 +10,9 @@ const introduction = `# Settings
 A setting comes from its flag, else its variable, else the file, else its default. \`block-size\` is
 the flag \`--block-size\`, the variable \`COVEY_BLOCK_SIZE\` and the key \`block-size\` in the file.
 
+\`COVEY_PORT\` is the port of whichever app reads it, unless that app's own variable is set: \`COVEY_ADMIN_PORT\` for the
+directory, \`COVEY_NODE_PORT\` for a node, \`COVEY_CONSOLE_PORT\` for the console. So one environment can serve them all.
+
 | Kind | How to write it |
 | --- | --- |
 | SIZE | \`256MiB\`, \`1.5GB\`, \`512m\` or \`0\`. \`MB\` is decimal; \`MiB\` and \`m\` are binary. |

@@ -3,6 +3,7 @@ import { startGroup } from './declared/process.ts';
 import { exitWith, explain } from './failure.ts';
 import { gatherInputs } from './inputs.ts';
 import { readGroup } from './layers.ts';
+import { takeLogSignal } from './log-signal.ts';
 import type { AppName } from './setting.ts';
 import { supervisedVariable, type FromApp, type ToApp } from './supervision.ts';
 import { printWarnings } from './warnings.ts';
@@ -61,6 +62,7 @@ export async function runApp<A extends AppName>(
     process.send?.({ failed } satisfies FromApp, () => process.exit(1));
   }
 
+  takeLogSignal();
   process.on('SIGINT', () => stop('stop'));
   // Windows has no SIGTERM, and sends SIGBREAK for Ctrl-Break.
   for (const signal of ['SIGTERM', 'SIGBREAK']) process.on(signal, () => stop('drain'));

@@ -1,4 +1,3 @@
-import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { isWildcard } from './addresses.ts';
 import { appReaders, makeSecret, readDirectory, readDisk, readDispatcher } from './app-settings.ts';
@@ -12,8 +11,10 @@ import { checkAcme } from './check-acme.ts';
 import { checkFolder } from './check-folder.ts';
 import { listenerGroup } from './declared/listener.ts';
 import { dispatcherGroup, handlerGroup, startGroup } from './declared/process.ts';
-import { type Inputs, gatherInputs, siteOf, type Invocation } from './inputs.ts';
-import { readGroup } from './layers.ts';
+import { gatherInputs, siteOf, type Invocation } from './inputs.ts';
+import { isWritten, readGroup } from './layers.ts';
+import { readMachineLimits, type MachineLimits } from './machine-limits.ts';
+import { sizeCluster } from './sizing.ts';
 import { UserError } from './user-error.ts';
 
 /** A cluster on one machine. The members' `directories` are known only once the directory listens. */
@@ -24,8 +25,10 @@ export interface ServeSettings {
   readonly admin: AdminSettings;
   /** The folder that has the nodes' disks in it. */
   readonly disk: string | undefined;
-  /** What the numbers of workers and nodes go by, unless they are set. */
-  readonly cores: number;
+  /** What the numbers of workers and nodes, and their memory, go by unless they are set. */
+  readonly limits: MachineLimits;
+  /** The memory that all the processes together may come to. */
+  readonly neededBytes: number;
   readonly adminTokenWasGiven: boolean;
   readonly sampleTraffic: boolean;
   /** No site was named, so the default one is served. */
@@ -35,44 +38,13 @@ export interface ServeSettings {
 
 const loopback = '127.0.0.1';
 
-const MAX_DEFAULT_PROCESSES = 16;
-
-/** Dispatchers end TLS and answer most hits, so they get half the cores. The rest is for nodes and the origin. */
-const defaultWorkers = (cores: number) =>
-  Math.max(1, Math.min(MAX_DEFAULT_PROCESSES, Math.floor(cores / 2)));
-const defaultNodes = (cores: number) =>
-  Math.max(2, Math.min(4, cores), Math.min(MAX_DEFAULT_PROCESSES, Math.floor(cores / 4)));
-
-const MIB = 2 ** 20;
-
-/** A hit in the front cache costs a fifth of one that crosses to a node, so it gets more where memory is not scarce. */
-function frontMemoryOf(
-  { layers }: Inputs,
-  givenBytes: number,
-  nodeBytes: readonly number[],
-): number {
-  const isGiven = layers.some((layer) => layer.has(dispatcherGroup.settings.frontMemoryBytes));
-  return isGiven || Math.min(...nodeBytes) < 256 * MIB ? givenBytes : 64 * MIB;
-}
-
-function memoryOfEachNode(
-  sizes: readonly number[],
-  nodes: number | undefined,
-  cores: number,
-): readonly number[] {
-  if (sizes.length === 1) {
-    const length = nodes ?? defaultNodes(cores);
-    return Array.from({ length }, () => sizes[0]!);
-  }
-  if (sizes.length > 1 && sizes.length === (nodes ?? sizes.length)) return sizes;
-  throw new UserError(
-    `--memory lists ${sizes.length} sizes for ${nodes ?? 'the'} nodes; give one size, or one for each node`,
-  );
-}
+/** The lowest number of nodes that has every node that a partition names. */
+const nodesNamedBy = ({ cluster }: DirectorySettings): number =>
+  Math.max(1, ...cluster.partitions.map(({ node }) => Number(/^n(\d+)$/.exec(node)?.[1] ?? 1)));
 
 export function readServeSettings(
   invocation: Invocation,
-  cores = availableParallelism(),
+  limits = readMachineLimits(),
 ): ServeSettings {
   let inputs = gatherInputs('serve', invocation);
   const start = readGroup(startGroup, inputs.layers);
@@ -90,7 +62,16 @@ export function readServeSettings(
   const member = { ...readDispatcher(inputs), ...inside };
   const { disk, diskBytes } = readDisk(inputs);
   checkAcme(directory, (directory.dataDir ?? directory.redis ?? disk) !== undefined);
-  const handlers = memoryOfEachNode(start.memory, start.nodes, cores).map((memoryBytes, index) => ({
+  const { nodeBytes, workers, frontMemoryBytes, neededBytes } = sizeCluster(limits, {
+    nodes: start.nodes,
+    fewestNodes: nodesNamedBy(directory),
+    workers: member.workers,
+    memory: start.memory,
+    isMemorySet: isWritten(startGroup.settings.memory, inputs.layers),
+    frontMemoryBytes: member.frontMemoryBytes,
+    isFrontMemorySet: isWritten(dispatcherGroup.settings.frontMemoryBytes, inputs.layers),
+  });
+  const handlers = nodeBytes.map((memoryBytes, index) => ({
     ...member,
     ...readGroup(handlerGroup, inputs.layers),
     ...readGroup(listenerGroup, []),
@@ -131,11 +112,12 @@ export function readServeSettings(
       ...member,
       id: 'd1',
       advertiseHost,
-      workers: member.workers ?? defaultWorkers(cores),
+      workers,
       directPass: member.directPass ?? true,
-      frontMemoryBytes: frontMemoryOf(inputs, member.frontMemoryBytes, start.memory),
+      frontMemoryBytes,
     },
-    cores,
+    limits,
+    neededBytes,
     adminTokenWasGiven: start.adminToken !== undefined,
   };
 }

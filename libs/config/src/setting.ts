@@ -18,7 +18,7 @@ export interface Setting<T = unknown> {
   readonly commands?: readonly CommandName[];
   /** The key in the file, where it is not the name. */
   readonly fileKey?: string;
-  /** A second name for the flag and the variable, in one command. */
+  /** A second name for the flag and the variable, in one command. The first name's variable outranks it. */
   readonly alias?: Partial<Record<CommandName, string>>;
   /** A secret has no flag, since any user of the machine can read a command line. */
   readonly secret?: true;

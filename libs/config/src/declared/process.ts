@@ -64,14 +64,15 @@ export const startGroup = {
       name: 'nodes',
       type: integer(1, 64),
       meaning:
-        'How many nodes to run. By default one for each core, from 2 to 4, and one for every four cores beyond 16.',
+        'How many nodes to run. By default from 2 to 16, by the cores that the process may use, and fewer where memory is short.',
     },
     memory: {
       name: 'memory',
       type: memorySizes,
       default: '256MiB',
       commands: ['serve', 'handler'],
-      meaning: 'The cache memory of each node, which may be 0. A list gives each node its own.',
+      meaning:
+        'The cache memory of each node, which may be 0. A list gives each node its own. The default shrinks to fit a memory limit.',
     },
     id: {
       name: 'id',
@@ -146,7 +147,7 @@ export const memberGroup = {
       type: wordsOf(httpUrl),
       default: 'http://127.0.0.1:8081',
       commands: ['dispatcher', 'handler', 'admin'],
-      meaning: "The URLs of the directory's replicas.",
+      meaning: "The URLs of the directory's replicas. COVEY_ADMIN_PORT changes the default's port.",
     },
     peerPort: {
       name: 'peer-port',
@@ -180,7 +181,7 @@ export const dispatcherGroup = {
       name: 'workers',
       type: integer(1, 256),
       meaning:
-        'How many dispatcher processes share the port, to use several cores. Their peer and metrics ports count up. By default 1, and under `serve` one for every two cores.',
+        'How many dispatcher processes share the port, to use several cores. Their peer and metrics ports count up. By default 1, and under `serve` one for every two cores, as far as memory allows.',
     },
     frontMemoryBytes: {
       name: 'front-memory',
