@@ -18,6 +18,7 @@ import { searched } from './tag-search.ts';
 /** The head is held back this long, so that a quick page gets a length, and a quick failure a 502. */
 const BEFORE_THE_HEAD = { sizeBytes: 256 * 1024, waitMs: 100 };
 const NO_TRANSFORM = /^cache-control: .*\bno-transform\b/im;
+const SCRIPT = /^content-type: [^;\r]*(?:json|javascript)/im;
 
 /** Only a process that meets a template loads the tokenizer. */
 let scanning: typeof Scanning | undefined;
@@ -71,6 +72,7 @@ async function assemblyOf(
   const { status, fieldLines } = context.copy?.content.meta ?? context.response!;
   const scanner = new Scanner({
     continues: context.ruling.termsFor(status, fieldLines).esiContinues,
+    isScript: SCRIPT.test(fieldLines),
   });
   return new Assembly(template, scanner, inclusion.page, (each) => fragments.fetch(each));
 }

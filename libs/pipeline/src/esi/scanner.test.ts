@@ -33,7 +33,7 @@ const AROUND = [
   '<script>',
   '<title>',
   '<a href="',
-  '<!--',
+  '<!-- a -->',
   '{"a":',
   '<![CDATA[',
   '<',
@@ -82,6 +82,13 @@ test('broken markup gives the same, however it is cut', () => {
     '&',
     '&amp;',
     '<',
+    '<!--',
+    'esi',
+    '-',
+    '!',
+    '-->',
+    '<script',
+    '</script',
   ];
   const outcome = (template, cuts?) => {
     try {

@@ -1,3 +1,4 @@
+import { COMMENT_MARKS, Comments } from './comments.ts';
 import { readTag } from './tag.ts';
 
 export interface Include {
@@ -13,27 +14,33 @@ export type Part = Uint8Array | Include;
 export interface ScanOptions {
   /** Whether an include without `onerror` is optional. */
   readonly continues?: boolean;
+  /** JSON and JavaScript have no `<!-- -->` comments, though their strings may hold such text. */
+  readonly isScript?: boolean;
 }
 
 export const MAX_TAG_BYTES = 16 * 1024;
 
 const TAG_START =
   /<esi:(include|comment|remove)(?=[ \t\r\n/>])|<\/esi:(?:include|comment|remove)>/g;
+const MARK = new RegExp(`${TAG_START.source}|${COMMENT_MARKS.source}`, 'g');
 const REMOVE_END = '</esi:remove>';
-/** The most that `TAG_START` has to see. */
+/** The most that `MARK` has to see. */
 const LONGEST_START = '</esi:include>'.length;
-const START_OF_START = /<(?:\/?(?:e(?:s(?:i(?::[a-z]*)?)?)?)?)$/;
+const START_OF_START = /(?:<\/?[a-z:]*|<!-?|<!--(?:e|es|esi-{0,2})?|-|--!?)$/i;
 
 /**
- * Splits a template into parts, however it is cut into chunks. It knows nothing of the document
- * around the tags, which may stand in a script, an attribute or JSON, in any charset that extends ASCII.
+ * Splits a template into parts, however it is cut into chunks. Of the document around the tags it knows
+ * only the comments, so a tag may stand in a script, an attribute or JSON, in any charset that extends ASCII.
  */
 export class Scanner {
   /** What may turn out to be a tag once more has come. */
   private undecided: Uint8Array | undefined;
   private isRemoving = false;
+  private readonly comments: Comments;
 
-  constructor(private readonly options: ScanOptions = {}) {}
+  constructor(private readonly options: ScanOptions = {}) {
+    this.comments = new Comments(!options.isScript);
+  }
 
   /** Give it each chunk, and undefined at the end. The parts share the chunk's memory. */
   scan(chunk: Uint8Array | undefined): Part[] {
@@ -54,8 +61,9 @@ export class Scanner {
         if (end < 0) break;
         this.isRemoving = false;
       }
-      const start = nextStart(text, position);
-      keepUpTo(start?.index ?? (chunk ? undecidedFrom(text, position) : text.length));
+      const decidedEnd = chunk ? undecidedFrom(text, position) : text.length;
+      const start = this.nextToReplace(text, position, decidedEnd);
+      keepUpTo(start?.index ?? decidedEnd);
       if (!start) break;
       const [opening, name] = start;
       if (name === undefined) {
@@ -81,6 +89,16 @@ export class Scanner {
     this.undecided = position < bytes.length ? bytes.subarray(position) : undefined;
     return parts;
   }
+
+  /** The next ESI tag outside a comment, or the next delimiter of `<!--esi … -->`, that begins before `end`. */
+  private nextToReplace(text: string, from: number, end: number): RegExpExecArray | undefined {
+    const { comments } = this;
+    MARK.lastIndex = from;
+    for (let mark; (mark = MARK.exec(text)) && mark.index < end;) {
+      if (mark[0].includes('esi:') ? !comments.hideTags : comments.meet(mark[0])) return mark;
+    }
+    return undefined;
+  }
 }
 
 function joined(first: Uint8Array | undefined, second: Uint8Array | undefined): Buffer {
@@ -94,7 +112,7 @@ function nextStart(text: string, from: number): RegExpExecArray | null {
   return TAG_START.exec(text);
 }
 
-/** Where the text ends in what may be the start of a tag; otherwise its length. */
+/** Where the text ends in what may be the start of a tag or a comment's delimiter; otherwise its length. */
 function undecidedFrom(text: string, from: number): number {
   const tail = text.slice(Math.max(from, text.length - LONGEST_START));
   return text.length - (START_OF_START.exec(tail)?.[0].length ?? 0);

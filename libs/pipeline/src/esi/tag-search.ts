@@ -2,7 +2,8 @@ import { toStream, type Body, type ByteStream } from '@covey/bytes';
 import type { StoredHead } from '../stored-head.ts';
 import { codingIn, decoded } from './coding.ts';
 
-const MARK = Buffer.from('<esi:');
+const [TAG_MARK, COMMENT_MARK] = [Buffer.from('<esi:'), Buffer.from('<!--esi')];
+const MARK_BYTES = COMMENT_MARK.length;
 const CONTENT_TYPE = /^content-type: (.*)$/im;
 const TEXT =
   /^(?:text\/(?!event-stream)|application\/(?:(?:x-)?javascript|json|xml)\b|[^;]*\+(?:json|xml)\b)/i;
@@ -13,8 +14,10 @@ export function mayBeText(fieldLines: string): boolean {
   return type === undefined || TEXT.test(type);
 }
 
-export const hasMark = (bytes: Uint8Array): boolean =>
-  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).includes(MARK);
+export function hasMark(bytes: Uint8Array): boolean {
+  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  return buffer.includes(TAG_MARK) || buffer.includes(COMMENT_MARK);
+}
 
 /** Whether a whole body may hold a tag. It waits only to decode. What cannot be read counts as a template, and fails as one. */
 export function hasTags(bytes: Uint8Array, fieldLines: string): boolean | Promise<boolean> {
@@ -44,11 +47,11 @@ export function searched(body: Body, onKnown: (hasTags: boolean) => void): ByteS
     async read() {
       const chunk = await stream.read();
       if (!isSearching) return chunk;
-      const seam = chunk && Buffer.concat([tail, chunk.subarray(0, MARK.length)]);
+      const seam = chunk && Buffer.concat([tail, chunk.subarray(0, MARK_BYTES)]);
       if (!chunk || hasMark(seam!) || hasMark(chunk)) {
         isSearching = false;
         onKnown(chunk !== undefined);
-      } else tail = (chunk.length < MARK.length ? seam! : chunk).subarray(-MARK.length);
+      } else tail = (chunk.length < MARK_BYTES ? seam! : chunk).subarray(-MARK_BYTES);
       return chunk;
     },
     cancel() {
