@@ -8,10 +8,11 @@ const Host = 'site.test';
 /** For each preset, the tags of post number `id`, and the purges of post 7 that its guide leads to. */
 const APPLICATIONS = {
   wordpress: {
-    tagsOf: () => ({}),
+    tagsOf: (id) => ({ 'X-Cache-Tags': `p-${id},pt-post` }),
     purges: [
       ['PURGE', '/post/7/', { Host, 'X-Purge-Method': 'default' }],
       ['PURGE', '/post/7/.*', { Host, 'X-Purge-Method': 'regex' }],
+      ['PURGE', '/', { Host, 'X-Purge-Method': 'tags', 'X-Cache-Tags-Pattern': 'home|p-7' }],
       ['GET', '/purge/post/7/', { Host }],
     ],
   },

@@ -21,6 +21,8 @@ const EXPRESSION_FIELDS = Object.entries({
 });
 /** Tags may have dots, bars and brackets in them, so it takes more than that to be an expression. */
 const EXPRESSION = /^[(^]|\\|\.[*+]/;
+/** A purge cannot name a longer tag, so text with bars that is longer can only be a list. */
+const MAX_TAG_LENGTH = 1024;
 
 /** The dialects in which a field says what to purge, and the URL means nothing. */
 export const FIELD_DIALECTS: readonly Dialect[] = [clearCache, tagExpressions, pool, tagFields];
@@ -36,10 +38,15 @@ function clearCache({ headers }: PurgeMessage): Reading | undefined {
 }
 
 function tagExpressions({ headers }: PurgeMessage): Reading | undefined {
+  // Proxy Cache Purge says so when it joins plain tags with bars, and means each as a whole.
+  const listsTags = headers.get('x-purge-method')?.toLowerCase() === 'tags';
   return unionIfAny(
     EXPRESSION_FIELDS.flatMap(([name, field]) => {
       const source = valueOf(headers, name);
-      return source === undefined ? [] : readingOf({ tagged: { field, source } });
+      if (source === undefined) return [];
+      return listsTags && !EXPRESSION.test(source)
+        ? { tags: tagsIn(source.replaceAll('|', ' ')) }
+        : readingOf({ tagged: { field, source } });
     }),
   );
 }
@@ -71,7 +78,10 @@ function tagFields({ method, headers }: PurgeMessage): Reading | undefined {
 
 /** Some clients join tags with a bar, which others may use inside a tag. */
 const listIn = (value: string): string[] =>
-  tagsIn(value).flatMap((tag) => [tag, ...tag.split('|').filter(Boolean)]);
+  tagsIn(value).flatMap((tag) => {
+    const joined = tag.split('|').filter(Boolean);
+    return tag.length > MAX_TAG_LENGTH ? joined : [tag, ...joined];
+  });
 
 const unionIfAny = (readings: readonly Reading[]): Reading | undefined =>
   readings.length > 0 ? unionOf(readings) : undefined;

@@ -3,6 +3,7 @@ import { LinearRegex, loadRegexEngine } from '../purge-patterns/linear-regex.ts'
 import type { Narrowing } from '../purge-patterns/narrowed-purge.ts';
 import { expressionsIn } from '../purge-patterns/pattern.ts';
 import { TAG_NAMING_FIELDS } from './by-fields.ts';
+import { dividedIfLong } from './long-patterns.ts';
 import { NotUnderstood, unionOf, type Reading } from './reading.ts';
 
 /** Only Surrogate-Key and Cache-Tag are indexed by every release. */
@@ -22,7 +23,8 @@ export interface PurgeToLog {
  * Throws `NotUnderstood`.
  */
 export async function toLog(reading: Reading, headers: FieldMap): Promise<PurgeToLog> {
-  const { urls, prefixes, tags, patterns } = unionOf([reading]);
+  const { urls, prefixes, tags, patterns: whole } = unionOf([reading]);
+  const patterns = whole.flatMap(dividedIfLong);
   if (urls.length + prefixes.length + tags.length + patterns.length === 0)
     throw new NotUnderstood('it names nothing to purge');
   for (const source of patterns.flatMap(expressionsIn)) await check(source);
