@@ -20,7 +20,10 @@ export interface Freshness {
 /** `refresh` is stale, but may be served while a fetch runs in the background. */
 export type Usability = 'usable' | 'refresh' | 'unusable';
 
-export function admits({ audience }: Freshness, { authorized, cookie }: Demands): boolean {
+export function admits(
+  { audience }: Pick<Freshness, 'audience'>,
+  { authorized, cookie }: Demands,
+): boolean {
   return audience === 'all' || (!authorized && (audience === 'cookies' || !cookie));
 }
 
@@ -43,7 +46,11 @@ export function usableOnError(freshness: Freshness, remainingMs: number): boolea
   return -remainingMs < freshness.staleIfErrorMs;
 }
 
-/** The statuses that stale-if-error covers (RFC 5861, 4). */
+/**
+ * Whether a status says that the server cannot answer just now, and so nothing about the resource. stale-if-error
+ * covers these: the four of RFC 5861, 4, a server's timeout or rate limit, and the codes that hosts and CDNs
+ * have added, such as 508 and 522 (RFC 9111, 4.3.3). 501 and 505 are lasting answers.
+ */
 export function isServerFailure(status: number): boolean {
-  return status === 500 || status === 502 || status === 503 || status === 504;
+  return status === 408 || status === 429 || (status >= 500 && status !== 501 && status !== 505);
 }

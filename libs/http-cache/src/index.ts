@@ -1,4 +1,5 @@
 export * from './codings.ts';
+export * from './compressed-tags.ts';
 export * from './conditions.ts';
 export * from './connection-auth.ts';
 export * from './dates.ts';

@@ -1,4 +1,10 @@
-import { filterFields, fromFieldLines, toFieldLines, toFieldMap } from '@covey/http-cache';
+import {
+  filterFields,
+  fromFieldLines,
+  toFieldLines,
+  toFieldMap,
+  withClientsTag,
+} from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import { NO_RULES, TAG_FIELDS } from '@covey/rules';
 import type { Context } from '../context.ts';
@@ -22,6 +28,7 @@ export function present(
   const hidesTags = site!.settings.showTags !== true && (!copy || copy.content.tags !== undefined);
   let fieldLines = hidesTags ? response.fieldLines.replace(TAG_LINES, '') : response.fieldLines;
   if (status > 300 && status < 400) fieldLines = withClientQuery(fieldLines, context);
+  if (status === 304) fieldLines = withClientsTag(fieldLines, request.headers);
   return {
     fieldLines: terms.present(fieldLines, request.target),
     ageLine: terms.hidesAge ? '' : ageLine,

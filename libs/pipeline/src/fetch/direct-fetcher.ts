@@ -1,6 +1,12 @@
 import { discard, isStream } from '@covey/bytes';
 import { isRunning, type ClusterView } from '@covey/cluster';
-import { fromFieldLines, toFieldMap, type Demands, type NotStored } from '@covey/http-cache';
+import {
+  fromFieldLines,
+  isServerFailure,
+  toFieldMap,
+  type Demands,
+  type NotStored,
+} from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import { takesFronts, type Basis, type Environment } from '@covey/object-space';
 import { withOtherwise, type SettingsFingerprints, type Site, type Sites } from '@covey/rules';
@@ -88,7 +94,11 @@ export class DirectFetcher {
 
   /** Learns from a node's answer. That a node kept none may be for want of room, so the head must say so too. */
   noteRelayed({ site, key, query, response, parts }: CacheContext): void {
-    if (!site.isOrigin || response!.status >= 500 || !NOT_KEPT.test(cacheStatusIn(response!)))
+    if (
+      !site.isOrigin ||
+      isServerFailure(response!.status) ||
+      !NOT_KEPT.test(cacheStatusIn(response!))
+    )
       return;
     if (this.uncacheable.recall(key, parts.nowMs()) === 'some') return;
     const answer = answerOf(response!, 0);
@@ -126,7 +136,7 @@ export class DirectFetcher {
       const terms = termsOf(site, query, answer, toFieldMap(answer.fields));
       const isStorable = typeof terms !== 'string';
       if (isStorable) this.uncacheable.note(key, nowMs, 'some');
-      else if (response.status >= 500) this.uncacheable.forget(key);
+      else if (isServerFailure(response.status)) this.uncacheable.forget(key);
       else this.uncacheable.renew(key, nowMs);
       if (isStorable) return this.handOver(context, response, answer, basis);
       return answerFetched(context, response, terms, false);

@@ -1,5 +1,6 @@
 import { discard, isStream, toStream } from '@covey/bytes';
 import {
+  compressedTagOf,
   filterFields,
   freshenFields,
   fromFieldLines,
@@ -111,11 +112,12 @@ export async function fetchHead(reader: Reader, miss: Miss): Promise<Loaded<Meta
     );
   }
   const loaded = received(reader, { site, key, query, isPurged }, response, range, timing);
+  const isNews = status < 500 && !isServerFailure(status) && !query.demands.authorized;
   return {
     kind: loaded.kind,
     content: loaded.content,
     body: loaded.body,
-    outdates: status < 500 && !query.demands.authorized ? stale?.content.version : undefined,
+    outdates: isNews ? stale?.content.version : undefined,
   };
 }
 
@@ -138,6 +140,13 @@ function blocksAround(range: ByteRange | undefined, blockBytes: number): ByteRan
 function conditionsOf(head: StoredHead): string[] {
   const etag = head.compressed ? head.compressed.sourceEtag : head.etag;
   return validatingFields(etag, toFieldMap(fromFieldLines(head.fieldLines)).get('last-modified'));
+}
+
+/** A compressed copy from an earlier release has a tag from which the source's cannot be read back. */
+function withCurrentTag({ fieldLines, etag, compressed }: StoredHead): string {
+  if (!compressed?.sourceEtag) return fieldLines;
+  const current = compressedTagOf(compressed.sourceEtag, compressed.coding);
+  return fieldLines.replace(`ETag: ${etag}\r\n`, () => `ETag: ${current}\r\n`);
 }
 
 /** RFC 9111, 4.3.4. The bytes stay, and so does all that says which requests they are for. */
@@ -163,7 +172,10 @@ function confirmed(
       ),
       body: stale.body,
     };
-  const fields = freshenFields(fromFieldLines(old.fieldLines), fromFieldLines(response.fieldLines));
+  const fields = freshenFields(
+    fromFieldLines(withCurrentTag(old)),
+    fromFieldLines(response.fieldLines),
+  );
   const head = storedHeadOf(site, query, {
     status: old.status,
     fields,

@@ -1,3 +1,4 @@
+import { withSourceTags } from '@covey/http-cache';
 import type { SourceRequest, SourceResponse } from '@covey/sources';
 import type { Context, Step } from '../context.ts';
 import { fieldsForTemplate } from '../esi/passing.ts';
@@ -22,6 +23,7 @@ export function pass(context: Context, sources: SiteSources): Step {
     context.ruling.requestHeaders?.fieldsFor(request.target),
   );
   if (context.ruling.mayUseEsi) fields = fieldsForTemplate(fields, request);
+  fields = withSourceTags(fields, request.headers);
   if (body && request.headers.has('expect')) fields = [...fields, 'Expect', '100-continue'];
   return fetchForClient(context, sources, { method, target, fields }, (response) =>
     context.answer(response, { kind: 'passed', reason: context.passReason! }),

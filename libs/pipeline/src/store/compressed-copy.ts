@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Filling, isStream, joinChunks, toStream, type Budget } from '@covey/bytes';
-import { filterFields, fromFieldLines, toFieldLines } from '@covey/http-cache';
+import { compressedTagOf, filterFields, fromFieldLines, toFieldLines } from '@covey/http-cache';
 import { ABANDONED, LoadError, type Found, type Loaded } from '@covey/object-space';
 import { RecentKeys } from '@covey/tables';
 import type { BlockService } from '../blocks/block-service.ts';
@@ -25,6 +25,12 @@ const OF_ORIGINAL_BYTES = /^(?:etag|accept-ranges|content-md5|(?:content-|repr-)
 
 export function wantsCompression(head: StoredHead, query: Query): boolean {
   return head.compressible && !head.compressed && query.codings !== 'identity' && !query.range;
+}
+
+/** Whether a node sends this text as it is even when it has the memory and the time to compress it. */
+export async function gainsNothing(text: Uint8Array, query: Query): Promise<boolean> {
+  if (text.length < MIN_COMPRESSED_BYTES) return true;
+  return (await compress(preferredCoding(query.codings)!, text)).length >= text.length;
 }
 
 /** Makes the compressed copy of a text, once for the whole cluster, as a variant beside it. */
@@ -138,14 +144,13 @@ async function arrived(found: Found<Meta>, work: Budget): Promise<Found<Meta>> {
   return { ...found, body: whole ?? stream };
 }
 
-/** The tag is weak, since another version of the compressor may give other bytes (RFC 9110, 8.8.3). */
 function compressedHead(
   original: StoredHead,
   coding: 'br' | 'gzip',
   sizeBytes: number,
   textBytes: number,
 ): StoredHead {
-  const etag = original.etag && `W/"${original.etag.replace(/^W\/|"/g, '')}-${coding}"`;
+  const etag = original.etag && compressedTagOf(original.etag, coding);
   const fields = filterFields(
     fromFieldLines(original.fieldLines),
     (name) => !OF_ORIGINAL_BYTES.test(name),
