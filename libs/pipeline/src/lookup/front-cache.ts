@@ -1,7 +1,7 @@
-import { discard } from '@covey/bytes';
+import { collect, discard } from '@covey/bytes';
 import type { ClusterSettings } from '@covey/config';
 import type { HttpResponse } from '@covey/http-server';
-import { takesFronts, type LocalHit } from '@covey/object-space';
+import { takesFronts, type Found, type LocalHit } from '@covey/object-space';
 import { RecentKeys } from '@covey/tables';
 import { goesOnInBlocks } from '../blocks/large-object.ts';
 import type { CacheContext, HttpSpace } from '../context.ts';
@@ -10,8 +10,9 @@ import { looksAssembled } from '../esi/page-head.ts';
 import { cacheStatusIn } from '../log/cache-status.ts';
 import { FRONT_HIT } from '../outcome.ts';
 import { WANT_REFRESH } from '../query.ts';
-import { wantsCompression } from '../store/compressed-copy.ts';
-import { remainingOf, type Meta } from '../stored-head.ts';
+import { gainsNothing, wantsCompression } from '../store/compressed-copy.ts';
+import { contentOf } from '../store/describe.ts';
+import { amendHead, remainingOf, type Meta } from '../stored-head.ts';
 
 /** Counts are halved after this many requests for each copy held, so they follow the traffic at any pace. */
 const AGING_REQUESTS_PER_COPY = 64;
@@ -52,7 +53,8 @@ export class FrontCache {
   }
 
   /** Counts a hit that a node answered, and copies its object once that has earned a place. */
-  store({ parts, key, query, response, ruling }: CacheContext): void {
+  store(context: CacheContext): void {
+    const { parts, key, query, response, ruling } = context;
     if (!this.isEnabled || !response || !cacheStatusIn(response).startsWith('covey; hit')) return;
     const sizeBytes = sizeOf(response);
     if (sizeBytes > this.maxObjectBytes || (ruling.mayUseEsi && looksAssembled(response))) return;
@@ -61,10 +63,10 @@ export class FrontCache {
     if (this.filled.notedAtMs(key, nowMs) !== undefined) return;
     this.filled.note(key, nowMs);
     const demands = { ...query.demands, onlyIfCached: true };
-    parts.space.fetch(key, { ...query, demands, want: WANT_REFRESH, trace: undefined }).then(
-      ({ body }) => discard(body),
-      () => undefined,
-    );
+    parts.space
+      .fetch(key, { ...query, demands, want: WANT_REFRESH, trace: undefined })
+      .then((copy) => noteIfIncompressible(context, copy))
+      .catch(() => undefined);
   }
 
   tick(space: HttpSpace): void {
@@ -73,6 +75,20 @@ export class FrontCache {
     this.requests = 0;
     space.age();
   }
+}
+
+/**
+ * A home has no compressed copy of a text that gets no smaller, nor of one that it had no memory to compress just
+ * now. Only the first may be served from here as it is, and one try at compressing it tells them apart.
+ */
+async function noteIfIncompressible(
+  { parts, key, query }: CacheContext,
+  copy: Found<Meta>,
+): Promise<void> {
+  const { meta, version } = copy.content;
+  if (!wantsCompression(meta!, query) || goesOnInBlocks(copy)) return discard(copy.body);
+  if (await gainsNothing(await collect(copy.body), query))
+    parts.space.amend(key, contentOf(amendHead(meta!, { compressible: false }), version));
 }
 
 /** The size of the whole object. A 304 does not say it, and is taken for a small one. */
