@@ -24,6 +24,8 @@ const QUICK_FAILURE_MS = 1000;
 
 interface PendingFetch {
   readonly lane: string | undefined;
+  readonly query: unknown;
+  readonly startedAtMs: number;
   defeated: boolean;
   arrival: Promise<Arrival> | undefined;
   filling: Filling | undefined;
@@ -46,7 +48,7 @@ export interface CollapsingOwner {
 export class Collapsing {
   private readonly byKey = new Map<string, PendingFetch[]>();
   private readonly unshared = new RecentKeys(UNSHARED_KEYS, UNSHARED_MS);
-
+  private readonly limitedWaits = new Set<{ readonly untilMs: number; giveUp(): void }>();
   private checkedAtMs = 0;
 
   constructor(private readonly owner: CollapsingOwner) {}
@@ -59,20 +61,23 @@ export class Collapsing {
   async share(ask: Ask, fetch: () => Promise<Arrival>): Promise<Arrival> {
     const { key, query } = ask;
     const { loader } = this.owner;
-    let lane = loader.laneOf(query, this.owner.known(key));
+    let known = this.owner.known(key);
+    let lane = loader.laneOf(query, known);
     for (let waits = 0; waits < MAX_WAITS; waits++) {
-      const pending = this.joinable(key, lane);
-      if (!pending) break;
+      const joined = this.joinable(ask, lane, known);
+      if (!joined) break;
+      const { pending, untilMs } = joined;
       const waitingSinceMs = this.owner.nowMs();
-      let arrival: Arrival;
+      let arrival: Arrival | undefined;
       try {
-        arrival = await pending.arrival!;
+        arrival = await this.arrivalOf(pending, untilMs);
       } catch (error) {
         if (error instanceof LoadError && error.code === ABANDONED) continue;
         if (this.sharesFailure(ask, error)) throw error;
         if (this.owner.nowMs() - waitingSinceMs > QUICK_FAILURE_MS) break;
         continue;
       }
+      if (!arrival) continue;
       if (arrival.origin === 'unshared') break;
       pending.defeated ||= this.owner.isPurged(key, arrival);
       const fits = loader.sharesEveryFetch || loader.fit(arrival, query, this.owner.nowMs()) > 0;
@@ -80,10 +85,13 @@ export class Collapsing {
         const body = pending.filling ? pending.filling.reader() : arrival.body;
         if (body) return amend(arrival, { body, collapsed: true });
       }
-      lane = loader.laneOf(query, arrival.content);
+      known = arrival.content;
+      lane = loader.laneOf(query, known);
     }
     const pending: PendingFetch = {
       lane,
+      query,
+      startedAtMs: this.owner.nowMs(),
       defeated: false,
       arrival: undefined,
       filling: undefined,
@@ -95,8 +103,13 @@ export class Collapsing {
     return (pending.arrival = this.start(key, pending, fetch));
   }
 
-  /** Ends the fetches whose clients have left while their bodies trickle on. */
+  /** Ends the waits whose time is up, and the fetches whose clients have left while their bodies trickle on. */
   tick(nowMs: number): void {
+    for (const wait of this.limitedWaits) {
+      if (wait.untilMs > nowMs) continue;
+      this.limitedWaits.delete(wait);
+      wait.giveUp();
+    }
     if (nowMs - this.checkedAtMs < CHECK_EVERY_MS) return;
     this.checkedAtMs = nowMs;
     for (const pending of [...this.byKey.values()].flat()) {
@@ -121,11 +134,38 @@ export class Collapsing {
     return owner.loader.sharesFailure?.(query, owner.copiesOf(key), owner.nowMs()) ?? true;
   }
 
-  private joinable(key: string, lane: string | undefined): PendingFetch | undefined {
+  /** The fetch to wait for, and until when. */
+  private joinable(
+    { key, query }: Ask,
+    lane: string | undefined,
+    known: Content | undefined,
+  ): { pending: PendingFetch; untilMs: number } | undefined {
     const pendingFetches = this.byKey.get(key);
     if (!pendingFetches || lane === undefined) return undefined;
-    if (this.unshared.notedAtMs(lane + key, this.owner.nowMs()) !== undefined) return undefined;
-    return pendingFetches.find((pending) => pending.lane === lane && !pending.defeated);
+    const nowMs = this.owner.nowMs();
+    if (this.unshared.notedAtMs(lane + key, nowMs) !== undefined) return undefined;
+    let oldest: ReturnType<Collapsing['joinable']>;
+    for (const pending of pendingFetches) {
+      if (pending.lane !== lane || pending.defeated) continue;
+      // A fetch whose body is filling has been found shareable already.
+      const limitMs = pending.filling
+        ? Infinity
+        : (this.owner.loader.waitLimitMs?.(key, query, pending.query, known) ?? Infinity);
+      if (limitMs === Infinity) return { pending, untilMs: Infinity };
+      if (limitMs > 0) oldest ??= { pending, untilMs: pending.startedAtMs + limitMs };
+    }
+    // Once the oldest has outlasted its limit the key is known to be slow, so the younger ones are not tried.
+    return oldest && oldest.untilMs > nowMs ? oldest : undefined;
+  }
+
+  /** Gives undefined if the time comes first. */
+  private arrivalOf({ arrival }: PendingFetch, untilMs: number): Promise<Arrival | undefined> {
+    if (untilMs === Infinity) return arrival!;
+    return new Promise((resolve, reject) => {
+      const wait = { untilMs, giveUp: () => resolve(undefined) };
+      this.limitedWaits.add(wait);
+      void arrival!.then(resolve, reject).finally(() => this.limitedWaits.delete(wait));
+    });
   }
 
   private async start(

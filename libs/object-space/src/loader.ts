@@ -86,6 +86,8 @@ export interface Loader<Query = unknown, Meta = unknown> {
    * tell how its variants differ. Undefined means that the load is shared with no one.
    */
   laneOf(query: Query, known: Content<Meta> | undefined): string | undefined;
+  /** For how long after `other` began a load in its lane a query may wait for that. By default, until it ends. */
+  waitLimitMs?(key: string, query: Query, other: Query, known: Content<Meta> | undefined): number;
   /** `held` are the copies of the key that did not fit. */
   load(key: string, query: Query, held: readonly Copy<Meta>[]): Promise<Loaded<Meta>>;
 }

@@ -18,12 +18,13 @@ import { preferredCoding } from '../store/compression.ts';
 import { HTTP_CODEC } from '../store/content-codec.ts';
 import type { Meta } from '../stored-head.ts';
 import type { CopyFitter } from '../lookup/copy-fitter.ts';
-
+import { CredentialCheck } from './credentials.ts';
 import { fetchHead, type Reader } from './fetch-head.ts';
 
 /** Tells the object space which copy answers a request, and how to get one from a site's source. */
 export class HttpLoader implements Loader<Query, Meta> {
   readonly codec = HTTP_CODEC;
+  private readonly credentials = new CredentialCheck();
 
   constructor(
     private readonly sites: Sites,
@@ -73,6 +74,12 @@ export class HttpLoader implements Loader<Query, Meta> {
     return `${audience}${head.codings ? query.codings : ''}${head.vary ? this.fitter.selectorFor(query, head.vary.names) : ''}`;
   }
 
+  waitLimitMs(key: string, query: Query, other: Query, known: Content<Meta> | undefined): number {
+    const { kind } = query.want;
+    if (kind === 'block' || kind === 'compressed') return Infinity;
+    return this.credentials.waitLimitMs(key, query, other, known?.meta ?? undefined);
+  }
+
   async load(key: string, query: Query, held: readonly Copy<Meta>[]): Promise<Loaded<Meta>> {
     const { want } = query;
     const site = this.sites.named(query.site);
@@ -97,13 +104,15 @@ export class HttpLoader implements Loader<Query, Meta> {
       }
       const usable = held.filter(({ content }) => this.fitter.isFor(content.meta!, query));
       const stale = usable.find(({ content }) => content.meta!.compressed) ?? usable[0];
-      return await fetchHead(this.reader, {
+      const loaded = await fetchHead(this.reader, {
         site,
         key,
         query,
         stale,
         heldOthers: held.length > 0,
       });
+      this.credentials.note(key, loaded.content.meta!);
+      return loaded;
     } catch (error) {
       throw error instanceof SourceFailure ? new LoadError(error.message, error.code) : error;
     }
