@@ -12,6 +12,7 @@ import { ApiError } from './api-error.ts';
 import { Heartbeats } from './heartbeats.ts';
 import { Leases } from './leases.ts';
 import { Ledger } from './ledger.ts';
+import { LostPurges } from './lost-purges.ts';
 import { IdTaken } from './members.ts';
 import { PurgeLog } from './purge-log.ts';
 import { MemberCalls } from './reports/member-calls.ts';
@@ -39,7 +40,7 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
   const calls = new MemberCalls(ledger, { secret: clusterSecret, tls }, log);
   const purgeLog = new PurgeLog(store, ledger, telemetry.tracer, calls);
   const traffic = new TrafficHistory(calls);
-  const heartbeats = new Heartbeats(store, ledger, purgeLog);
+  const heartbeats = new Heartbeats(store, ledger, purgeLog, new LostPurges(store, ledger, log));
   const { jaegerUrl } = settings;
   const parts = {
     store,

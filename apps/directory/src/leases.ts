@@ -26,6 +26,8 @@ export class Leases {
   private checkedAtMs = performance.now();
   /** The head of the purge log over the last second, oldest first. */
   private heads: { sequence: number; atMs: number }[] = [];
+  /** By incarnation: since when this replica has seen each member listed as down. */
+  private downSinceMs = new Map<string, number>();
   private readonly probing = new Set<string>();
   /** Why the store failed at the last check, if it did. */
   failure: string | undefined;
@@ -83,11 +85,19 @@ export class Leases {
       const nowMs = performance.now();
       if (nowMs - this.checkedAtMs > DEAF_AFTER_MS) [this.hearingSinceMs, this.heads] = [nowMs, []];
       this.checkedAtMs = nowMs;
-      const { members, position, awaited, createdAtMs, settings } = this.ledger.state;
+      const { members, position, awaited, settings } = this.ledger.state;
       this.heads.push({ sequence: sequenceOf(position), atMs: nowMs });
       const due = nowMs - this.heads[0]!.atMs > BEHIND_MS ? this.heads.shift()!.sequence : -1;
+      this.downSinceMs = new Map(
+        members
+          .filter(({ state }) => state === 'down')
+          .map(({ process: { incarnation } }) => [
+            incarnation,
+            this.downSinceMs.get(incarnation) ?? nowMs,
+          ]),
+      );
       for (const record of members) await this.judge(record, pulses.get(record.member.id), due);
-      if (awaited.length > 0 && Date.now() - createdAtMs > settings.forgetAfterMs)
+      if (awaited.length > 0 && this.ledger.ageMs > settings.forgetAfterMs)
         await this.ledger.change((state) => ({ ...state, awaited: [] }));
       this.failure = undefined;
       this.reported.clear();
@@ -116,12 +126,12 @@ export class Leases {
     dueSequence: number,
   ): Promise<void> {
     const { ledger } = this;
-    const { member, process, state, sinceMs } = record;
+    const { member, process, state } = record;
     const silentMs = Math.min(pulse?.ageMs ?? Infinity, this.checkedAtMs - this.hearingSinceMs);
     if (state === 'down') {
       if (!record.exited) void this.probe(record).catch(() => undefined);
-      if (silentMs <= LEASE_MS || Date.now() - sinceMs <= ledger.state.settings.forgetAfterMs)
-        return;
+      const downMs = this.checkedAtMs - this.downSinceMs.get(process.incarnation)!;
+      if (silentMs <= LEASE_MS || downMs <= ledger.state.settings.forgetAfterMs) return;
       await ledger.change((current) => without(current, member.id));
       await this.store.forget(member.id);
     } else if (silentMs > LEASE_MS) {

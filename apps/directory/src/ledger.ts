@@ -1,13 +1,15 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
-import type { ClusterView, Member, PurgeEntry } from '@covey/cluster';
+import { sequenceOf, type ClusterView, type Member, type PurgeEntry } from '@covey/cluster';
 import type { ClusterSettings } from '@covey/config';
 import type { HomeMapData } from '@covey/tables';
-import { holdersOf } from './members.ts';
+import { BEHIND_MS, holdersOf } from './members.ts';
 import { FORMAT, type State, type Store } from './store/store.ts';
 
 const digestOf = (value: unknown): string =>
   createHash('sha256').update(JSON.stringify(value)).digest('base64url').slice(0, 22);
+
+export const newClusterId = (): string => randomUUID().slice(0, 8);
 
 /** The cluster's state: the latest that this replica has seen, and the way to change it. */
 export class Ledger {
@@ -15,6 +17,11 @@ export class Ledger {
   view!: ClusterView;
   /** Differs for every view. */
   revision = '';
+  /** Whether the state was made from nothing while this replica ran, and so is no restored backup. */
+  isNew = false;
+  private knownSinceMs = performance.now();
+  /** When this replica saw the purge log grow, oldest first. Of the heads that are overdue, only the last is kept. */
+  private heads: { sequence: number; atMs: number }[] = [];
   private readonly events = new EventEmitter().setMaxListeners(0);
   private changes: Promise<unknown> = Promise.resolve();
   private refreshing: Promise<void> | undefined;
@@ -27,11 +34,22 @@ export class Ledger {
     this.adopt(emptyState(startSettings, digestOf(startSettings)));
   }
 
+  /** For how long this replica has known the state. The state's own dates are on a clock that can step. */
+  get ageMs(): number {
+    return performance.now() - this.knownSinceMs;
+  }
+
+  /** Whether the purge with this number has been in the log for longer than a member may take to apply it. */
+  isOverdue(sequence: number): boolean {
+    const head = this.heads.find((each) => each.sequence >= sequence);
+    return head !== undefined && performance.now() - head.atMs > BEHIND_MS;
+  }
+
   /**
    * `edit` gives the state unchanged if there is nothing to do. It may be called more than once.
    * `entry` gives what the edit adds to the purge log.
    */
-  change(edit: (state: State) => State, entry?: () => PurgeEntry): Promise<void> {
+  change(edit: (state: State) => State, entry?: () => PurgeEntry | undefined): Promise<void> {
     const changed = this.changes.then(async () => {
       for (;;) {
         const stored = await this.store.load();
@@ -41,6 +59,12 @@ export class Ledger {
         );
         const next = edited === stored ? stored : stamped(edited);
         if (next !== stored && !(await this.store.swap(stored, next, entry?.()))) continue;
+        if (!this.configured || !stored || next.createdAtMs !== this.state.createdAtMs) {
+          this.isNew = this.configured || !stored;
+          this.knownSinceMs = performance.now();
+          this.heads = [{ sequence: sequenceOf(next.position), atMs: -Infinity }];
+        }
+        this.noteHead(sequenceOf(next.position));
         this.configured = true;
         return this.adopt(next);
       }
@@ -70,13 +94,25 @@ export class Ledger {
       : { ...state, startDigest, settings: this.startSettings };
   }
 
+  private noteHead(sequence: number): void {
+    const { heads } = this;
+    if (heads.at(-1)?.sequence === sequence) return;
+    const atMs = performance.now();
+    // The log goes back where the store has lost purges.
+    while (heads.length > 0 && heads.at(-1)!.sequence >= sequence) heads.pop();
+    heads.push({ sequence, atMs });
+    while (heads[1] && atMs - heads[1].atMs > BEHIND_MS) heads.shift();
+  }
+
   private adopt(state: State): void {
     if (state === this.state) return;
     const viewOf = (wanted: Member['role']) =>
-      state.members.flatMap(({ member, process, state }) => {
+      state.members.flatMap(({ member, process, state, exited = false }) => {
         if (member.role !== wanted) return [];
         const { role, metricsUrl, ...node } = member;
-        return [{ ...node, incarnation: process.incarnation, state }];
+        return [
+          { ...node, incarnation: process.incarnation, state, ...(state === 'down' && { exited }) },
+        ];
       });
     this.state = state;
     this.view = {
@@ -110,7 +146,7 @@ function mapOf({ members, settings }: State): Omit<HomeMapData, 'epoch'> {
 }
 
 function emptyState(settings: ClusterSettings, startDigest: string): State {
-  const clusterId = randomUUID().slice(0, 8);
+  const clusterId = newClusterId();
   return {
     ...{ format: FORMAT, clusterId, createdAtMs: Date.now(), revision: 0, epoch: 0, mapDigest: '' },
     ...{ members: [], awaited: [], settings, startDigest, position: `${clusterId}:0:` },

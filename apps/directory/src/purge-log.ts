@@ -21,7 +21,7 @@ import type { AgedPulse, Store } from './store/store.ts';
 const DEADLINE_MS = 2500;
 const POLL_MS = 10;
 const MAX_COUNTING_MS = 1000;
-/** By then every member that can reach a directory whose state was lost has called it. */
+/** By then every member that can reach a directory has called it, also one that its state does not list. */
 const ROLL_CALL_MS = 2000;
 /** Covers the difference between two machines' clocks over one lease. */
 const LEASE_MARGIN_MS = 200;
@@ -32,9 +32,12 @@ const SHOWN_ITEMS = 20;
 
 export interface Replay {
   readonly purges: NonNullable<HeartbeatAnswer['purges']>;
-  /** How long the first of them has been waiting; infinite if the member must empty its cache. */
-  readonly lagMs: number;
+  /** `behind` if the first of them is overdue, and `astray` if the member must empty its cache. */
+  readonly standing: 'in-step' | 'behind' | 'astray';
 }
+
+export const positionAfter = (previous: string, clusterId: string): string =>
+  `${clusterId}:${sequenceOf(previous) + 1}:${randomBytes(6).toString('base64url')}`;
 
 /** The ordered log of purges, and the proof that members have applied it. */
 export class PurgeLog {
@@ -122,20 +125,23 @@ export class PurgeLog {
   /** What a member at a position has missed. */
   async replayFor(position: string | undefined): Promise<Replay> {
     const head = this.ledger.state.position;
-    if (position === head) return { purges: [], lagMs: 0 };
+    if (position === head) return { purges: [], standing: 'in-step' };
     const entries =
       position === undefined
         ? []
         : await this.store.entriesAfter(sequenceOf(position), MAX_REPLAYED_ENTRIES);
     const [first] = entries;
     if (first?.previous !== position || !first)
-      return { purges: [{ position: head }], lagMs: Infinity };
+      return { purges: [{ position: head }], standing: 'astray' };
     let sizeBytes = 0;
     const purges = entries.filter(
       (entry) =>
         (sizeBytes += JSON.stringify(entry).length) <= MAX_REPLAYED_BYTES || entry === first,
     );
-    return { purges, lagMs: Date.now() - first.atMs };
+    return {
+      purges,
+      standing: this.ledger.isOverdue(sequenceOf(first.position)) ? 'behind' : 'in-step',
+    };
   }
 
   private async append(
@@ -146,7 +152,7 @@ export class PurgeLog {
     let entry!: PurgeEntry;
     await this.ledger.change(
       (state) => {
-        const position = `${state.clusterId}:${sequenceOf(state.position) + 1}:${randomBytes(6).toString('base64url')}`;
+        const position = positionAfter(state.position, state.clusterId);
         entry = {
           position,
           previous: state.position,
@@ -186,7 +192,7 @@ export class PurgeLog {
       return pulse.applied < sequence && !bypassing;
     });
     return {
-      complete: pending.length === 0 && Date.now() - state.createdAtMs >= ROLL_CALL_MS,
+      complete: pending.length === 0 && this.ledger.ageMs >= ROLL_CALL_MS,
       pending,
     };
   }

@@ -44,6 +44,7 @@ const SWAP = `
   redis.call('HSET', KEYS[1], 'tag', ARGV[2], 'state', ARGV[3])
   if ARGV[4] then ${APPEND} end
   return 1`;
+/** Replicas of earlier releases time a pulse by the date that stands before it. */
 const BEAT = `${NOW}
   if tonumber(redis.call('GET', KEYS[2]) or -1) >= tonumber(ARGV[2]) then return 0 end
   redis.call('SET', KEYS[2], ARGV[2], 'PX', ${SEQUENCE_MEMORY_MS})
@@ -53,7 +54,6 @@ const SWAP_TEXT = `
   if (redis.call('GET', KEYS[1]) or '') ~= ARGV[1] then return 0 end
   redis.call('SET', KEYS[1], ARGV[2])
   return 1`;
-const PULSES = `${NOW} return { now, redis.call('HGETALL', KEYS[1]) }`;
 const ERA = `redis.call('SETNX', KEYS[1], ARGV[1]) return redis.call('GET', KEYS[1])`;
 
 /** A Cluster's own message says only that it has no slots. */
@@ -61,10 +61,13 @@ type RedisError = Error & { lastNodeError?: Error; command?: { name: string } };
 
 /**
  * A store that any number of replicas share. They poll it rather than subscribe, since a poll that
- * fails is noticed and a subscription that has dropped is not. Pulses are timed by Redis's own clock.
+ * fails is noticed and a subscription that has dropped is not.
+ * Redis has only a wall clock, which can step, so each replica times a pulse from when it first read it.
  */
 export class RedisStore implements Store {
   private last: { text: string; state: State } | undefined;
+  /** By member: its last pulse as Redis has it, and when this replica first read that. */
+  private firstRead = new Map<string, { text: string; atMs: number }>();
   private cause: string | undefined;
 
   constructor(
@@ -135,16 +138,17 @@ export class RedisStore implements Store {
   }
 
   async pulses(): Promise<ReadonlyMap<string, AgedPulse>> {
-    const [nowMs, pairs] = (await this.ready().eval(PULSES, 1, this.key('pulses'))) as [
-      number,
-      string[],
-    ];
+    const texts = await this.ready().hgetall(this.key('pulses'));
+    const [nowMs, former] = [performance.now(), this.firstRead];
     const pulses = new Map<string, AgedPulse>();
-    for (let i = 0; i < pairs.length; i += 2) {
-      const text = pairs[i + 1]!;
-      pulses.set(pairs[i]!, {
+    this.firstRead = new Map();
+    for (const [id, text] of Object.entries(texts)) {
+      const known = former.get(id);
+      const atMs = known?.text === text ? known.atMs : nowMs;
+      this.firstRead.set(id, { text, atMs });
+      pulses.set(id, {
         ...(JSON.parse(text.slice(text.indexOf(' '))) as Pulse),
-        ageMs: nowMs - parseInt(text),
+        ageMs: nowMs - atMs,
       });
     }
     return pulses;

@@ -23,8 +23,11 @@ const recordSchema = z.object({
 
 const stateSchema = z.object({
   format: z.literal(FORMAT),
-  /** Made anew when a store starts empty. */
+  /** Made anew when a store starts empty, or is found to have lost purges. It names the purge log. */
   clusterId: z.string(),
+  /** The earlier logs whose purges are accounted for, the latest last. */
+  formerIds: z.array(z.string()).optional(),
+  /** This and `sinceMs` are on the wall clock, which can step. Only earlier releases measure time by them. */
   createdAtMs: z.number(),
   revision: z.int(),
   /** The home map's epoch, and a digest of the map that has it. */

@@ -55,6 +55,8 @@ export const heartbeatSchema = z.object({
   diskUsedBytes: z.number().min(0).optional(),
   /** How far the member has applied the purge log. */
   position: text.optional(),
+  /** From a node that has just started: how far its disk says that it had read the log before. */
+  lastSeen: text.optional(),
   intent: z.enum(['stay', 'drain', 'leave']),
   /** The member bypasses its cache once its lease ends. */
   strict: z.boolean(),
