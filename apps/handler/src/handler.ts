@@ -143,7 +143,9 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
     },
     status: () => ({ usedBytes: space.usedBytes, diskUsedBytes: disk?.usedBytes }),
     resumes:
-      disk?.position === undefined ? undefined : { position: disk.position, awayMs: disk.idleMs },
+      disk?.position === undefined
+        ? undefined
+        : { position: disk.position, lastSeen: disk.lastSeen, awayMs: disk.idleMs },
     onCurrent: () => space.disk?.onCaughtUp(),
     onView,
     beforePurges: (purges) => cache.prepareFor(purges),

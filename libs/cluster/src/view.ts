@@ -14,8 +14,11 @@ export interface NodeView {
   /** Differs each time the node's process starts. */
   readonly incarnation: string;
   readonly memoryBytes: number;
+  readonly diskBytes?: number | undefined;
   readonly weight?: number | undefined;
   readonly state: z.infer<typeof memberStateSchema>;
+  /** For a member that is down: whether its process is known to have ended. */
+  readonly exited?: boolean | undefined;
 }
 
 /** All that the directory pushes to a member. */
@@ -43,8 +46,10 @@ const membersSchema = z.array(
     peerPort: z.int(),
     incarnation: z.string(),
     memoryBytes: z.number(),
+    diskBytes: z.number().optional(),
     weight: z.number().optional(),
     state: memberStateSchema,
+    exited: z.boolean().optional(),
   }),
 );
 

@@ -18,6 +18,9 @@ export class PeerFailure extends Error {}
 /** The peer has stopped answering, though its connection is open. */
 export class PeerSilence extends PeerFailure {}
 
+/** The peer's process has ended: its port refuses connections, or another member answers there. */
+export class PeerGone extends PeerFailure {}
+
 /** What a disk had for a request. `stale` is a copy that cannot answer it as it is. */
 export type DiskResult = 'hit' | 'stale' | 'miss';
 

@@ -72,7 +72,8 @@ export class ObjectSpace<Query, Meta> {
   }
 
   get disk():
-    Pick<DiskTier, 'onCaughtUp' | 'mayHold' | 'hold' | 'describe' | 'erased'> | undefined {
+    | Pick<DiskTier, 'onCaughtUp' | 'isCaughtUp' | 'mayHold' | 'hold' | 'describe' | 'erased'>
+    | undefined {
     return this.node.disk;
   }
 
@@ -194,6 +195,30 @@ export class ObjectSpace<Query, Meta> {
   expireAll(): void {
     this.purge(this.node.purges.position, { all: true, soft: true });
     this.node.disk?.expireAll();
+  }
+
+  /**
+   * Has the copies that this node holds now count as stale, because it may have missed an invalidation.
+   * Those on disk, and those in memory that have not been looked at, are fresh again after `endDoubt`.
+   */
+  beginDoubt(): void {
+    const { purges } = this.node;
+    // A purge of nothing has each copy checked once at its next use, so a hit costs no more.
+    this.purge(purges.position, {});
+    this.node.doubt = { step: purges.step, atMs: this.node.nowMs() };
+  }
+
+  endDoubt(): void {
+    this.node.doubt = undefined;
+  }
+
+  get purgePosition(): string {
+    return this.node.purges.position;
+  }
+
+  /** Whether this node has lately passed that position in the purge log. */
+  hasApplied(position: string): boolean {
+    return typeof this.node.purges.stepOf(position) === 'number';
   }
 
   /**

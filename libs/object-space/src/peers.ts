@@ -130,7 +130,8 @@ export class Peers {
   pack(entry: Entry): Parcel | undefined {
     const { node } = this;
     const { key, content, body, role } = entry;
-    if (entry.expiredAtMs !== undefined || node.isPurged(key, entry)) return undefined;
+    if (entry.expiredAtMs !== undefined || node.isInDoubt(entry) || node.isPurged(key, entry))
+      return undefined;
     const ageMs = Math.ceil(node.nowMs() - entry.loadedAtMs);
     return {
       key,

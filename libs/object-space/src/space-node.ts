@@ -51,6 +51,8 @@ export class SpaceNode implements CollapsingOwner {
   disk: DiskTier | undefined;
   /** The purge step at which the settings last changed. */
   settingsStep = 0;
+  /** Set while this node may have missed an invalidation. The copies that it had by then count as stale. */
+  doubt: { readonly step: number; readonly atMs: number } | undefined;
   onEvicted: ((key: string) => void) | undefined;
   /** The loads that this node's own callers have handed in, while they wait. */
   readonly tickets = new Map<number, () => Promise<Loaded>>();
@@ -150,6 +152,7 @@ export class SpaceNode implements CollapsingOwner {
     }
     const { tags, meta } = entry.content;
     const purge = this.purges.since(entry.purgeStep, entry.key, tags, meta);
+    if (this.isInDoubt(entry)) entry.expiredAtMs ??= this.doubt!.atMs;
     entry.purgeStep = this.purges.step;
     if (purge && !isPartKey(entry.key)) purge.removed++;
     if (purge) this.disk?.onPurged(entry, purge.soft);
@@ -160,6 +163,11 @@ export class SpaceNode implements CollapsingOwner {
 
   judgeSettings(key: string, { edition }: Content): SettingsVerdict {
     return this.loader.judgeFingerprint?.(key, edition) ?? 'current';
+  }
+
+  /** A block's key names its version, so only its head can be out of date. */
+  isInDoubt({ key, purgeStep }: Entry): boolean {
+    return this.doubt !== undefined && purgeStep < this.doubt.step && !isPartKey(key);
   }
 
   /** The slices count the copies that purges remove too, since those may be all of them. */

@@ -13,6 +13,7 @@ import {
 const RECORD_BYTES = 110;
 
 class ModelRecord implements DiskRecord {
+  readonly isInherited = false;
   readonly isExpired = false;
 
   constructor(

@@ -48,8 +48,10 @@ export interface JoinOptions {
     readonly usedBytes: number;
     readonly diskUsedBytes?: number | undefined;
   };
-  /** For a member that has kept copies through a restart: its place in the purge log, and for how long it was gone. */
-  readonly resumes?: { readonly position: string; readonly awayMs: number } | undefined;
+  /** For a member that has kept copies through a restart: its place in the purge log, how far it had read, and for how long it was gone. */
+  readonly resumes?:
+    | { readonly position: string; readonly lastSeen?: string | undefined; readonly awayMs: number }
+    | undefined;
   /** Called each time that the member has all the news. */
   readonly onCurrent?: () => void;
   readonly onView: (view: ClusterView) => void;
@@ -211,10 +213,12 @@ export class Membership {
     const { onReturn } = this.options;
     const nowMs = performance.now();
     const awayMs = nowMs - (this.answeredAtMs ?? nowMs);
-    const returning = onReturn && awayMs > AWAY_MS && !this.justReturned;
-    this.justReturned = Boolean(returning);
-    if (returning) await onReturn(awayMs + LEASE_MS);
-    this.answeredAtMs = performance.now();
+    const wasAway = onReturn !== undefined && awayMs > AWAY_MS;
+    const returning = wasAway && !this.justReturned;
+    this.justReturned = returning;
+    if (wasAway) await onReturn(awayMs + LEASE_MS);
+    // Catching up is no absence, unless it took so long that the process must have stood still.
+    this.answeredAtMs = Math.min(performance.now(), nowMs + HOLD_MS);
     // The answer is old by now, so the lease waits for the next.
     if (returning) return void (this.urgent = true);
     this.leaseEndsAtMs = sentAtMs + LEASE_MS;
@@ -246,6 +250,7 @@ export class Membership {
       },
       sequence: ++this.sequence,
       knownNodes: this.holders,
+      lastSeen: revision === undefined ? this.options.resumes?.lastSeen : undefined,
       usedBytes: 0,
       ...status?.(),
     };

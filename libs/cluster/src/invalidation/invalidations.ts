@@ -1,25 +1,24 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Environment, Message, ObjectSpace } from '@covey/object-space';
+import { LEASE_MS } from '../directory/heartbeat.ts';
 import type { ClusterView } from '../view.ts';
+import { CatchUp, type DoubtingSpace } from './catch-up.ts';
 import { InvalidationLog, type Batch } from './invalidation-log.ts';
+import type { Answered, Asked, Told } from './messages.ts';
+import { within } from './within.ts';
 
 /** How long a request waits for members that may hold another spelling of its URL. */
 const SPREAD_MS = 250;
 /** While one batch is under way the next gathers for this long, since a call costs more than a POST. */
 const GATHER_MS = 1;
 const RETRY_MS = 100;
-const CATCH_UP_MS = 500;
+const MAX_DEPARTED = 4096;
 const DONE = { type: 'done' };
 
-type Told = Message & Batch & { readonly type: 'invalidations' };
-type Asked = Message & { readonly type: 'missed-invalidations' } & (
-    { readonly forMs: number } | { readonly afterMs: number }
-  );
-
-/** A member that may hold copies, and how much of this node's log it has confirmed. */
+/** A member that may hold copies, and how much of this member's log it has confirmed. */
 interface Listener {
   readonly id: string;
   readonly incarnation: string;
+  readonly hasDisk: boolean;
   confirmedMs: number;
   failedAtMs: number | undefined;
   /** Whether it has answered a batch as one of a release that knows them. */
@@ -32,46 +31,63 @@ interface Listener {
 /**
  * Brings the invalidations that POSTs and changed files cause to every member, without the directory.
  * A member sends its own in batches until each member confirms them. A member that was away also asks
- * every node what it has heard, in case the sender is gone.
+ * all the others what they have heard, in case the sender is gone.
  */
 export class Invalidations {
   private readonly log = new InvalidationLog();
   private listeners: Listener[] = [];
-  private otherNodes: readonly string[] = [];
+  /** By id: how much the nodes with a disk had confirmed when they left, the longest gone first. */
+  private readonly departed = new Map<string, number>();
+  private readonly catchingUp: CatchUp;
   private lastOwnAtMs = -Infinity;
   private spreading: Promise<void> | undefined;
   private underWay = 0;
 
   constructor(
     private readonly id: string,
-    private readonly space: Pick<
-      ObjectSpace<unknown, unknown>,
-      'invalidate' | 'digestOf' | 'dropSpellings' | 'expireAll' | 'disk'
-    >,
+    private readonly space: DoubtingSpace &
+      Pick<
+        ObjectSpace<unknown, unknown>,
+        'invalidate' | 'digestOf' | 'dropSpellings' | 'expireAll' | 'purgePosition'
+      >,
     private readonly environment: Environment,
-  ) {}
+  ) {
+    this.catchingUp = new CatchUp(id, space, environment, (batch, maxAgeMs) =>
+      this.apply(batch, maxAgeMs),
+    );
+  }
 
-  use({ nodes, dispatchers }: ClusterView): void {
-    const fronts = dispatchers.filter(({ memoryBytes }) => memoryBytes > 0);
+  use(view: ClusterView): void {
+    const { departed } = this;
+    const fronts = view.dispatchers.filter(({ memoryBytes }) => memoryBytes > 0);
     const known = new Map(this.listeners.map((each) => [each.incarnation, each]));
-    this.otherNodes = nodes.map(({ id }) => id).filter((id) => id !== this.id);
-    this.listeners = [...nodes, ...fronts]
+    for (const { id, hasDisk, confirmedMs } of this.listeners)
+      if (hasDisk) departed.set(id, confirmedMs);
+    this.listeners = [...view.nodes, ...fronts]
       .filter(({ id }) => id !== this.id)
       .map(
-        ({ id, incarnation }) =>
+        ({ id, incarnation, diskBytes }) =>
           known.get(incarnation) ?? {
             id,
             incarnation,
-            confirmedMs: this.log.lastAtMs,
+            hasDisk: Boolean(diskBytes),
+            // A disk outlives its process, and is owed all that its node has not confirmed. Memory is
+            // owed only what was invalidated while the news of its member was on the way.
+            confirmedMs: diskBytes
+              ? (departed.get(id) ?? -Infinity)
+              : this.environment.nowMs() - LEASE_MS,
             failedAtMs: undefined,
             takesBatches: false,
             sending: undefined,
             queued: undefined,
           },
       );
+    for (const { id } of this.listeners) departed.delete(id);
+    for (const id of departed.keys()) if (departed.size > MAX_DEPARTED) departed.delete(id);
+    this.catchingUp.use(view);
   }
 
-  /** Resolves when the members that answer have dropped every spelling of the keys. */
+  /** Resolves when the members that answer have dropped every spelling of the keys, or after `SPREAD_MS`. */
   async invalidate(keys: readonly string[]): Promise<void> {
     const nowMs = this.environment.nowMs();
     const { listeners, space } = this;
@@ -88,14 +104,17 @@ export class Invalidations {
     this.underWay++;
     await this.spread();
     this.underWay--;
-    if (atHomes) await atHomes;
-    else if (listeners.some(({ confirmedMs }) => confirmedMs < atMs)) await space.invalidate(keys);
+    if (!atHomes && listeners.every(({ confirmedMs }) => confirmedMs >= atMs)) return;
+    const leftMs = nowMs + SPREAD_MS - this.environment.nowMs();
+    await within(Math.max(0, leftMs), [atHomes ?? space.invalidate(keys)]);
   }
 
   /** One wait for all that is invalidated in a turn of the event loop, or in a moment while others wait too. */
   private spread(): Promise<void> {
     if (this.spreading) return this.spreading;
-    const gathering = this.underWay > 1 ? sleep(GATHER_MS) : nextTurn();
+    const gathering = new Promise((resolve) =>
+      this.underWay > 1 ? setTimeout(resolve, GATHER_MS) : setImmediate(resolve),
+    );
     return (this.spreading = gathering.then(() => {
       this.spreading = undefined;
       const answering = this.listeners.filter(({ failedAtMs }) => failedAtMs === undefined);
@@ -106,7 +125,7 @@ export class Invalidations {
     }));
   }
 
-  /** Sends again to the members that have not confirmed everything. */
+  /** Sends again to the members that have not confirmed everything, and asks again those that have not answered. */
   tick(): void {
     const nowMs = this.environment.nowMs();
     for (const listener of this.listeners) {
@@ -114,43 +133,50 @@ export class Invalidations {
       if (confirmedMs < this.lastOwnAtMs && !sending && nowMs - failedAtMs >= RETRY_MS)
         void this.flush(listener);
     }
+    this.catchingUp.tick();
   }
 
-  /** For a member that was away. What takes longer than a moment goes on in the background. */
+  /** For a member that was away. If that takes longer than a moment, its copies are stale until it is done. */
   catchUp(awayMs: number): Promise<void> {
-    const askAll = async (node: string): Promise<void> => {
-      let question: Asked = { type: 'missed-invalidations', forMs: awayMs };
-      for (;;) {
-        const answer: Message = await this.environment.transport.call(node, question);
-        if (answer.type !== 'invalidations') return;
-        const batch = answer as Told;
-        this.apply(batch);
-        if (!batch.more) return;
-        question = { type: 'missed-invalidations', afterMs: batch.untilMs };
-      }
-    };
-    return within(CATCH_UP_MS, this.otherNodes.map(askAll));
+    return this.catchingUp.begin(awayMs);
   }
 
   /** Answers a message that is about invalidations. */
-  serve(message: Message): Message | Promise<Message> | undefined {
-    if (message.type === 'invalidations') {
-      const nowMs = this.environment.nowMs();
-      this.apply(message as Told);
-      for (const digest of (message as Told).digests) this.log.add(digest, 'heard', nowMs);
-      const erasing = this.space.disk?.erased();
-      return erasing ? within(SPREAD_MS / 2, [erasing]).then(() => DONE) : DONE;
-    }
-    if (message.type !== 'missed-invalidations') return undefined;
-    const [question, nowMs] = [message as Asked, this.environment.nowMs()];
-    const afterMs = 'forMs' in question ? nowMs - question.forMs : question.afterMs;
-    return { type: 'invalidations', ...this.log.after(afterMs, 'all', nowMs) };
+  serve(from: string, message: Message): Message | Promise<Message> | undefined {
+    if (message.type === 'missed-invalidations') return this.answer(from, message as Asked);
+    if (message.type !== 'invalidations') return undefined;
+    this.apply(message as Told);
+    const erasing = this.space.disk?.erased();
+    return erasing ? within(SPREAD_MS / 2, [erasing]).then(() => DONE) : DONE;
   }
 
-  private apply({ digests, agesMs, lost }: Batch): void {
+  private answer(from: string, question: Asked): Answered {
+    const { log } = this;
     const nowMs = this.environment.nowMs();
-    if (lost) this.space.expireAll();
-    digests.forEach((digest, i) => this.space.dropSpellings(digest, nowMs - agesMs[i]!));
+    const head = { type: 'invalidations', position: this.space.purgePosition } as const;
+    if (!('forMs' in question)) return { ...head, ...log.after(question.afterMs, 'all', nowMs) };
+    // The asker cannot know of invalidations that failed to reach it before it went away.
+    const confirmedMs =
+      this.listeners.find(({ id }) => id === from)?.confirmedMs ?? this.departed.get(from);
+    const owedAtMs = confirmedMs === undefined ? undefined : log.firstOwnAfter(confirmedMs);
+    const unconfirmedForMs = owedAtMs === undefined ? 0 : nowMs - owedAtMs + 1;
+    const afterMs = nowMs - Math.max(question.forMs, unconfirmedForMs);
+    return { ...head, unconfirmedForMs, ...log.after(afterMs, 'all', nowMs) };
+  }
+
+  /** All that is applied is logged too, since this member may come to be the last that knows of it. */
+  private apply({ digests, agesMs, lost, lostAgeMs = 0 }: Batch, maxAgeMs = Infinity): void {
+    const nowMs = this.environment.nowMs();
+    if (lost && lostAgeMs <= maxAgeMs) {
+      this.space.expireAll();
+      this.log.noteLoss(nowMs - lostAgeMs);
+    }
+    digests.forEach((digest, i) => {
+      const ageMs = agesMs[i]!;
+      if (ageMs > maxAgeMs) return;
+      this.space.dropSpellings(digest, nowMs - ageMs);
+      this.log.add(digest, 'heard', nowMs, ageMs);
+    });
   }
 
   /** One call at a time, so the more POSTs there are, the more of them share a call. */
@@ -181,13 +207,4 @@ export class Invalidations {
       listener.failedAtMs = environment.nowMs();
     }
   }
-}
-
-function within(timeoutMs: number, tasks: (Promise<void> | undefined)[]): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, timeoutMs);
-    void Promise.allSettled(tasks.filter((task) => task !== undefined)).then(() =>
-      resolve(clearTimeout(timer)),
-    );
-  });
 }

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { PeerFailure, PeerSilence, type Message } from '@covey/object-space';
+import { PeerFailure, PeerGone, PeerSilence, type Message } from '@covey/object-space';
 import { Kind, type Frame } from './frames.ts';
 import { Handshake, readHello, type Identity } from './handshake.ts';
 import { IncomingStream } from './streams.ts';
@@ -86,7 +86,7 @@ export class Link {
 
   private onHello(frame: Frame): void {
     const hello = readHello(frame);
-    if (hello.id !== this.peer) throw new Error(`its address is answered by ${hello.id}`);
+    if (hello.id !== this.peer) throw new PeerGone(`its address is answered by ${hello.id}`);
     if (this.state === 'greeting') {
       this.state = 'proving';
       return this.wire.send(Kind.hello, 0, this.handshake.hello(hello));
@@ -137,8 +137,9 @@ export class Link {
   }
 }
 
-export function failureOf(peer: string, cause: Error): PeerFailure {
-  return new (cause instanceof PeerSilence ? PeerSilence : PeerFailure)(
-    `peer ${peer}: ${cause.message}`,
-  );
+export function failureOf(peer: string, cause: NodeJS.ErrnoException): PeerFailure {
+  const message = `peer ${peer}: ${cause.message}`;
+  if (cause instanceof PeerSilence) return new PeerSilence(message);
+  const isGone = cause instanceof PeerGone || cause.code === 'ECONNREFUSED';
+  return isGone ? new PeerGone(message) : new PeerFailure(message);
 }

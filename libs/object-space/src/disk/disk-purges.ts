@@ -70,8 +70,10 @@ export class DiskPurges {
       node.predatesInvalidation(key, loadedAtMs);
     if (isOutdated || (purge && !purge.soft)) return void record.remove();
     if (purge) record.expire();
+    const { doubt } = node;
+    const isInDoubt = doubt && !isPartKey(key) && (record.isInherited || loadedAtMs < doubt.atMs);
     const expiredAtMs =
-      head.expiredAtMs ?? purge?.atMs ?? (record.isExpired ? node.nowMs() : undefined);
+      head.expiredAtMs ?? purge?.atMs ?? (record.isExpired || isInDoubt ? node.nowMs() : undefined);
     return { content, loadedAtMs, expiredAtMs, purgeStep: purges.step };
   }
 

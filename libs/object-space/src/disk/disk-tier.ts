@@ -32,7 +32,9 @@ export interface DiskHold {
 /** The tier below a node's memory. It holds the copies that the node has had as their home. */
 export class DiskTier {
   readonly purges: DiskPurges;
-  private isCaughtUp = false;
+  isCaughtUp = false;
+  /** The last time at which the node had missed no invalidation. */
+  private heardUntilMs: number | undefined;
   /** What was invalidated while the index was loading. With too much of it, everything is made stale. */
   private deferred: (() => void)[] = [];
   private starting: { untilMs: number; ended: Promise<void>; end: () => void } | undefined;
@@ -51,10 +53,11 @@ export class DiskTier {
     return this.isCaughtUp && this.disk.isLoaded && this.deferred.length === 0;
   }
 
-  /** The node has been told of every purge and invalidation that it missed, so the disk may be used. */
+  /** The node has been told of every purge that it missed, and has asked for the invalidations. The disk may be used. */
   onCaughtUp(): void {
     if (!this.isCaughtUp) this.purges.onCaughtUp();
     this.isCaughtUp = true;
+    if (!this.node.doubt) this.heardUntilMs = this.node.nowMs();
     this.tick();
   }
 
@@ -164,12 +167,12 @@ export class DiskTier {
     const { node, disk, starting } = this;
     const nowMs = node.nowMs();
     if (disk.isLoaded) for (const change of this.deferred.splice(0)) change();
-    if (starting && (this.isReady || nowMs >= starting.untilMs)) {
+    if (starting && ((this.isReady && !node.doubt) || nowMs >= starting.untilMs)) {
       this.starting = undefined;
       starting.end();
     }
     if (this.isReady) this.purges.tick(nowMs);
-    disk.tick(this.isReady ? node.purges.position : undefined);
+    disk.tick(this.isReady ? node.purges.position : undefined, this.heardUntilMs);
     node.cache.chargeDiskIndex(disk.indexBytes);
   }
 

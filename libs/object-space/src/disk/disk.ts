@@ -23,6 +23,8 @@ export interface DiskRecord {
   readonly isExpired: boolean;
   /** It is among the next to be reclaimed. */
   readonly isOld: boolean;
+  /** An earlier process wrote it. */
+  readonly isInherited: boolean;
   readonly sizeBytes: number;
   is(key: string, variant: string): boolean;
   hasVersion(version: string): boolean;
@@ -80,6 +82,9 @@ export interface Disk {
   clear(position: string): void;
   /** Undefined if no erasure is still to be written. */
   erased(): Promise<void> | undefined;
-  /** `position` is how far the node has read the purge log, once it has caught up. */
-  tick(position: string | undefined): void;
+  /**
+   * `position` is how far the node has read the purge log, once it has caught up. `heardUntilMs` is the
+   * last time at which it had missed no invalidation, if there has been one since it started.
+   */
+  tick(position: string | undefined, heardUntilMs?: number): void;
 }

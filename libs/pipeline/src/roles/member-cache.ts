@@ -105,7 +105,7 @@ export class MemberCache {
   /** Answers another member. */
   serve(from: string, message: Message): Message | Promise<Message> {
     if (message.type === 'count-removed') return countRemoved(this.space, message);
-    return this.invalidations.serve(message) ?? this.space.serve(from, message);
+    return this.invalidations.serve(from, message) ?? this.space.serve(from, message);
   }
 
   read(): Readings {

@@ -119,11 +119,14 @@ export class NodeRole implements Role {
   serve(from: string, message: Message): Message | Promise<Message> {
     const { cache, options } = this;
     const taken =
-      cache.invalidations.serve(message) ??
+      cache.invalidations.serve(from, message) ??
       this.interims.serve(message) ??
       this.lentPlaces.serve(from, message, options.environment.nowMs());
     if (taken) return taken;
-    if (options.checkCache() === 'bypass') return { type: 'absent' };
+    const verdict = options.checkCache();
+    // A node that was frozen catches up first, or it would hand its peers the copies that it is about to drop.
+    if (verdict instanceof Promise) return verdict.then(() => this.serve(from, message));
+    if (verdict === 'bypass') return { type: 'absent' };
     if (message.type === 'table')
       return reportOnTables(cache.space, message, options.environment.nowMs());
 

@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import * as z from 'zod';
+import { clockReadingSchema } from './disk-clock.ts';
 import { ignore, inPages, PAGE_BYTES, type DiskFolder } from './files.ts';
 import { statesBytesOf } from './segment.ts';
 
@@ -22,7 +23,14 @@ const checkpointSchema = z.object({
   /** Its id, its number of records, and whether more could follow. */
   segments: z.array(z.tuple([z.int(), z.int(), z.boolean()])),
 });
-const lastSeenSchema = z.object({ generation: z.int(), position: z.string(), atMs: z.number() });
+const lastSeenSchema = z.object({
+  generation: z.int(),
+  position: z.string(),
+  /** On the disk's clock: the last time at which the node had missed no invalidation. */
+  atMs: z.number(),
+  /** Without it, the disk's clock is the wall clock. */
+  clocks: clockReadingSchema.optional(),
+});
 
 export type Checkpoint = Omit<z.infer<typeof checkpointSchema>, 'format' | 'serial'> & {
   /** For each segment, the states of its records. */

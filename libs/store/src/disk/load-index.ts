@@ -59,6 +59,7 @@ async function loadSegment(
   const segment = new Segment(id, generation, listings.length);
   if (!summary) segment.open();
   segment.file = file;
+  segment.isInherited = true;
   for (const listing of listings) {
     const ordinal = segment.add(listing);
     // A record that a closed segment was not known to have has met none of the purges.

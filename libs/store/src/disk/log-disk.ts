@@ -7,6 +7,7 @@ import {
   type DiskWrite,
 } from '@covey/object-space';
 import { Checkpoints, type Checkpoint, type LastSeen } from './checkpoints.ts';
+import { DiskClock, type Clocks } from './disk-clock.ts';
 import type { Place } from './disk-index.ts';
 import type { DiskFolder } from './files.ts';
 import { loadIndex } from './load-index.ts';
@@ -29,13 +30,10 @@ const [SEEN_WITHIN_MS, ALIVE_EVERY_MS] = [1000, 60_000];
 
 export type DiskTrouble = 'write' | 'read' | 'damage';
 
-export interface LogDiskOptions extends LogLimits {
+export interface LogDiskOptions extends LogLimits, Clocks {
   readonly folder: DiskFolder;
   readonly codec: ContentCodec;
   readonly readsAtOnce: number;
-  /** The node's clock, and the time since 1970. */
-  nowMs(): number;
-  wallMs(): number;
   random(): number;
   /** Lets requests be served while the index loads. */
   pause(): Promise<unknown>;
@@ -46,7 +44,7 @@ export interface LogDiskOptions extends LogLimits {
 export class LogDisk implements Disk, CopyOwner {
   position: string | undefined;
   readonly lastSeen: string | undefined;
-  /** How long ago the node that last had this disk was known to run. */
+  /** For how long the node that last had this disk may have missed invalidations. */
   readonly idleMs: number;
   readonly counts = { admittedBytes: 0, shed: 0, errors: 0 };
   readonly log: SegmentLog;
@@ -57,6 +55,10 @@ export class LogDisk implements Disk, CopyOwner {
   private stepsToLoad = 1;
   private generation: number;
   private readonly admission: DiskAdmission;
+  private readonly clock: DiskClock;
+  /** On the disk's clock. It moves on only once the node has caught up, so a second restart asks as far back. */
+  private heardUntilMs: number;
+  private hasUnsyncedErasures = false;
   private isCheckpointDue = false;
   private notes: Promise<void> | undefined;
   private noted = { position: '', atMs: -Infinity };
@@ -75,7 +77,12 @@ export class LogDisk implements Disk, CopyOwner {
     this.position = checkpoint?.position;
     this.generation = checkpoint?.generation ?? 0;
     this.lastSeen = lastSeen?.position;
-    this.idleMs = Math.max(0, options.wallMs() - (lastSeen?.atMs ?? 0));
+    this.clock = new DiskClock(options, lastSeen?.clocks);
+    const { diskMs } = this.clock.read();
+    // A time in the future shows that the clock was set back, so the node may have been away for any time.
+    const isCredible = lastSeen && (lastSeen.clocks?.diskMs ?? lastSeen.atMs) <= diskMs;
+    this.heardUntilMs = isCredible ? lastSeen.atMs : 0;
+    this.idleMs = diskMs - this.heardUntilMs;
     this.codec = options.codec;
     this.admission = new DiskAdmission(options.sizeBytes);
     this.log = new SegmentLog(folder, options, nowMs, (error) => this.report('write', error));
@@ -125,7 +132,7 @@ export class LogDisk implements Disk, CopyOwner {
   }
 
   clockOffsetMs(): number {
-    return this.options.wallMs() - this.nowMs();
+    return this.clock.offsetMs;
   }
 
   recordsOf(key: string): DiskRecord[] {
@@ -182,6 +189,7 @@ export class LogDisk implements Disk, CopyOwner {
 
   erase(places: readonly Place[]): void {
     for (const { segment, ordinal } of places) {
+      this.hasUnsyncedErasures = true;
       if (this.log.isBehind) this.isCheckpointDue = true;
       else this.log.writes.erase(segment, segment.offsetOf(ordinal));
     }
@@ -217,8 +225,9 @@ export class LogDisk implements Disk, CopyOwner {
     this.report('damage');
   }
 
-  tick(seen: string | undefined): void {
+  tick(seen: string | undefined, heardUntilMs?: number): void {
     this.seen = seen;
+    if (heardUntilMs !== undefined) this.heardUntilMs = heardUntilMs + this.clock.offsetMs;
     this.reads.tick();
     this.log.writes.tick();
     if (this.isLoaded) this.log.tick();
@@ -240,9 +249,9 @@ export class LogDisk implements Disk, CopyOwner {
   }
 
   private async writeNotes(seen: string): Promise<void> {
-    const { generation, log, isCheckpointDue } = this;
+    const { generation, log, isCheckpointDue, heardUntilMs, hasUnsyncedErasures } = this;
     this.noted = { position: seen, atMs: this.nowMs() };
-    this.isCheckpointDue = false;
+    this.isCheckpointDue = this.hasUnsyncedErasures = false;
     // Taken at once, so that the position and the states belong together.
     const checkpoint = isCheckpointDue && {
       generation,
@@ -259,11 +268,14 @@ export class LogDisk implements Disk, CopyOwner {
       // The room for these files may be that of segments which are still to be deleted.
       await log.writes.run(() => Promise.resolve());
       await log.writes.deleteFile();
+      // No one is asked again for the invalidations before `heardUntilMs`, so they must outlast a loss of power.
+      if (hasUnsyncedErasures) await log.writes.drain();
       if (checkpoint) await this.checkpoints.write(checkpoint);
       await this.checkpoints.writeLastSeen({
         generation,
         position: seen,
-        atMs: this.options.wallMs(),
+        atMs: heardUntilMs,
+        clocks: this.clock.read(),
       });
     } catch (error) {
       this.isCheckpointDue ||= isCheckpointDue;

@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { UserError } from '@covey/config';
 import { maxDiskIndexBytes, type ContentCodec } from '@covey/object-space';
@@ -6,6 +7,8 @@ import { FolderInUse, lockFolder } from './folder-lock.ts';
 import { LogDisk, type DiskTrouble } from './log-disk.ts';
 import { RealFolder } from './real-folder.ts';
 
+/** Linux draws it anew at each boot. */
+const BOOT_ID = '/proc/sys/kernel/random/boot_id';
 const MIB = 2 ** 20;
 const WARN_EVERY_MS = 3_600_000;
 /** Of Node's threads, one each is left for writing and syncing, and the rest of these for other work. */
@@ -41,6 +44,7 @@ export async function openDisk(
   try {
     await folder.make();
     unlock = await lockFolder(path);
+    const bootId = await readFile(BOOT_ID, 'utf8').catch(() => undefined);
     const disk = await LogDisk.open({
       folder,
       codec,
@@ -49,7 +53,9 @@ export async function openDisk(
       maxQueuedBytes: Math.min(Math.max(memoryBytes / 8, 16 * MIB), 64 * MIB),
       readsAtOnce: Math.max(2, (Number(process.env.UV_THREADPOOL_SIZE) || 0) - OTHER_THREADS),
       nowMs: () => performance.now(),
-      wallMs: Date.now,
+      wallMs: () => Date.now(),
+      bootTime: () =>
+        bootId ? { id: bootId.trim(), upMs: Number(process.hrtime.bigint()) / 1e6 } : undefined,
       random: Math.random,
       pause: nextTurn,
       onTrouble(trouble, error) {

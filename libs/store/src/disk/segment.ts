@@ -28,6 +28,8 @@ export class Segment {
   /** What the three arrays take for a record. */
   static readonly RECORD_BYTES = 8.25;
   file: DiskFile | undefined;
+  /** An earlier process wrote it. */
+  isInherited = false;
   count = 0;
   /** The size of the file, once all that is queued for it has been written. */
   fileBytes = 0;

@@ -28,7 +28,7 @@ export interface CopyOwner {
   readonly reads: ReadQueue;
   readonly codec: ContentCodec;
   nowMs(): number;
-  /** What to add to a time on the node's clock to get the time since 1970. */
+  /** What to add to a time on the node's clock to get the time on the disk's. */
   clockOffsetMs(): number;
   onDamaged(): void;
   erase(places: readonly Place[]): void;
@@ -52,6 +52,10 @@ export class StoredCopy implements DiskRecord {
 
   get isOld(): boolean {
     return this.owner.log.isOld(this.indexed.body.segment);
+  }
+
+  get isInherited(): boolean {
+    return this.indexed.head.segment.isInherited;
   }
 
   get sizeBytes(): number {

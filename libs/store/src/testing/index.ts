@@ -1,0 +1,3 @@
+export { LogDisk } from '../disk/log-disk.ts';
+export { seeded, settle } from './disk-node.ts';
+export { FakeFolder } from './fake-folder.ts';
