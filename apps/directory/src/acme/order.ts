@@ -169,7 +169,7 @@ function useTransport(transport: Transport): void {
       : await transport.send(
           url,
           method.toUpperCase(),
-          config.headers.toJSON(true) as Record<string, string>,
+          config.headers.toJSON(true),
           config.data as string | undefined,
         );
     return { data, status, statusText: '', headers: headers as Record<string, string>, config };
