@@ -32,6 +32,17 @@ describe.skipIf(lacks('redis'))('the Redis store', () => {
   }
   const failureOf = (store) => expect.poll(() => store.load().catch(String), { timeout: 30_000 });
 
+  test("a pulse does not age when Redis's clock steps forward", async () => {
+    const store = storeAt(`redis://127.0.0.1:${port}/3`);
+    const redis = connectRedis(`redis://127.0.0.1:${port}/3`, undefined);
+    scope.onEnd(() => redis.disconnect());
+    await until('Redis answers', () => Promise.all([store.pulseEra(), redis.ping()]));
+    await redis.hset('{other}:pulses', 'n1', `${Date.now() - 7_200_000} {"sequence":1}`);
+    const ageMs = async () => (await store.pulses()).get('n1').ageMs;
+    expect(await ageMs()).toBeLessThan(1000);
+    await expect.poll(ageMs, { timeout: 30_000 }).toBeGreaterThan(100);
+  });
+
   test('the log is bounded also when an earlier release has added to it', async () => {
     const store = storeAt(`redis://127.0.0.1:${port}/2`);
     const redis = connectRedis(`redis://127.0.0.1:${port}/2`, undefined);
