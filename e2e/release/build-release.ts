@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { lacksRelease, RELEASE, releaseRoot, root } from './release.ts';
+import { lacksRelease, missingCommit, releases, root } from './release.ts';
 
 const STEP_TIMEOUT_MS = 300_000;
 const apps = ['cli', 'directory', 'dispatcher', 'handler', 'admin'].map((app) => `apps/${app}`);
@@ -10,21 +10,24 @@ function run(cwd: string, command: string, ...args: string[]): void {
   execFileSync(command, args, { cwd, stdio: 'pipe', timeout: STEP_TIMEOUT_MS });
 }
 
-/** Builds the release from git history, once. */
+/** Builds each release from git history, once. */
 export function setup(): void {
   if (lacksRelease) {
     console.warn(
-      `Skipped the release tests: this checkout lacks the commit ${RELEASE}. In a shallow clone, run git fetch --unshallow.`,
+      `Skipped the release tests: this checkout lacks the commit ${missingCommit}. In a shallow clone, run git fetch --unshallow.`,
     );
     return;
   }
-  if (existsSync(releaseRoot)) return;
-  console.warn(`Building the release ${RELEASE} in ${releaseRoot}`);
+  for (const { commit, root } of releases) if (!existsSync(root)) build(commit, root);
+}
+
+function build(commit: string, releaseRoot: string): void {
+  console.warn(`Building the release ${commit} in ${releaseRoot}`);
   mkdirSync(dirname(releaseRoot), { recursive: true });
   // It gets its name last, so that a build that was interrupted is never reused.
   const folder = mkdtempSync(`${releaseRoot}-`);
   try {
-    run(root, 'git', 'archive', '--output', join(folder, 'source.tar'), RELEASE);
+    run(root, 'git', 'archive', '--output', join(folder, 'source.tar'), commit);
     run(folder, 'tar', '-xf', 'source.tar');
     // What goes into the bundles comes from the release's own lock file. The bundler is today's,
     // which Node finds in the folders above.

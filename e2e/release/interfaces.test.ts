@@ -1,7 +1,8 @@
+import { join } from 'node:path';
 import Ajv from 'ajv/dist/2020.js';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ask, cacheFor, Cluster, covey, flags, Origin, suiteScope, until } from '../src/kit.ts';
-import { lacksRelease, released, today } from './release.ts';
+import { firstRelease, lacksRelease, releases, today } from './release.ts';
 import { schemaBreaks } from './schema-breaks.ts';
 
 const schemaOf = (message) => message?.content['application/json'].schema;
@@ -18,6 +19,16 @@ function complaintsAbout(value, schema) {
   const ajv = new Ajv({ strict: false, validateFormats: false });
   return ajv.validate(open, value) ? '' : ajv.errorsText();
 }
+
+/** Values for the fields whose schemas do not show what they take. */
+const SAMPLES = {
+  site: 'default',
+  method: 'GET',
+  headers: ['Cookie: a=1'],
+  client: '127.0.0.1',
+  watch: 'a-watch-for-tests',
+  status: '2xx',
+};
 
 /** A value for a request's field. */
 function sampleOf(schema) {
@@ -38,7 +49,7 @@ async function metricsAt(url) {
   return [...new Set(shapes)];
 }
 
-describe.skipIf(lacksRelease)('the released', () => {
+describe.skipIf(lacksRelease).each(releases)('of $commit, the', (released) => {
   const scope = suiteScope();
   let before, after, operations, cwd;
 
@@ -48,11 +59,20 @@ describe.skipIf(lacksRelease)('the released', () => {
     cwd = scope.folder({
       'urls.txt': '/page\n',
       'applied.yaml': `sites: [{ source: '${origin.url}' }]`,
+      'hooks.mjs': 'export function onRequest() {}',
       'access.log': 'c - - [01/Aug/2025:06:00:00 +0000] "GET /a HTTP/1.1" 200 10\n'.repeat(20),
     });
+    // Some metrics are served only where their feature is in use.
+    const featuresOf = () =>
+      released === firstRelease
+        ? []
+        : [
+            ...flags(`--disk ${scope.folder()} --disk-size 8MiB --health-check /health`),
+            ...['--hooks', join(cwd, 'hooks.mjs'), '--rule', '{ rate-limit: 1000/s }'],
+          ];
     const args = flags(`${origin.url} --nodes 2 --memory 8MiB`);
     [before, after] = await Promise.all(
-      [released, today].map((build) => Cluster.serve(scope, args, build)),
+      [released, today].map((build) => Cluster.serve(scope, [...args, ...featuresOf()], build)),
     );
     for (const cluster of [before, after]) {
       await cluster.api('/purge', { urls: ['/page'] });
@@ -156,12 +176,20 @@ describe.skipIf(lacksRelease)('the released', () => {
     );
     for (const { path, method, requestBody, parameters, responses } of inOrder) {
       const samplesOf = (fields) =>
-        Object.fromEntries(fields.map(([name, schema]) => [name, sampleOf(schema)]));
+        Object.fromEntries(
+          fields.map(([name, schema]) => [name, SAMPLES[name] ?? sampleOf(schema)]),
+        );
       const query = samplesOf(
         parameters.filter((each) => each.in === 'query').map(({ name, schema }) => [name, schema]),
       );
       let body = requestBody && samplesOf(Object.entries(schemaOf(requestBody).properties));
       if (path.endsWith('/settings') && body) body = await before.api('/settings');
+      if (path.endsWith('/purge') && body.site) {
+        // The keys of `covey/cache` belong to no site, so they are purged apart.
+        const { keys, keyPrefixes, ...ofSite } = body;
+        await after.api('/purge', { keys, keyPrefixes });
+        body = ofSite;
+      }
       let id = path.includes('/traces/') ? traceId : 'n1';
       if (method === 'delete') {
         await (await after.add('handler', (id = 'gone'))).stop('SIGKILL');

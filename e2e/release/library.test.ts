@@ -4,13 +4,13 @@ import { join } from 'node:path';
 import ts from 'typescript';
 import { describe, expect, test, vi } from 'vitest';
 import { Cluster, testScope, until } from '../src/kit.ts';
-import { lacksRelease, released, releaseRoot, root, today } from './release.ts';
+import { lacksRelease, laterReleases, releases, root, today } from './release.ts';
 
 const libraryIn = (folder) => createRequire(join(folder, 'package.json'))('covey/cache');
 
-function typesIn(folder) {
+function typesIn(folder, entry) {
   const { exports } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-  return join(folder, exports['./cache'].types);
+  return join(folder, exports[entry].types);
 }
 
 /** Such as `JoinOptions.tls.keyFile`, inherited ones included. */
@@ -33,11 +33,11 @@ function namesDeclaredIn(file) {
   return names;
 }
 
-describe.skipIf(lacksRelease)('covey/cache', () => {
+describe.skipIf(lacksRelease).each(releases)('covey/cache of $commit', (released) => {
   test('keeps its exports, options and types', () => {
-    const [before, after] = [releaseRoot, root].map(typesIn);
+    const [before, after] = [released.root, root].map((folder) => typesIn(folder, './cache'));
     expect(Object.keys(libraryIn(root))).toEqual(
-      expect.arrayContaining(Object.keys(libraryIn(releaseRoot))),
+      expect.arrayContaining(Object.keys(libraryIn(released.root))),
     );
     expect(namesDeclaredIn(before)).toContain('JoinOptions.tls.keyFile');
     expect(namesDeclaredIn(after)).toEqual(expect.arrayContaining(namesDeclaredIn(before)));
@@ -67,7 +67,7 @@ describe.skipIf(lacksRelease)('covey/cache', () => {
     const { adminUrl } = await Cluster.directory(scope, [], undefined, build);
     const options = { directory: adminUrl, secret: 'secret-for-tests', timeoutMs: 60_000 };
     const caches = await Promise.all(
-      [releaseRoot, root].map((folder) => libraryIn(folder).joinCache(options)),
+      [released.root, root].map((folder) => libraryIn(folder).joinCache(options)),
     );
     scope.onEnd(() => Promise.all(caches.map((cache) => cache.close())));
     await until(
@@ -94,3 +94,14 @@ describe.skipIf(lacksRelease)('covey/cache', () => {
     }
   });
 });
+
+test.skipIf(lacksRelease).each(laterReleases)(
+  'covey/hooks of $commit keeps its types',
+  (released) => {
+    const [before, after] = [released.root, root].map((folder) =>
+      namesDeclaredIn(typesIn(folder, './hooks')),
+    );
+    expect(before).toContain('OriginResponse.lifetimeMs');
+    expect(after).toEqual(expect.arrayContaining(before));
+  },
+);

@@ -1,12 +1,14 @@
 import { expect, test } from 'vitest';
 import { purged } from '../src/content.ts';
 import { cacheFor, Cluster, flags, Origin, testScope } from '../src/kit.ts';
-import { lacksRelease, released, today } from './release.ts';
+import { firstRelease, lacksRelease, releases, today } from './release.ts';
 
-test.skipIf(lacksRelease).each([
-  ['node', today],
-  ['node and directory', released],
-])('with a released %s, patterns and new tag headers remove no less', async (_, directory) => {
+test
+  .skipIf(lacksRelease)
+  .each([
+    ...releases.map((released) => [`node of ${released.commit}`, released, today]),
+    [`node and directory of ${firstRelease.commit}`, firstRelease, firstRelease],
+  ])('with a %s, patterns and new tag headers remove no less', async (_, released, directory) => {
   const scope = testScope();
   const origin = await Origin.start(scope);
   let version = 0;

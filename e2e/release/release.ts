@@ -1,15 +1,26 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 
-/** The release whose interfaces, stored state and protocols today's build must keep. */
-export const RELEASE = '697f0de';
-
 export const root = join(import.meta.dirname, '../..');
-export const releaseRoot = join(root, '.covey/releases', RELEASE);
 
-/** Options for the harness that pick a build. */
-export const released = { cli: join(releaseRoot, 'apps/cli/dist/main.js') };
-export const today = { cli: join(root, 'apps/cli/dist/main.js') };
+/** As options for the harness, it picks the build in a folder. */
+const buildIn = (folder: string) => ({ root: folder, cli: join(folder, 'apps/cli/dist/main.js') });
 
-export const lacksRelease =
-  spawnSync('git', ['cat-file', '-e', `${RELEASE}^{commit}`], { cwd: root }).status !== 0;
+export const today = buildIn(root);
+
+/** The releases whose interfaces, stored state and protocols today's build must keep, the oldest first. */
+export const releases = ['697f0de', 'e18d74f'].map((commit) => ({
+  commit,
+  ...buildIn(join(root, '.covey/releases', commit)),
+}));
+
+/** The first release has no rules, hooks or disk. */
+export const [firstRelease, ...laterReleases] = releases;
+
+export const missingCommit = releases
+  .map(({ commit }) => commit)
+  .find(
+    (commit) =>
+      spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: root }).status !== 0,
+  );
+export const lacksRelease = missingCommit !== undefined;

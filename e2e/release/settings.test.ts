@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gatherInputs, variableOf } from '@covey/config';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { covey, makeCertificate, suiteScope } from '../src/kit.ts';
-import { lacksRelease, released, releaseRoot, root, today } from './release.ts';
+import { lacksRelease, firstRelease, releases, root, today } from './release.ts';
 import { schemaBreaks } from './schema-breaks.ts';
 
 const schemaIn = (folder) =>
@@ -13,6 +13,7 @@ const schemaIn = (folder) =>
 const samples = {
   ADDRESS: '127.0.0.1',
   DURATION: '7s',
+  EMAIL: 'operator@example.test',
   FILE: 'both.pem',
   FOLDER: '.',
   GLOB: '*.php',
@@ -21,23 +22,30 @@ const samples = {
   N: '3',
   NAME: 'sample',
   'NAME=VALUE': 'X-Sample=1',
+  PATH: '/sample',
   'PATH=LIFETIME': '/news/**=7s',
   PORT: '18080',
   PREFIX: '/sample/',
   'PREFIX=NODE': '/videos/=n1',
   REGION: 'eu-west-1',
+  RULE: '{"match":{"path":"/sample/**"},"lifetime":"7s"}',
   SECRET: 'a-secret-for-tests',
   SIZE: '2MiB',
   SOURCE: '.',
+  'STATUS=FILE': '502=error.html',
   URL: 'http://127.0.0.1:18081',
 };
 
+/** The file takes rules as a list of mappings, and all else as a flag does. */
+const inFile = (kind, value) => (kind === 'RULE' ? [JSON.parse(value)] : value);
+
 /** The rows of the released reference, which is generated from its declarations. */
-function releasedSettings() {
-  const { properties } = schemaIn(releaseRoot);
+function settingsOf(released) {
+  const { properties } = schemaIn(released.root);
   const keyOf = (name) =>
     Object.keys(properties).find((key) => properties[key].$ref?.endsWith(`/${name}`));
-  return readFileSync(join(releaseRoot, 'docs/settings.md'), 'utf8')
+  return readFileSync(join(released.root, 'docs/settings.md'), 'utf8')
+    .split('## Keys of a rule')[0]
     .split('\n')
     .filter((line) => line.startsWith('| `'))
     .map((line) => {
@@ -45,6 +53,7 @@ function releasedSettings() {
       let values = kind.includes(', ') ? kind.split(', ') : [samples[kind.replace(',...', '')]];
       if (kind === 'switch') values = fallback === 'true' ? ['false', 'true'] : ['true', 'false'];
       if (name === 'redis') values = ['redis://127.0.0.1:18082'];
+      if (name === 'hooks') values = ['hooks.mjs'];
       return { name, kind, values, key: keyOf(name), commands: commands.split(', ') };
     });
 }
@@ -62,14 +71,18 @@ function flagsIn(help) {
   );
 }
 
-describe.skipIf(lacksRelease)('the released', () => {
+describe.skipIf(lacksRelease).each(releases)('of $commit, the', (released) => {
   const scope = suiteScope();
   let cwd;
   beforeAll(() => {
     const pems = Object.values(makeCertificate(scope, 'localhost')).map((file) =>
       readFileSync(file),
     );
-    cwd = scope.folder({ 'both.pem': Buffer.concat(pems) });
+    cwd = scope.folder({
+      'both.pem': Buffer.concat(pems),
+      'error.html': 'Sorry.',
+      'hooks.mjs': 'export function onRequest() {}',
+    });
   });
 
   async function printed(build, ...args) {
@@ -86,9 +99,10 @@ describe.skipIf(lacksRelease)('the released', () => {
       const [before, after] = await Promise.all(
         [released, today].map(async (build) => flagsIn(await printed(build, ...command, '--help'))),
       );
-      expect(Object.keys(before).length).toBeGreaterThan(1);
+      // `preset` has no flag but for its help.
+      expect(Object.keys(before).length).toBeGreaterThan(command[0] === 'preset' ? 0 : 1);
       // `serve` goes by the number of cores: see docs/upgrading.md.
-      if (command[0] === 'serve') delete before['--workers'].fallback;
+      if (command[0] === 'serve' && released === firstRelease) delete before['--workers'].fallback;
       expect.soft(after, `covey ${command}`).toMatchObject(before);
     }
   });
@@ -99,13 +113,13 @@ describe.skipIf(lacksRelease)('the released', () => {
         [...layer].map(([setting, { items }]) => [setting.name, setting.type.parse(items, cwd)]),
       );
     }
-    const settings = releasedSettings();
+    const settings = settingsOf(released);
     expect(settings.map(({ name }) => name).sort()).toEqual(
-      Object.keys(schemaIn(releaseRoot).definitions).sort(),
+      Object.keys(schemaIn(released.root).definitions).sort(),
     );
     for (const { name, kind, values, key, commands } of settings.filter(({ key }) => key)) {
       for (const value of values) {
-        writeFileSync(join(cwd, 'one.yaml'), `${key}: '${value}'`);
+        writeFileSync(join(cwd, 'one.yaml'), JSON.stringify({ [key]: inFile(kind, value) }));
         const flag =
           kind === 'switch' ? `--${value === 'true' ? '' : 'no-'}${name}` : `--${name}=${value}`;
         for (const command of commands) {
@@ -120,18 +134,24 @@ describe.skipIf(lacksRelease)('the released', () => {
   });
 
   test('schema of the file allows nothing that today’s refuses', () => {
-    expect(schemaBreaks(schemaIn(releaseRoot), schemaIn(root), 'input')).toEqual([]);
+    expect(schemaBreaks(schemaIn(released.root), schemaIn(root), 'input')).toEqual([]);
   });
 
   test.each(['no key', 'every key'])('file with %s comes to the same settings', async (which) => {
-    const given = which === 'no key' ? [] : releasedSettings().filter(({ key }) => key);
+    const given = which === 'no key' ? [] : settingsOf(released).filter(({ key }) => key);
     const sites = ['.', 'https://127.0.0.1:18083', 's3://bucket/prefix'].map((source, index) => ({
       source,
       name: `site${index}`,
       hosts: [`host${index}.test`],
       prefix: samples.PREFIX,
     }));
-    const file = { ...Object.fromEntries(given.map(({ key, values }) => [key, values[0]])), sites };
+    const file = {
+      ...Object.fromEntries(given.map(({ key, kind, values }) => [key, inFile(kind, values[0])])),
+      sites,
+    };
+    // `otherwise` excludes a fallback in the same place, but overrides one that is set for all sites.
+    if (file.otherwise) sites[0].otherwise = file.otherwise;
+    delete file.otherwise;
     writeFileSync(join(cwd, 'all.yaml'), JSON.stringify(file));
     const checked = async (build) =>
       JSON.parse(await printed(build, 'check', 'all.yaml', '--json'));

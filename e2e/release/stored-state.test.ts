@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { ask, cacheFor, Cluster, freePort, Origin, testScope, until } from '../src/kit.ts';
-import { lacksRelease, released, today } from './release.ts';
+import { firstRelease, lacksRelease, releases, today } from './release.ts';
 import { stores } from './stores.ts';
 
-describe.skipIf(lacksRelease)('what the release stored', () => {
+describe.skipIf(lacksRelease).each(releases)('what $commit stored', (released) => {
   test.each(Object.keys(stores))(
     'in %s opens, with its settings, members and purges',
     async (store) => {
@@ -29,8 +29,8 @@ describe.skipIf(lacksRelease)('what the release stored', () => {
       const after = await Cluster.directory(scope, args, port, today);
       await until('it has read its store', async () => (await after.status()).nodes.length > 0);
       expect(await after.api('/settings')).toMatchObject(settings);
-      // A folder keeps only the position in the purge log, so a node that is behind empties its cache.
-      const keepsLog = store === 'Redis';
+      // The first release's folder keeps only the position in the purge log, so a node that is behind empties its cache.
+      const keepsLog = store === 'Redis' || released !== firstRelease;
       if (keepsLog) expect(await after.api('/purges')).toMatchObject({ purges });
       expect((await after.status()).nodes).toMatchObject([
         { id: 'n1', state: expect.not.stringMatching(/^up$/) },

@@ -1,4 +1,4 @@
-// `npm run test:release`: holds today's build against the released one. Arguments go to Vitest.
+// `npm run test:release`: holds today's build against the released ones. Arguments go to Vitest.
 import { build, fail, install, step, toolEnv } from './steps.mjs';
 import { ensureSystemPackages, tryToInstall } from './system-packages.mjs';
 import { testNeeds } from './test-needs.mjs';
