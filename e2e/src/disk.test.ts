@@ -68,7 +68,11 @@ test('everything comes back warm after a stop and after a kill, but for what was
   await cluster.program.stop();
 
   cluster = await serve(origin.url, '--drop-query', 'utm_*');
-  expect(await fromsOf(cluster, ['/5'])).toEqual(['uri-miss']);
+  expect(await fromsOf(cluster, ['/5'])).toEqual(['disk']);
+  await cluster.program.stop();
+
+  cluster = await serve(origin.url, '--lifetime', '/6=1d');
+  expect(await fromsOf(cluster, ['/6', '/8'])).toEqual(['uri-miss', 'disk']);
 });
 
 test('copies that only the disk holds keep their variants, revalidate, and are served when the origin fails', async () => {
