@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { ask, cacheFor, Cluster, freePort, Origin, testScope, until } from '../src/kit.ts';
 import { firstRelease, lacksRelease, releases, today } from './release.ts';
-import { stores } from './stores.ts';
+import { entriesOf, stores } from './stores.ts';
 
 describe.skipIf(lacksRelease).each(releases)('what $commit stored', (released) => {
   test.each(Object.keys(stores))(
@@ -31,7 +31,9 @@ describe.skipIf(lacksRelease).each(releases)('what $commit stored', (released) =
       expect(await after.api('/settings')).toMatchObject(settings);
       // The first release's folder keeps only the position in the purge log, so a node that is behind empties its cache.
       const keepsLog = store === 'Redis' || released !== firstRelease;
-      if (keepsLog) expect(await after.api('/purges')).toMatchObject({ purges });
+      // Who has applied a purge is known from heartbeats, which only Redis keeps.
+      const stored = store === 'Redis' ? purges : entriesOf(purges);
+      if (keepsLog) expect(await after.api('/purges')).toMatchObject({ purges: stored });
       expect((await after.status()).nodes).toMatchObject([
         { id: 'n1', state: expect.not.stringMatching(/^up$/) },
       ]);

@@ -7,3 +7,7 @@ export const stores = {
     Redis: async (scope) => ['--redis', `redis://127.0.0.1:${(await startRedis(scope)).port}`],
   }),
 };
+
+/** What every store keeps of the purges that the admin API lists. */
+export const entriesOf = (purges) =>
+  purges.map(({ sequence, atMs, request }) => ({ sequence, atMs, request }));

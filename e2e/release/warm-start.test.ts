@@ -14,6 +14,7 @@ import {
   until,
 } from '../src/kit.ts';
 import { lacksRelease, laterReleases, today } from './release.ts';
+import { entriesOf } from './stores.ts';
 
 const LARGE = seededBytes('large', 200_000);
 const PAGES = ['/page', '/news/1', '/style.css', '/large.png'];
@@ -84,7 +85,7 @@ describe.skipIf(lacksRelease).each(laterReleases)(
       await before.program.stop();
 
       const after = await Cluster.serve(scope, args, { ...today, cwd });
-      expect(await after.api('/purges')).toMatchObject({ purges });
+      expect(await after.api('/purges')).toMatchObject({ purges: entriesOf(purges) });
       const settings = await after.api('/settings');
       expect(settings.policy).toBe('lru');
       expect(await fetchesFor(after, PAGES)).toEqual([]);

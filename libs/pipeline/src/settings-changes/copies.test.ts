@@ -1,7 +1,6 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { openSource } from '@covey/sources';
 import { openDisk } from '@covey/store';
 import { createLog } from '@covey/telemetry';
 import fc from 'fast-check';
