@@ -33,7 +33,11 @@ describe.skipIf(lacksRelease).each(releases)('what $commit stored', (released) =
       const keepsLog = store === 'Redis' || released !== firstRelease;
       // Who has applied a purge is known from heartbeats, which only Redis keeps.
       const stored = store === 'Redis' ? purges : entriesOf(purges);
-      if (keepsLog) expect(await after.api('/purges')).toMatchObject({ purges: stored });
+      // A directory that has just started calls no purge complete until its members have had time to call it.
+      if (keepsLog)
+        await expect
+          .poll(() => after.api('/purges'), { timeout: 15_000 })
+          .toMatchObject({ purges: stored });
       expect((await after.status()).nodes).toMatchObject([
         { id: 'n1', state: expect.not.stringMatching(/^up$/) },
       ]);
