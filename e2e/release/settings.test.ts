@@ -109,9 +109,13 @@ describe.skipIf(lacksRelease).each(releases)('of $commit, the', (released) => {
 
   test('settings are read alike as flags, variables and file keys', () => {
     function read(command, args, env = {}) {
-      return gatherInputs(command, { args, env, cwd }).layers.flatMap((layer) =>
+      const given = gatherInputs(command, { args, env, cwd }).layers.flatMap((layer) =>
         [...layer].map(([setting, { items }]) => [setting.name, setting.type.parse(items, cwd)]),
       );
+      // `admin-port` also says where the directory is, unless that is given.
+      return given[0]?.[0] === 'admin-port'
+        ? given.filter(([name]) => name !== 'directory')
+        : given;
     }
     const settings = settingsOf(released);
     expect(settings.map(({ name }) => name).sort()).toEqual(
