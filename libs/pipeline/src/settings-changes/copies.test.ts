@@ -109,7 +109,7 @@ async function storedBy(site) {
   let purges = 0;
   for (const url of URLS) {
     stored[url] = [];
-    for (const headers of [{}, { Cookie: 'session=1' }]) {
+    for (const headers of [{}, { Cookie: 'session=1' }, { Cookie: 'other=1' }]) {
       for (rig.answer of ANSWERS) {
         space.purge(`log:${++purges}:a`, { all: true });
         await rig.ask(url, { headers });
