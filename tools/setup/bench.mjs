@@ -15,6 +15,14 @@ await ensureSystemPackages({
   taskset: 'util-linux',
 });
 const loader = import.meta.resolve('tsx');
-const args = ['--import', loader, join(root, 'tools/bench/src/main.ts'), ...process.argv.slice(2)];
+const words = process.argv.slice(2);
+if (words.includes('guard') && !words.some((word) => word.startsWith('--against'))) {
+  const { tsImport } = await import('tsx/esm/api');
+  const load = (file) => tsImport(`../../e2e/release/${file}`, import.meta.url);
+  const [{ setup }, { releases }] = [await load('build-release.ts'), await load('release.ts')];
+  setup();
+  words.push('--against', releases.at(-1).cli);
+}
+const args = ['--import', loader, join(root, 'tools/bench/src/main.ts'), ...words];
 const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
 process.exit((await run(process.execPath, args, { cwd: process.env.INIT_CWD, env })).code);

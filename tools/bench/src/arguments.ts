@@ -41,9 +41,9 @@ export function readArguments(args: string[], known: readonly string[]): Argumen
     if (!existsSync(values.log)) throw new Error(`${values.log} does not exist; check --log`);
     logs.push(values.log);
   }
-  if (names.includes('versus') && !existsSync(values.against ?? ''))
+  if ((names.includes('versus') || names.includes('guard')) && !existsSync(values.against ?? ''))
     throw new Error(
-      "versus needs another build; give --against that build's apps/cli/dist/main.js",
+      "a comparison needs another build; give --against that build's apps/cli/dist/main.js",
     );
   if (logs.length > 1) throw new Error(`${logs.join(' and ')} are both logs; give one`);
   return {

@@ -2,9 +2,9 @@ import type { Scope } from '@covey/harness';
 
 export interface Options {
   readonly log: string | undefined;
-  /** The `covey` command of another build, for `versus`. */
+  /** The `covey` command of another build, for `versus`, `guard` and `functions`. */
   readonly against?: string | undefined;
-  /** Limits `cost`, `presets` and `versus` to the rows whose names have this in them. */
+  /** Limits `cost`, `presets`, `versus` and `guard` to the rows whose names have this in them. */
   readonly rows?: string | undefined;
   readonly rounds: number;
   readonly seconds: number;

@@ -18,7 +18,8 @@ import { replayLog } from './benchmarks/replay.ts';
 import { restart } from './benchmarks/restart.ts';
 import { sharded } from './benchmarks/sharded.ts';
 import { aborts, slowNode } from './benchmarks/faults.ts';
-import { versus } from './benchmarks/versus.ts';
+import { functions } from './benchmarks/functions.ts';
+import { guard, versus } from './benchmarks/versus.ts';
 import { toMarkdown } from './figures.ts';
 
 const benchmarks: Record<string, Benchmark> = {
@@ -48,7 +49,9 @@ const benchmarks: Record<string, Benchmark> = {
   large,
   'slow-node': slowNode,
   aborts,
+  functions,
   versus,
+  guard,
 };
 const known = Object.keys(benchmarks);
 const usage = `npm run bench -- [${known.join('|')}]… [[--log] FILE] [--rows TEXT] [--against COVEY] [--rounds 5] [--seconds 3] [--json]`;

@@ -27,6 +27,8 @@ type Standing = {
   readonly p99Ms: Spread;
   /** The first server's median rate over this one's. */
   readonly ratio: number;
+  /** The same for each round, in which the two ran one right after the other. */
+  readonly ratios: readonly number[];
 };
 
 /** Loads each server in turn, round after round, so that a machine's moods touch all alike. */
@@ -64,6 +66,7 @@ export async function race(
       cpuUs: spread(rounds, 'cpuUs'),
       p99Ms: spread(rounds, 'p99Ms'),
       ratio: spread(first.rounds, 'perSecond').median / spread(rounds, 'perSecond').median,
+      ratios: rounds.map(({ perSecond }, round) => first.rounds[round]!.perSecond / perSecond),
     })),
     cells: ({ server, perSecond, cpuUs, p99Ms, ratio }) => ({
       Server: server,

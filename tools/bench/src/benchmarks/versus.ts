@@ -1,9 +1,10 @@
-import { CLI, Cluster, freePort, makeCertificate, seededBytes } from '@covey/harness';
-import { SERVER_CORE, type Benchmark, type Table } from '../benchmark.ts';
+import { CLI, Cluster, freePort, makeCertificate, seededBytes, type Scope } from '@covey/harness';
+import { SERVER_CORE, type Benchmark, type Options, type Table } from '../benchmark.ts';
 import { whole } from '../figures.ts';
 import { h2load, type Generator, type Objects } from '../load.ts';
 import { startFastOrigin } from '../peers.ts';
 import { race } from '../race.ts';
+import { judgeRatios, type Judged } from '../verdict.ts';
 
 interface Work {
   readonly name: string;
@@ -43,13 +44,29 @@ const WORK: readonly Work[] = [
   },
 ];
 
-type Row = { work: string; perSecond: number[]; cpuUs: number[] };
+const MAIN_ROWS = /^(?:Hits, 4 KiB|Front cache.*|Relay|Uncacheable|Misses)$/;
+/** Many short rounds, so that the two builds of a round meet the machine in the same mood. */
+const GUARD_TIMING = { rounds: 9, seconds: 1 };
+
+type Row = Judged & { work: string; perSecond: number[]; cpuUs: number[] };
 
 /** This build beside another, such as the last release. Each whole cluster has one core. */
 export const versus: Benchmark = async function* (scope, options) {
+  if (options.against !== undefined) yield await compare(scope, WORK, options);
+};
+
+/** The main rows of `versus` in a few minutes. The command fails if one is slower. */
+export const guard: Benchmark = async function* (scope, options) {
   if (options.against === undefined) return;
+  const main = WORK.filter(({ name }) => MAIN_ROWS.test(name));
+  const table = await compare(scope, main, { ...options, ...GUARD_TIMING });
+  if (table.rows.some(({ verdict }) => verdict === 'slower')) process.exitCode = 1;
+  yield table;
+};
+
+async function compare(scope: Scope, works: readonly Work[], options: Options): Promise<Table<Row>> {
   const rows: Row[] = [];
-  for (const { name, at, objects, flags = '--nodes 1', cacheControl, generator } of WORK) {
+  for (const { name, at, objects, flags = '--nodes 1', cacheControl, generator } of works) {
     if (!name.includes(options.rows ?? '')) continue;
     const origin = await startFastOrigin(
       scope,
@@ -71,25 +88,27 @@ export const versus: Benchmark = async function* (scope, options) {
       };
       return { url: urls[at], pids: [cluster.program.pid] };
     }
-    const servers = { This: await start(CLI), Other: await start(options.against) };
+    const servers = { This: await start(CLI), Other: await start(options.against!) };
     const standings = (await race(scope, { title: name, servers, objects, generator }, options))
       .rows;
     rows.push({
       work: name,
+      ...judgeRatios(standings[1]!.ratios),
       perSecond: standings.map(({ perSecond }) => perSecond.median),
       cpuUs: standings.map(({ cpuUs }) => cpuUs.median),
     });
     await scope.end();
   }
-  const table: Table<Row> = {
+  return {
     title: `This build, then ${options.against}`,
     rows,
-    cells: ({ work, perSecond, cpuUs }) => ({
+    cells: ({ work, perSecond, cpuUs, low, high, verdict }) => ({
       Work: work,
       'Requests/s': perSecond.map(whole).join(' and '),
       'CPU µs': cpuUs.map((each) => each.toFixed(1)).join(' and '),
       'This ÷ other': (perSecond[0]! / perSecond[1]!).toFixed(2),
+      'Round by round': `${low.toFixed(2)} to ${high.toFixed(2)}`,
+      Verdict: verdict,
     }),
   };
-  yield table;
-};
+}
