@@ -3,6 +3,7 @@ import { defineConfig } from 'vitest/config';
 
 /** These mock Node's modules, so each needs them loaded anew. */
 const mocking = [
+  'libs/pipeline/src/deliver/slow-downloads.test.ts',
   'libs/sources/src/folder/*.test.ts',
   'apps/directory/src/store/embedded-crash.test.ts',
 ];

@@ -15,11 +15,13 @@ process.on('SIGUSR2', async () => {
     .filter(({ url }) => url.includes('/dist/'))
     .flatMap(({ url, functions }) => {
       const source = readFileSync(fileURLToPath(url), 'utf8');
-      return functions.map(({ functionName: name, ranges: [{ startOffset, endOffset, count }] }) => ({
-        name,
-        text: source.slice(startOffset, endOffset),
-        count,
-      }));
+      return functions.map(
+        ({ functionName: name, ranges: [{ startOffset, endOffset, count }] }) => ({
+          name,
+          text: source.slice(startOffset, endOffset),
+          count,
+        }),
+      );
     });
   const file = join(process.env.FUNCTION_PROBE_FOLDER, `${process.pid}`);
   writeFileSync(`${file}.part`, JSON.stringify(calls));

@@ -4,9 +4,13 @@ import {
   clientAttributes,
   endWithResponse,
   failureOf,
-  RELAYED,
+  refused,
+  relayed,
   spanNameOf,
+  type Answered,
+  type Cacheable,
   type Context,
+  type Passing,
 } from '@covey/pipeline';
 import { UpstreamFailure } from '@covey/sources';
 import { causeOf } from '@covey/telemetry';
@@ -24,8 +28,9 @@ export class Dispatch {
     private readonly relay: NodeRelay,
   ) {}
 
-  async fetch(context: Context): Promise<void> {
-    const { request, key } = context;
+  async fetch(context: Context, { route, key }: Cacheable | Passing): Promise<Answered> {
+    const { request } = context;
+    const mayUseEsi = route?.ruling.mayUseEsi ?? false;
     const failed: PooledNode[] = [];
     let isGone = false;
     const stopWatching = request.whenGone(() => (isGone = true));
@@ -34,7 +39,7 @@ export class Dispatch {
         const node = this.pool.pick(key, failed) ?? (await this.pool.pickSoon(key, failed));
         if (!node || isGone) break;
         try {
-          return context.answer(await this.attempt(node, context), RELAYED);
+          return relayed(route, await this.attempt(node, context, mayUseEsi));
         } catch (error) {
           if (isGone) break;
           this.failures++;
@@ -43,18 +48,19 @@ export class Dispatch {
           // A body is streamed, so it cannot be sent twice.
           const isUnsent = error instanceof UpstreamFailure && !error.sent;
           if (!isUnsent && (request.body || !isIdempotent(request.method)))
-            return context.answerError(502, 'The node failed before it answered.');
+            return refused(route, 502, 'The node failed before it answered.');
           failed.push(node);
         }
       }
-      if (isGone) context.answerError(499, 'The client has left.');
-      else context.answerError(503, 'No node is up.');
+      return isGone
+        ? refused(route, 499, 'The client has left.')
+        : refused(route, 503, 'No node is up.');
     } finally {
       stopWatching();
     }
   }
 
-  private attempt(node: PooledNode, context: Context): Promise<HttpResponse> {
+  private attempt(node: PooledNode, context: Context, mayUseEsi: boolean): Promise<HttpResponse> {
     const { method, target } = context.request;
     const span =
       context.span &&
@@ -62,8 +68,8 @@ export class Dispatch {
         ...clientAttributes(method, node.url, target),
         'covey.node': node.id,
       });
-    if (!span) return this.relay.send(node, context);
-    return this.relay.send(node, context, span.traceparent).then(
+    if (!span) return this.relay.send(node, context, mayUseEsi);
+    return this.relay.send(node, context, mayUseEsi, span.traceparent).then(
       (response) => endWithResponse(span, response, 400),
       (error: unknown) => {
         span.end(failureOf(error));

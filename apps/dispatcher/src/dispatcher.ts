@@ -8,9 +8,9 @@ import {
   withPurgeSpan,
 } from '@covey/cluster';
 import { urlOf, type DispatcherSettings, type RunningApp } from '@covey/config';
-
 import { TICK_MS } from '@covey/object-space';
-import { answerReport, Clients, DispatcherRole, Hooks, listen, partsFor } from '@covey/pipeline';
+import { Clients, DispatcherRole, Hooks, listen, partsFor } from '@covey/pipeline';
+import { Reports } from '@covey/reports';
 import { openSource } from '@covey/sources';
 import { wholeProcessCapacity } from '@covey/store';
 import { Telemetry } from '@covey/telemetry/app';
@@ -20,7 +20,6 @@ import { IssuedCertificates } from './issued-certificates.ts';
 import { NodePool } from './node-pool.ts';
 import { NodeRelay } from './node-relay.ts';
 import { HttpPurges } from './purging/http-purges.ts';
-import { traceUrl } from './trace-url.ts';
 
 const CLOSE_GRACE_MS = 20_000;
 
@@ -49,13 +48,15 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
     id,
     capacity: wholeProcessCapacity(settings.frontMemoryBytes, { onlyRelays: true }),
     environment: new LiveEnvironment(peers),
-    intercept: (context) => purges.intercept(context),
-    relay: (context) => dispatch.fetch(context),
+    relay: dispatch.fetch.bind(dispatch),
     leaseEndsAtMs: () => leaseEndsAtMs(),
-    origins: settings.directPass ? { openSource, log, tracer, hooks } : undefined,
+    directPass: settings.directPass ?? false,
+    ...{ openSource, log, tracer, hooks },
   });
   const { cache } = role;
   const parts = partsFor(role, settings, { clients, log, tracer, hooks });
+  const reports = new Reports(parts);
+  parts.purges = purges;
 
   const site = await listen(settings, parts, { awaitsCertificates: settings.acme !== undefined });
   const peerServer = await listenForPeers({
@@ -64,9 +65,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
     self,
     log,
     serve: (from, message) =>
-      message.type === 'trace-url'
-        ? traceUrl(message, parts)
-        : (telemetry.answer(message) ?? answerReport(parts, message) ?? cache.serve(from, message)),
+      telemetry.answer(message) ?? reports.answer(message) ?? role.serve(from, message),
   });
   const metricsPort = await telemetry.listen(settings.peerHost, settings.metricsPort);
   const { outcomes } = parts;
@@ -83,7 +82,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
       retries: dispatch.failures,
       httpPurges: purges.results,
     }),
-    figures: () => role.figures(),
+    figures: () => cache.figures(),
     unready: () => (closing ? 'stopping' : pool.isEmpty ? 'no node is up' : undefined),
   });
   const url = urlOf(settings.advertiseHost, site.port);
@@ -115,7 +114,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   leaseEndsAtMs = () => membership.leaseEndsAtMs;
   if (settings.acme !== undefined) {
     issued = new IssuedCertificates(membership, site, secret, log);
-    parts.challengeAnswer = issued.answerFor.bind(issued);
+    parts.challenges = issued;
     await issued.refresh();
   }
   const ticker = setInterval(() => role.tick(), TICK_MS);
@@ -128,7 +127,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
       await Promise.all([membership.close(), peerServer.close()]);
       clearInterval(ticker);
       for (const part of [relay, health, peers, issued]) part?.close();
-      await Promise.all([role.close(), telemetry.close()]);
+      await Promise.all([cache.close(), telemetry.close()]);
     },
   };
 }

@@ -1,5 +1,4 @@
 import type { ClusterTls } from '@covey/cluster';
-
 import { endToEndFields, filterFields, toFieldLines, type Fields } from '@covey/http-cache';
 import { HttpClient } from '@covey/http-client';
 import type { HttpResponse } from '@covey/http-server';
@@ -40,7 +39,12 @@ export class NodeRelay {
   }
 
   /** The request counts as the node's load, and ends if the node freezes, until its exchange is over. */
-  send(node: PooledNode, context: Context, trace?: string): Promise<HttpResponse> {
+  send(
+    node: PooledNode,
+    context: Context,
+    mayUseEsi: boolean,
+    trace?: string,
+  ): Promise<HttpResponse> {
     const { request } = context;
     const whenGone = (abort: () => void): (() => void) => {
       const stopWatching = request.whenGone(abort);
@@ -51,7 +55,7 @@ export class NodeRelay {
         node.inFlight -= Number(node.aborts.delete(abort));
       };
     };
-    let lines = this.linesOf(context) + hookLineOf(context);
+    let lines = this.linesOf(context) + hookLineOf(context, mayUseEsi);
     if (trace !== undefined) lines += `${TRACE_FIELD}: ${trace}\r\n`;
     if (context.hitsOnly) lines += `${HITS_ONLY_FIELD}: 1\r\n`;
     const { method, target, body, upgrade, sendInterim } = request;

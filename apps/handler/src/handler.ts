@@ -21,17 +21,10 @@ import {
   type HandlerSettings,
   type RunningApp,
 } from '@covey/config';
-
+import { HTTP_CODEC } from '@covey/copies';
 import { TICK_MS } from '@covey/object-space';
-import {
-  answerReport,
-  Clients,
-  Hooks,
-  HTTP_CODEC,
-  listen,
-  NodeRole,
-  partsFor,
-} from '@covey/pipeline';
+import { Clients, Hooks, listen, NodeRole, partsFor } from '@covey/pipeline';
+import { Reports } from '@covey/reports';
 import { openSource } from '@covey/sources';
 import { openDisk, wholeProcessCapacity } from '@covey/store';
 import { Telemetry } from '@covey/telemetry/app';
@@ -80,6 +73,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
   const { cache } = role;
   const { space } = cache;
   const parts = partsFor(role, settings, { clients, log, tracer, hooks });
+  const reports = new Reports(parts);
 
   const site = await listen(settings, parts);
   const peerServer = await listenForPeers({
@@ -90,7 +84,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
     serveHttp: (socket) => site.take(socket),
     serve(from, message) {
       if (message.type === 'ping') return { type: 'load', busy: environment.load() };
-      return telemetry.answer(message) ?? answerReport(parts, message) ?? role.serve(from, message);
+      return telemetry.answer(message) ?? reports.answer(message) ?? role.serve(from, message);
     },
   });
   const url = urlOf(advertiseHost, site.port);
@@ -105,7 +99,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
       esiPages: parts.esi.pages,
       esiFragments: parts.esi.fragments,
     }),
-    figures: () => role.figures(),
+    figures: () => cache.figures(),
     unready() {
       const state = nodes.find((node) => node.id === id)?.state ?? 'joining';
       return state === 'up' ? undefined : state;
@@ -168,7 +162,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
       // Only now can no copy be served from here, so only now may purges stop waiting for this node.
       await membership.close();
       peers.close();
-      await Promise.all([role.close(), opened?.close(), telemetry.close()]);
+      await Promise.all([cache.close(), opened?.close(), telemetry.close()]);
     },
   };
 }

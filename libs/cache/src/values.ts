@@ -32,7 +32,7 @@ export const loader: Loader<Wanted, Encoding> = {
     const isKept = copy.expiredAtMs === undefined && nowMs - copy.loadedAtMs < copy.content.keepMs;
     return Number(isKept && (wanted === null || isFresh(copy, nowMs)));
   },
-  laneOf: (wanted) => (wanted === 'peek' ? undefined : (wanted ?? '')),
+  collapsingKeyOf: (wanted) => (wanted === 'peek' ? undefined : (wanted ?? '')),
   load: () => Promise.reject(new Error('no load was given')),
 };
 

@@ -7,7 +7,11 @@ const date = (seconds) => new Date(atMs + seconds * 1000).toUTCString();
 const map = (headers) => new Map(Object.entries(headers));
 const demands = (headers = {}) => cache.demandsOf(map(headers), true);
 const judged = (headers, { status = 200, request, rules = {} } = {}) =>
-  cache.judge({ status, headers: map(headers), atMs, delayMs: 0 }, demands(request), rules);
+  cache.judge(
+    { status, head: cache.Head.of(Object.entries(headers).flat()), atMs, delayMs: 0 },
+    demands(request),
+    rules,
+  );
 const cc = (value, more) => ({ 'cache-control': value, ...more });
 
 test.each([
@@ -81,14 +85,12 @@ test('a selector tells absent from empty, and one field from the next', () => {
 
 test('a 304 replaces the fields it has, but not those of the bytes', () => {
   const stored = ['A', '1', 'a', '2', 'B', '1', 'ETag', '"x"', 'Date', 'old'];
-  expect(cache.freshenFields(stored, ['A', '3', 'ETag', '"y"', 'Content-Length', '0'])).toEqual([
-    'B',
-    '1',
-    'ETag',
-    '"x"',
-    'A',
-    '3',
-  ]);
+  expect(
+    cache.freshened(
+      cache.Head.of(stored),
+      cache.Head.of(['A', '3', 'ETag', '"y"', 'Content-Length', '0']),
+    ).fields,
+  ).toEqual(['B', '1', 'ETag', '"x"', 'A', '3']);
 });
 
 test("an unsafe request invalidates its own host's URLs, if it succeeds", () => {

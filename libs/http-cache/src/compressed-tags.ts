@@ -1,9 +1,9 @@
 import type { FieldMap, Fields } from './fields.ts';
+import type { Head } from './head.ts';
 
 /** An origin's own tags often end in `-gzip` or `-br`, so ours have a name in them as well. */
 const COMPRESSED_TAG = /W\/"([^"]*)-covey(?:-(weak|unquoted))?-(?:br|gzip)"/g;
 const MARK = '-covey-';
-const ETAG_LINE = /^(etag: )([^\r]*)/im;
 
 /**
  * The entity tag of a copy that Covey compressed. It is weak, since another version of the compressor may give
@@ -34,12 +34,10 @@ export function withSourceTags(fields: Fields, headers: FieldMap): Fields {
   );
 }
 
-/** The lines of a source's 304, with the tag by which the client knows that response (RFC 9111, 4.3.4). */
-export function withClientsTag(fieldLines: string, request: FieldMap): string {
+/** The head of a source's 304, with the tag by which the client knows that response (RFC 9111, 4.3.4). */
+export function withClientsTag(head: Head, request: FieldMap): Head {
   const held = request.get('if-none-match')?.match(COMPRESSED_TAG);
-  if (!held) return fieldLines;
-  return fieldLines.replace(
-    ETAG_LINE,
-    (_, name: string, tag: string) => name + (held.find((own) => toSourceTags(own) === tag) ?? tag),
-  );
+  if (!held) return head;
+  const heldAs = (tag: string) => held.find((own) => toSourceTags(own) === tag) ?? tag;
+  return head.edited((name, value) => (name === 'etag' ? heldAs(value) : value));
 }

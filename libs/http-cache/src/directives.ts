@@ -1,4 +1,4 @@
-import type { FieldMap } from './fields.ts';
+import type { Head } from './head.ts';
 import { remembering } from './remembering.ts';
 
 /** Directives by lower-case name. One without an argument has the empty string. */
@@ -88,15 +88,15 @@ function parseSurrogateControl(value: string | undefined): Directives | undefine
 }
 
 /** The directives that govern this cache. Targeted ones replace Cache-Control and Expires. */
-export function responseDirectives(headers: FieldMap): {
+export function responseDirectives(head: Head): {
   directives: Directives;
   targeted: boolean;
 } {
   const targeted =
-    parseTargeted(headers.get('cdn-cache-control')) ??
-    parseSurrogateControl(headers.get('surrogate-control'));
+    parseTargeted(head.get('cdn-cache-control')) ??
+    parseSurrogateControl(head.get('surrogate-control'));
   return {
-    directives: targeted ?? parseCacheControl(headers.get('cache-control')),
+    directives: targeted ?? parseCacheControl(head.get('cache-control')),
     targeted: targeted !== undefined,
   };
 }

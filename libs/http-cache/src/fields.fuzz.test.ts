@@ -1,6 +1,6 @@
 import { fuzz } from '@covey/harness';
-import * as cache from './index.ts';
 import { expect, test } from 'vitest';
+import * as cache from './index.ts';
 
 const DATE = 'Sun, 06 Nov 1994 08:49:37 GMT';
 const headersIn = (text) =>
@@ -25,7 +25,11 @@ test("whatever an origin's fields say, a stored response has sound times and no 
     cache.invalidatedTargets({ method: 'POST', host: 'a.example', target: '/a' }, 200, headers);
     const part = cache.parseContentRange(headers.get('content-range'));
     if (part) expect(part.end).toBeLessThan(part.sizeBytes);
-    const terms = cache.judge({ status: 200, headers, atMs: Date.parse(DATE), delayMs: 1 }, {}, {});
+    const terms = cache.judge(
+      { status: 200, head: headers, atMs: Date.parse(DATE), delayMs: 1 },
+      {},
+      {},
+    );
     if (typeof terms === 'string') return;
     expect(headers.has('set-cookie')).toBe(false);
     for (const name of ['lifetimeMs', 'initialAgeMs', 'staleWhileRevalidateMs', 'staleIfErrorMs'])

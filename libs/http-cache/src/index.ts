@@ -16,3 +16,4 @@ export { DEVICE_TOKEN, parseCacheControl } from './directives.ts';
 export * from './remembering.ts';
 export * from './loops.ts';
 export * from './signatures.ts';
+export * from './head.ts';

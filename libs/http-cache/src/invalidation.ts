@@ -1,4 +1,4 @@
-import type { FieldMap } from './fields.ts';
+import type { Head } from './head.ts';
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE']);
 
@@ -14,14 +14,14 @@ export function isIdempotent(method: string): boolean {
 export function invalidatedTargets(
   request: { readonly method: string; readonly host: string; readonly target: string },
   status: number,
-  headers: FieldMap,
+  head: Head,
 ): string[] {
   if (SAFE_METHODS.has(request.method) || status >= 400) return [];
-  if (!headers.has('location') && !headers.has('content-location')) return [request.target];
+  if (!head.has('location') && !head.has('content-location')) return [request.target];
   const base = `http://${request.host || 'unnamed.invalid'}${request.target}`;
   const named = ['location', 'content-location'].flatMap((name) => {
     // A field holds bytes, which the URL parser would take for text and encode again.
-    const reference = headers
+    const reference = head
       .get(name)
       ?.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
     if (reference === undefined || !URL.canParse(reference, base)) return [];

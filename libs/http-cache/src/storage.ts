@@ -6,8 +6,9 @@ import {
   responseDirectives,
   type Directives,
 } from './directives.ts';
-import { listOf, type FieldMap } from './fields.ts';
+import { listOf } from './fields.ts';
 import { admits, type Freshness } from './freshness.ts';
+import type { Head } from './head.ts';
 
 export type NotStored =
   | 'status'
@@ -40,7 +41,7 @@ export interface LifetimeRules {
 
 export interface Received {
   readonly status: number;
-  readonly headers: FieldMap;
+  readonly head: Head;
   /** On the calendar. */
   readonly atMs: number;
   /** How long the source took to answer. */
@@ -72,17 +73,17 @@ export function judge(
   demands: Demands,
   rules: LifetimeRules,
 ): Freshness | NotStored {
-  const { status, headers } = response;
-  const { directives, targeted } = responseDirectives(headers);
+  const { status, head } = response;
+  const { directives, targeted } = responseDirectives(head);
   const reason = reasonNotToStore(response, directives);
   if (reason) return reason;
 
-  const date = rules.ignoresDate ? undefined : headers.get('date');
+  const date = rules.ignoresDate ? undefined : head.get('date');
   const dateMs = parseHttpDate(date) ?? response.atMs;
   const overrideMs = rules.statusOverrideMs ?? (status < 300 ? rules.overrideMs : undefined);
   const explicitMs =
     overrideMs ??
-    explicitLifetimeMs(directives, targeted ? undefined : headers.get('expires'), dateMs);
+    explicitLifetimeMs(directives, targeted ? undefined : head.get('expires'), dateMs);
   const marked = explicitMs !== undefined || directives.has('public');
   if (!marked && !HEURISTIC_STATUSES.has(status) && rules.statusDefaultMs === undefined)
     return 'status';
@@ -100,7 +101,7 @@ export function judge(
   const forAll = ['public', 'must-revalidate', 's-maxage'].some((name) => directives.has(name));
   const defaultMs = rules.statusDefaultMs ?? (status < 400 ? rules.defaultMs : undefined);
   const freshness: Freshness = {
-    lifetimeMs: noCache ? 0 : (explicitMs ?? defaultMs ?? heuristicLifetimeMs(headers, dateMs)),
+    lifetimeMs: noCache ? 0 : (explicitMs ?? defaultMs ?? heuristicLifetimeMs(head, dateMs)),
     initialAgeMs: initialAgeMs(response, dateMs),
     staleWhileRevalidateMs: windowMs(
       'stale-while-revalidate',
@@ -117,7 +118,7 @@ export function judge(
     freshness.lifetimeMs > 0 ||
     (marked && freshness.staleWhileRevalidateMs + freshness.staleIfErrorMs > 0);
   if (reusable) return freshness;
-  const validatable = status === 200 && (headers.has('etag') || headers.has('last-modified'));
+  const validatable = status === 200 && (head.has('etag') || head.has('last-modified'));
   return validatable
     ? { ...freshness, staleWhileRevalidateMs: 0, staleIfErrorMs: 0 }
     : 'no-lifetime';
@@ -125,7 +126,7 @@ export function judge(
 
 /** `private` and `no-cache` with field names are taken as if they had none, which the RFC allows. */
 function reasonNotToStore(
-  { status, headers }: Received,
+  { status, head }: Received,
   directives: Directives,
 ): NotStored | undefined {
   if (NEVER_STORED.has(status)) return 'status';
@@ -133,13 +134,11 @@ function reasonNotToStore(
     if (!UNDERSTOOD_STATUSES.has(status)) return 'status';
   } else if (directives.has('no-store')) return 'no-store';
   // A field for CDNs is often set for a whole site, and must not publish what an application keeps private.
-  if (directives.has('private') || parseCacheControl(headers.get('cache-control')).has('private'))
+  if (directives.has('private') || parseCacheControl(head.get('cache-control')).has('private'))
     return 'private';
-  if (headers.has('set-cookie')) return 'set-cookie';
-  if (listOf(headers.get('vary')).includes('*')) return 'vary-star';
-  return /^text\/event-stream/i.test(headers.get('content-type') ?? '')
-    ? 'event-stream'
-    : undefined;
+  if (head.has('set-cookie')) return 'set-cookie';
+  if (listOf(head.get('vary')).includes('*')) return 'vary-star';
+  return /^text\/event-stream/i.test(head.get('content-type') ?? '') ? 'event-stream' : undefined;
 }
 
 /** RFC 9111, 4.2.1. An Expires that is no date lies in the past. */
@@ -155,8 +154,8 @@ function explicitLifetimeMs(
 }
 
 /** RFC 9111, 4.2.2. */
-function heuristicLifetimeMs(headers: FieldMap, dateMs: number): number {
-  const unchangedMs = dateMs - (parseHttpDate(headers.get('last-modified')) ?? dateMs);
+function heuristicLifetimeMs(head: Head, dateMs: number): number {
+  const unchangedMs = dateMs - (parseHttpDate(head.get('last-modified')) ?? dateMs);
   return Math.floor(Math.max(0, Math.min(unchangedMs * HEURISTIC_SHARE, MAX_HEURISTIC_MS)));
 }
 
@@ -165,7 +164,7 @@ function heuristicLifetimeMs(headers: FieldMap, dateMs: number): number {
  * with something after them are believed, since too low an age is the harmful error. Date is rounded
  * down to a second, so only what exceeds a second is taken as age.
  */
-function initialAgeMs({ headers, atMs, delayMs }: Received, dateMs: number): number {
-  const ageSeconds = Math.min(Number(/^\d+/.exec(headers.get('age') ?? '')?.[0] ?? 0), 2 ** 31);
+function initialAgeMs({ head, atMs, delayMs }: Received, dateMs: number): number {
+  const ageSeconds = Math.min(Number(/^\d+/.exec(head.get('age') ?? '')?.[0] ?? 0), 2 ** 31);
   return Math.round(Math.max(ageSeconds * 1000, atMs - delayMs - dateMs - 1000));
 }

@@ -1,4 +1,4 @@
-import { filterFields, toFieldMap, type Fields } from './fields.ts';
+import type { Head } from './head.ts';
 
 /** These describe the stored bytes, which a 304 does not change (RFC 9111, 3.2). */
 const BOUND_TO_BYTES = new Set([
@@ -10,11 +10,10 @@ const BOUND_TO_BYTES = new Set([
 ]);
 
 /** The stored fields, brought up to date with those of a 304 (RFC 9111, 4.3.4). */
-export function freshenFields(stored: Fields, notModified: Fields): string[] {
-  const updates = filterFields(notModified, (name) => !BOUND_TO_BYTES.has(name));
-  const updated = toFieldMap(updates);
+export function freshened(stored: Head, notModified: Head): Head {
+  const updates = notModified.without((name) => BOUND_TO_BYTES.has(name));
   // The old Date would make the response look as old as it was.
-  return [...filterFields(stored, (name) => name !== 'date' && !updated.has(name)), ...updates];
+  return stored.without((name) => name === 'date' || updates.has(name)).concat(updates);
 }
 
 /** The conditions that ask whether a stored response is still good (RFC 9111, 4.3.1). */

@@ -1,8 +1,9 @@
 import { isLookAlike, listOf, type FieldMap } from './fields.ts';
+import type { Head } from './head.ts';
 
 /** The request fields that a response depends on, in one order and case. */
-export function varyNames(headers: FieldMap): string[] {
-  return [...new Set(listOf(headers.get('vary')?.toLowerCase()))].sort();
+export function varyNames(head: Head): string[] {
+  return [...new Set(listOf(head.get('vary')?.toLowerCase()))].sort();
 }
 
 /** Equal for two requests exactly if they match on these fields (RFC 9111, 4.1). */

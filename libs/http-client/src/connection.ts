@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { NO_BYTES, type Body } from '@covey/bytes';
-import { isIdempotent } from '@covey/http-cache';
+import { Head, isIdempotent } from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import { connectTo, nameOf } from './connect.ts';
 import { UpstreamFailure } from './failure.ts';
@@ -8,7 +8,7 @@ import { copyOfInput, INPUT } from './input.ts';
 import { MAX_INTERIM_RESPONSES, type ClientOptions, type OutgoingRequest } from './options.ts';
 import type { RequestHead } from './request-head.ts';
 import { ResponseBody } from './response-body.ts';
-import type { ResponseHead } from './response-head.ts';
+import type { ResponseStart } from './response-head.ts';
 import { ResponseReader, type ResponseListener } from './response-reader.ts';
 import { Upload } from './upload.ts';
 
@@ -30,7 +30,7 @@ class Exchange {
   /** Whether any byte has come from the server. */
   isAnswered = false;
   interimCount = 0;
-  head: ResponseHead | undefined;
+  head: ResponseStart | undefined;
   /** Set once the response has been given with a body that is still to come. */
   body: ResponseBody | undefined;
   ended = false;
@@ -89,7 +89,7 @@ export class Connection implements ResponseListener {
   abort(): void {
     if (this.exchange && this.url.protocol === 'http:' && this.socket?.destroyed === false)
       this.socket.resetAndDestroy();
-    this.fail('the request is no longer wanted');
+    this.fail('the request is no longer wanted', 'unwanted');
   }
 
   resume(): void {
@@ -110,16 +110,16 @@ export class Connection implements ResponseListener {
     else this.fail(`no answer for ${responseTimeoutMs} ms`, 'timeout');
   }
 
-  onInterim({ status, fieldLines }: ResponseHead): void {
+  onInterim({ status, head }: ResponseStart): void {
     const exchange = this.exchange!;
     if (status === 100) exchange.upload?.onContinue();
     else if (exchange.interimCount++ < MAX_INTERIM_RESPONSES) {
       this.renewDeadline();
-      exchange.request.sendInterim?.(status, fieldLines);
+      exchange.request.sendInterim?.(status, head);
     }
   }
 
-  onHead(head: ResponseHead): void {
+  onHead(head: ResponseStart): void {
     this.exchange!.head = head;
     this.exchange!.upload?.onAnswer();
   }
@@ -154,7 +154,8 @@ export class Connection implements ResponseListener {
     }
     exchange.upload = new Upload(socket, requestHead, request.body, () => this.renewDeadline());
     exchange.upload.run().catch((error: Error) => {
-      if (this.exchange === exchange) this.fail(`the request's body failed: ${error.message}`);
+      if (this.exchange === exchange)
+        this.fail(`the request's body failed: ${error.message}`, 'unwanted');
     });
   }
 
@@ -202,14 +203,14 @@ export class Connection implements ResponseListener {
     return !this.paused;
   }
 
-  private deliver(exchange: Exchange, head: ResponseHead, hasBytes: boolean): void {
+  private deliver(exchange: Exchange, start: ResponseStart, hasBytes: boolean): void {
     const isWhole = !exchange.body && exchange.ended && !exchange.trailers;
     const mayShare = isWhole && this.pool.options.sharesMemory === true;
     const bytes = hasBytes ? copyOfInput(this.bytesStart, this.bytesEnd, mayShare) : NO_BYTES;
     if (!exchange.body) {
       const body: Body = isWhole ? bytes : (exchange.body = new ResponseBody(this));
-      const { status, fieldLines, dated, length } = head;
-      exchange.resolve({ status, fieldLines, extraLines: '', dated, length, body });
+      const { status, reason, head, dated, length } = start;
+      exchange.resolve({ status, head, extra: Head.EMPTY, dated, length, body, reason });
     }
     if (hasBytes) exchange.body?.add(bytes);
   }
@@ -261,7 +262,7 @@ export class Connection implements ResponseListener {
     return true;
   }
 
-  private fail(cause: string, code: 'failed' | 'timeout' = 'failed'): void {
+  private fail(cause: string, code: UpstreamFailure['code'] = 'failed'): void {
     const sent = this.socket !== undefined;
     this.close(this.exchange && new UpstreamFailure(`${nameOf(this.url)}: ${cause}`, code, sent));
   }

@@ -1,8 +1,8 @@
-/** A source that could not be read. The code decides between 502, 504 and 503. */
+/** A source that could not be read. The code decides between 502, 504 and 503. `unwanted` means that the client left. */
 export class SourceFailure extends Error {
   constructor(
     message: string,
-    readonly code: 'failed' | 'timeout' | 'unavailable',
+    readonly code: 'failed' | 'timeout' | 'unavailable' | 'unwanted',
   ) {
     super(message);
   }

@@ -132,7 +132,7 @@ describe('a response', () => {
     'HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 102 Wait\r\n\r\nHTTP/1.1 200 OK\r\nA: b c\r\n\r\nok',
   ])('is understood: %j', async (answer) => {
     const response = await (await scripted((socket) => socket.end(answer))).send();
-    expect(response).toMatchObject({ status: 200, fieldLines: 'A: b c\r\n', dated: false });
+    expect(response).toMatchObject({ status: 200, head: { text: 'A: b c\r\n' }, dated: false });
     expect(await textOf(response)).toBe('ok');
   });
 
@@ -161,7 +161,9 @@ describe('a response', () => {
     const sendInterim = vi.fn();
     const response = await send({ sendInterim });
     expect([await textOf(response), response.body.trailers()]).toEqual(['ok', ['Sum', '1']]);
-    expect(sendInterim.mock.calls).toEqual(Array(32).fill([103, 'Link: </a>\r\n']));
+    expect(sendInterim.mock.calls.map(([status, head]) => [status, head.text])).toEqual(
+      Array(32).fill([103, 'Link: </a>\r\n']),
+    );
   });
 
   test('that came whole is bytes in memory of their own', async () => {

@@ -1,4 +1,4 @@
-import { filterFields, fromFieldLines, listOf, toFieldLines, trimBlanks } from '@covey/http-cache';
+import { fromFieldLines, Head, listOf, trimBlanks } from '@covey/http-cache';
 
 const HOP_OR_FRAMING =
   'content-length|transfer-encoding|connection|keep-alive|te|upgrade|proxy-(?:connection|authenticate|authentication-info|authorization)';
@@ -19,10 +19,12 @@ const REPAIRED_FRAMING = /\n(?:content-length|transfer-encoding)[ \t]+:/i;
 const FOLD = /\r?\n[ \t]+/g;
 const DATE_LINE = /(?:^|\n)date:/i;
 
-export interface ResponseHead {
+/** All that stands before a response's body. */
+export interface ResponseStart {
   status: number;
+  reason: string;
   /** End-to-end fields, without Content-Length. */
-  fieldLines: string;
+  head: Head;
   dated: boolean;
   length: number | undefined;
   chunked: boolean;
@@ -36,36 +38,39 @@ export interface ResponseHead {
 type HopFields = Map<string, string>;
 
 /** Takes a head with its empty last line. Throws if it is malformed or its length is ambiguous. */
-export function parseHead(text: string): ResponseHead {
+export function parseHead(text: string): ResponseStart {
   STATUS_LINE.lastIndex = 0;
   if (!STATUS_LINE.test(text)) throw new Error('the answer is not HTTP/1.1 or HTTP/1.0');
   const start = STATUS_LINE.lastIndex;
   const isOld = text[7] === '0';
-  const head: ResponseHead = {
+  const plainEnd = endOfPlainLines(text, start);
+  const response: ResponseStart = {
     status: Number(text.slice(9, 12)),
-    fieldLines: '',
+    reason: text.slice(13, start - 2),
+    head: new Head(text.slice(start, plainEnd)),
     dated: false,
     length: undefined,
     chunked: false,
     closes: isOld,
     keepAliveMs: undefined,
   };
-  const plainEnd = endOfPlainLines(text, start);
-  head.fieldLines = text.slice(start, plainEnd);
   // A node frames with one last line, so its head need not be taken apart.
   LAST_LENGTH.lastIndex = plainEnd;
-  if (LAST_LENGTH.test(text)) head.length = Number(text.slice(plainEnd + 16, -4));
+  if (LAST_LENGTH.test(text)) response.length = Number(text.slice(plainEnd + 16, -4));
   else {
     const hop: HopFields = new Map();
-    if (/\n[ \t]/.test(text)) head.fieldLines = readLines(unfolded(text.slice(start)), 0, hop);
-    else head.fieldLines += readLines(text, plainEnd, hop);
-    readFraming(head, hop, isOld);
-    readConnection(head, hop, isOld);
+    response.head = new Head(
+      /\n[ \t]/.test(text)
+        ? readLines(unfolded(text.slice(start)), 0, hop)
+        : response.head.text + readLines(text, plainEnd, hop),
+    );
+    readFraming(response, hop, isOld);
+    readConnection(response, hop, isOld);
     // A proxy before the server may not have taken such a line for framing, and so may send more.
-    head.closes ||= REPAIRED_FRAMING.test(text);
+    response.closes ||= REPAIRED_FRAMING.test(text);
   }
-  head.dated = DATE_LINE.test(head.fieldLines);
-  return head;
+  response.dated = DATE_LINE.test(response.head.text);
+  return response;
 }
 
 /** Takes the lines after the last chunk, with their empty last line. */
@@ -103,36 +108,38 @@ function readLines(text: string, position: number, hop: HopFields): string {
 }
 
 /** RFC 9112, 6.1 and 6.3. */
-function readFraming(head: ResponseHead, hop: HopFields, isOld: boolean): void {
+function readFraming(response: ResponseStart, hop: HopFields, isOld: boolean): void {
   const lengths = hop.get('content-length');
   const coding = hop.get('transfer-encoding')?.toLowerCase();
   if (coding !== undefined) {
     if (lengths !== undefined)
       throw new Error('the response has both Content-Length and Transfer-Encoding');
     if (isOld) throw new Error('the response has Transfer-Encoding, which HTTP/1.0 lacks');
-    head.chunked = coding === 'chunked';
+    response.chunked = coding === 'chunked';
     // Coded bytes would pass for the content, since the field that names their coding is dropped.
-    if (!head.chunked && /^$|[^\w-]|chunked|gzip|deflate|compress|^br$|^zstd$/.test(coding))
+    if (!response.chunked && /^$|[^\w-]|chunked|gzip|deflate|compress|^br$|^zstd$/.test(coding))
       throw new Error('the response has a Transfer-Encoding other than chunked');
   } else if (lengths !== undefined) {
     for (const member of lengths.split(',')) {
       const length = member.replace(/^[ \t]+/, '');
-      if (!LENGTH.test(length) || (head.length !== undefined && head.length !== Number(length)))
+      if (
+        !LENGTH.test(length) ||
+        (response.length !== undefined && response.length !== Number(length))
+      )
         throw new Error("the response's Content-Length is not one number");
-      head.length = Number(length);
+      response.length = Number(length);
     }
   }
 }
 
 /** RFC 9112, 9.3, and RFC 9110, 7.6.1. */
-function readConnection(head: ResponseHead, hop: HopFields, isOld: boolean): void {
+function readConnection(response: ResponseStart, hop: HopFields, isOld: boolean): void {
   const seconds = /\btimeout ?= ?"?(\d+)/i.exec(hop.get('keep-alive') ?? '')?.[1];
-  if (seconds !== undefined) head.keepAliveMs = Number(seconds) * 1000;
+  if (seconds !== undefined) response.keepAliveMs = Number(seconds) * 1000;
   const connection = hop.get('connection')?.toLowerCase();
   if (connection === undefined) return;
-  if (connection === 'keep-alive') return void (head.closes = false);
+  if (connection === 'keep-alive') return void (response.closes = false);
   const named = new Set(listOf(connection));
-  head.closes = named.has('close') || (isOld && !named.has('keep-alive'));
-  const fields = fromFieldLines(head.fieldLines);
-  head.fieldLines = toFieldLines(filterFields(fields, (name) => !named.has(name)));
+  response.closes = named.has('close') || (isOld && !named.has('keep-alive'));
+  response.head = response.head.without((name) => named.has(name));
 }

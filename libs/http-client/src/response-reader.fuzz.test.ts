@@ -26,7 +26,7 @@ function readByUs(pieces) {
     return undefined;
   }
   if (!ended && !reader.endsWithClose) return undefined;
-  return { status: head.status, fieldLines: head.fieldLines, body, trailers };
+  return { status: head.status, fieldLines: head.head.text, body, trailers };
 }
 
 function readByNode(text) {

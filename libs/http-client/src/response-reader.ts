@@ -1,5 +1,5 @@
 import { hasNoContent } from '@covey/http-server';
-import { parseHead, parseTrailers, type ResponseHead } from './response-head.ts';
+import { parseHead, parseTrailers, type ResponseStart } from './response-head.ts';
 
 const [CR, LF] = [13, 10];
 /** Text is decoded a little at a time, since what follows it is mostly a body. */
@@ -10,8 +10,8 @@ const SIZE_LINE = /^[ \t]*0*([\da-f]{1,12})[ \t]*(?:;[^\r\n]*)?\r?\n$/i;
 
 export interface ResponseListener {
   /** A 1xx response. The final one is still to come. */
-  onInterim(head: ResponseHead): void;
-  onHead(head: ResponseHead): void;
+  onInterim(head: ResponseStart): void;
+  onHead(head: ResponseStart): void;
   /** A piece of the body, as positions in the buffer that was pushed. */
   onBytes(start: number, end: number): void;
   onEnd(trailers: readonly string[] | undefined): void;
@@ -124,7 +124,7 @@ export class ResponseReader {
   }
 
   /** RFC 9112, 6.3. */
-  private onHead(head: ResponseHead): void {
+  private onHead(head: ResponseStart): void {
     const { status, length, chunked } = head;
     if (status === 101) throw new Error('the server switched protocols unasked');
     if (status < 200) return this.listener.onInterim(head);

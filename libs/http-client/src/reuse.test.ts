@@ -96,8 +96,8 @@ test.each([
   'Transfer-Encoding\t: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n',
 ])('the framing %j is understood, and its connection is not reused', async (rest) => {
   const { send, sockets } = await start((socket) => socket.write(`HTTP/1.1 200 OK\r\n${rest}`));
-  const { fieldLines, body } = await send();
-  expect([fieldLines, String(await collect(body))]).toEqual(['', 'ok']);
+  const { head, body } = await send();
+  expect([head.text, String(await collect(body))]).toEqual(['', 'ok']);
   await send();
   expect(sockets).toHaveLength(2);
 });
@@ -107,7 +107,7 @@ test('an upgrade passes on interim responses', async () => {
     socket.write(`HTTP/1.1 102 Processing\r\nA: b\r\n\r\n${OK}`),
   );
   const interims = [];
-  await send({ upgrade: true, sendInterim: (...interim) => interims.push(interim) });
+  await send({ upgrade: true, sendInterim: (status, head) => interims.push([status, head.text]) });
   expect(interims).toEqual([[102, 'A: b\r\n']]);
 });
 
@@ -118,6 +118,6 @@ test("blanks before a colon are removed from an upgrade's heads, but not from it
       socket.end(': b : c\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\nd : e\n\n'),
     );
   });
-  const { fieldLines, tunnel } = await send({ upgrade: true });
-  expect([fieldLines, await text(tunnel)]).toEqual(['X-A: b : c\r\n', 'd : e\n\n']);
+  const { head, tunnel } = await send({ upgrade: true });
+  expect([head.text, await text(tunnel)]).toEqual(['X-A: b : c\r\n', 'd : e\n\n']);
 });

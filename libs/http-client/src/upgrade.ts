@@ -3,7 +3,7 @@ import { Agent, type ClientRequest, type IncomingMessage, type ServerResponse } 
 import type { Socket } from 'node:net';
 import type { Stream } from 'node:stream';
 import { NO_BYTES, type Body } from '@covey/bytes';
-import { endToEndFields, filterFields, fromFieldLines, toFieldLines } from '@covey/http-cache';
+import { endToEndFields, filterFields, fromFieldLines, Head } from '@covey/http-cache';
 import { fromReadable, type HttpResponse } from '@covey/http-server';
 import httpProxy from 'http-proxy';
 import { connectTo, nameOf } from './connect.ts';
@@ -56,7 +56,7 @@ function drive(
   return new Promise((resolve, reject) => {
     let sent = false;
     let deadline: NodeJS.Timeout | undefined;
-    const fail = (cause: string, code: 'failed' | 'timeout' = 'failed'): void => {
+    const fail = (cause: string, code: UpstreamFailure['code'] = 'failed'): void => {
       reject(new UpstreamFailure(`${nameOf(url)}: ${cause}`, code, sent));
       outgoing.destroy();
     };
@@ -64,7 +64,7 @@ function drive(
     const abort = (): void => {
       if (sent && !outgoing.destroyed && url.protocol === 'http:')
         outgoing.socket?.resetAndDestroy();
-      fail('the request is no longer wanted');
+      fail('the request is no longer wanted', 'unwanted');
     };
     const stopWatching = request.whenGone?.(abort);
 
@@ -79,7 +79,7 @@ function drive(
     outgoing.on('information', ({ statusCode, rawHeaders }) => {
       if (statusCode === 100 || interimCount++ >= MAX_INTERIM_RESPONSES) return;
       deadline?.refresh();
-      request.sendInterim?.(statusCode, passedLinesOf(rawHeaders));
+      request.sendInterim?.(statusCode, passedHeadOf(rawHeaders));
     });
     outgoing.once('response', (incoming) => {
       clearTimeout(deadline);
@@ -116,10 +116,8 @@ function setHead(outgoing: ClientRequest, url: URL, { target, fields }: Outgoing
   for (let i = 0; i < kept.length; i += 2) outgoing.appendHeader(kept[i]!, kept[i + 1]!);
 }
 
-function passedLinesOf(rawHeaders: string[]): string {
-  return toFieldLines(
-    filterFields(endToEndFields(rawHeaders), (name) => name !== 'content-length'),
-  );
+function passedHeadOf(rawHeaders: string[]): Head {
+  return Head.of(filterFields(endToEndFields(rawHeaders), (name) => name !== 'content-length'));
 }
 
 function responseOf(
@@ -129,8 +127,8 @@ function responseOf(
   const length = headers['content-length'];
   return {
     status: statusCode!,
-    fieldLines: passedLinesOf(rawHeaders),
-    extraLines: '',
+    head: passedHeadOf(rawHeaders),
+    extra: Head.EMPTY,
     dated: headers.date !== undefined,
     length: length === undefined ? undefined : Number(length),
     body,

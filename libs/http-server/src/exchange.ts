@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { Body, ByteStream } from '@covey/bytes';
-import type { FieldMap, Fields } from '@covey/http-cache';
+import type { FieldMap, Fields, Head } from '@covey/http-cache';
 
 /** A request, the same from either lane. Its fields may be shared with others: never change them. */
 export interface HttpRequest {
@@ -20,7 +20,7 @@ export interface HttpRequest {
   readonly upgrade?: boolean;
 
   /** Sends a 1xx other than 100 and 101, unless the response has begun. Unset if the client cannot take one. */
-  readonly sendInterim?: ((status: number, fieldLines: string) => void) | undefined;
+  readonly sendInterim?: ((status: number, head: Head) => void) | undefined;
   /** Calls back if the client leaves. Gives a way to stop listening. */
   readonly whenGone: (listener: () => void) => () => void;
 }
@@ -28,16 +28,18 @@ export interface HttpRequest {
 /** A response for either lane to write. The lane adds the framing and connection fields. */
 export interface HttpResponse {
   readonly status: number;
-  /** Field lines that stay the same between requests, so that a cached copy prepares them once. */
-  readonly fieldLines: string;
-  /** Field lines for this response alone, written after the others. */
-  readonly extraLines: string;
-  /** Whether the lines hold a Date. If not, the lane adds one. */
+  /** The fields that stay the same between requests, so that a protocol encodes them once for a cached copy. */
+  readonly head: Head;
+  /** The fields of this response alone, written after the others. */
+  readonly extra: Head;
+  /** Whether either has a Date. If not, the lane adds one. */
   readonly dated: boolean;
   /** Sent as Content-Length, also for HEAD but never with 204 or 304. Undefined means chunked. */
   readonly length: number | undefined;
   /** The lane discards it where HTTP allows none, and aborts the connection if it is cut short. */
   readonly body: Body;
+  /** The reason phrase of HTTP/1.1, which clients ignore. In it a node tells a dispatcher the request's outcome. */
+  readonly reason?: string | undefined;
   /** With status 101: the far end of the WebSocket. */
   readonly tunnel?: Duplex | undefined;
 }

@@ -1,5 +1,6 @@
 import { PassThrough } from 'node:stream';
 import { collect } from '@covey/bytes';
+import { Head } from '@covey/http-cache';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { limits } from './limits.ts';
 import { CLOSE, dial, exchange, get, listen, reply } from './testing/sockets.ts';
@@ -66,7 +67,7 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
   test('HEAD, 204 and 304 have no body, and fields keep their repeats and bytes', async () => {
     const fieldLines = 'Set-Cookie: a\r\nSet-Cookie: b\r\nName: caf\xe9\r\n';
     const listener = await listen(fastLane, ({ target }) =>
-      reply('<body>', { status: Number(target.slice(1)), fieldLines }),
+      reply('<body>', { status: Number(target.slice(1)), head: new Head(fieldLines) }),
     );
     const text = await exchange(
       listener,
@@ -179,7 +180,7 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
     const closed = listener.close(60_000);
     await Promise.all([idle.closed, unused.closed]);
     const fieldLines = 'Set-Cookie: a\r\nSet-Cookie: b\r\n';
-    finish(reply('<late>', { fieldLines }));
+    finish(reply('<late>', { head: new Head(fieldLines) }));
     expect(await busy.closed).toMatch(/Connection: close.*<late>/s);
     expect(busy.text).toContain(fieldLines);
     await closed;

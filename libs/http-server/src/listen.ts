@@ -1,17 +1,18 @@
 import { once } from 'node:events';
 import { createServer, isIPv6, type AddressInfo, type Server, type Socket } from 'node:net';
-import type { CertificateFiles, PemPair } from './tls/certificates.ts';
-import { readOpening } from './opening/read-opening.ts';
-import { parseProxyHeader } from './opening/proxy-protocol.ts';
-import { TlsTerminator } from './tls/terminator.ts';
+import type { Head } from '@covey/http-cache';
 import type { Responder } from './exchange.ts';
 import { FastConnection, type FastLane } from './fast/connection.ts';
-import { headOf } from './response-head.ts';
-import { errorResponse } from './responses.ts';
 import { GeneralLane } from './general/general-lane.ts';
-import { neverFailing } from './never-failing.ts';
 import { Http2Lane } from './http2/http2-lane.ts';
 import { limits } from './limits.ts';
+import { neverFailing } from './never-failing.ts';
+import { parseProxyHeader } from './opening/proxy-protocol.ts';
+import { readOpening } from './opening/read-opening.ts';
+import { headOf } from './response-head.ts';
+import { errorResponse } from './responses.ts';
+import type { CertificateFiles, PemPair } from './tls/certificates.ts';
+import { TlsTerminator } from './tls/terminator.ts';
 
 const SWEEP_MS = 250;
 const BACKLOG = 4096;
@@ -27,8 +28,8 @@ export interface ListenOptions {
   readonly maxConnections?: number;
   readonly fastLane: boolean;
   readonly respond: Responder;
-  /** Field lines for the responses that the listener makes itself. */
-  readonly errorLines: string;
+  /** Fields for the responses that the listener makes itself. */
+  readonly errorHead: Head;
   readonly onError: (error: unknown) => void;
   /** Told of each request whose responder failed. */
   readonly onErrorResponse?: (status: number) => void;
@@ -52,18 +53,18 @@ export interface HttpListener {
 }
 
 export async function listenHttp(options: ListenOptions): Promise<HttpListener> {
-  const { host, errorLines, onError, onErrorResponse, maxConnections = Infinity } = options;
+  const { host, errorHead, onError, onErrorResponse, maxConnections = Infinity } = options;
   const respond = neverFailing(options.respond, {
-    errorLines,
+    errorHead,
     onError,
     onErrorResponse,
   });
-  const general = new GeneralLane(respond, errorLines, onError);
-  const http2 = new Http2Lane(respond, errorLines, onError);
+  const general = new GeneralLane(respond, errorHead, onError);
+  const http2 = new Http2Lane(respond, errorHead, onError);
   const fast = {
     respond,
     onError,
-    errorLines,
+    errorHead,
     closing: false as boolean,
     connections: new Set<FastConnection>(),
   } satisfies FastLane;
@@ -90,7 +91,7 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
   function admit(socket: Socket, answers: boolean): string | undefined {
     socket.on('error', () => socket.destroy());
     if (sockets.size >= maxConnections)
-      return void turnAway(socket, answers ? errorLines : undefined);
+      return void turnAway(socket, answers ? errorHead : undefined);
     sockets.add(socket);
     socket.once('close', () => sockets.delete(socket));
     return socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? '';
@@ -151,9 +152,9 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
 }
 
 /** A TLS client gets no answer, since a handshake is the very work that must be spared. */
-function turnAway(socket: Socket, errorLines: string | undefined): void {
-  if (errorLines === undefined) return void socket.destroy();
-  const response = errorResponse(503, 'The server has too many connections.', errorLines);
+function turnAway(socket: Socket, errorHead: Head | undefined): void {
+  if (errorHead === undefined) return void socket.destroy();
+  const response = errorResponse(503, 'The server has too many connections.', errorHead);
   socket.write(headOf(response, true, true), 'latin1');
   socket.resume().end(response.body as Uint8Array);
   setTimeout(() => socket.destroy(), LINGER_MS).unref();

@@ -1,8 +1,9 @@
+import type { Head } from '@covey/http-cache';
 import type { HttpResponse, Responder } from './exchange.ts';
 import { errorResponse } from './responses.ts';
 
 interface Reporting {
-  readonly errorLines: string;
+  readonly errorHead: Head;
   readonly onError: (error: unknown) => void;
   readonly onErrorResponse: ((status: number) => void) | undefined;
 }
@@ -10,12 +11,12 @@ interface Reporting {
 /** A responder that answers 500 where the given one throws or rejects. */
 export function neverFailing(
   respond: Responder,
-  { errorLines, onError, onErrorResponse }: Reporting,
+  { errorHead, onError, onErrorResponse }: Reporting,
 ): Responder {
   const failed = (error: unknown): HttpResponse => {
     onError(error);
     onErrorResponse?.(500);
-    return errorResponse(500, 'The server failed.', errorLines);
+    return errorResponse(500, 'The server failed.', errorHead);
   };
   return (request) => {
     try {

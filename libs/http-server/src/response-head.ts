@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http';
+import type { Head } from '@covey/http-cache';
 import type { HttpResponse } from './exchange.ts';
 import { hasNoContent } from './framing.ts';
 
@@ -24,14 +25,16 @@ function currentDateLine(): string {
   return dateLine;
 }
 
-export function interimHead(status: number, fieldLines: string): string {
-  return `${statusLineOf(status)}${fieldLines}\r\n`;
+export function interimHead(status: number, head: Head): string {
+  return `${statusLineOf(status)}${head.text}\r\n`;
 }
 
 /** `mayChunk` says that a body follows, to a client that can read chunks. */
 export function headOf(response: HttpResponse, mayChunk: boolean, last: boolean): string {
-  const { status, length } = response;
-  let head = statusLineOf(status) + response.fieldLines + response.extraLines;
+  const { status, length, reason } = response;
+  const statusLine =
+    reason === undefined ? statusLineOf(status) : `HTTP/1.1 ${status} ${reason}\r\n`;
+  let head = statusLine + response.head.text + response.extra.text;
   if (!response.dated) head += currentDateLine();
   if (last) head += 'Connection: close\r\n';
   if (length !== undefined && !hasNoContent(status))

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { collect, toStream } from '@covey/bytes';
-import { toFieldLines } from '@covey/http-cache';
+import { Head, toFieldLines } from '@covey/http-cache';
 import { describe, expect, test, vi } from 'vitest';
 import { CLOSE, dial, dialHttp2, exchange, get, listen, reply } from './testing/sockets.ts';
 
@@ -13,18 +13,20 @@ async function echoFile({ headers, body }) {
   const file = headers.get('x-file');
   const fieldLines = `x-file: ${file}\r\ncontent-disposition: ${file}\r\n`;
   const bytes = await collect(body);
-  return reply(bytes.length > 1 ? toStream(bytes) : bytes, { fieldLines });
+  return reply(bytes.length > 1 ? toStream(bytes) : bytes, { head: new Head(fieldLines) });
 }
 
 describe.each([true, false])('with the fast lane %s', (fastLane) => {
   test('early hints keep their place and bytes, and late ones are dropped', async () => {
     const earlier = [];
     const listener = await listen(fastLane, ({ target, sendInterim }) => {
-      for (const send of earlier) send(103, 'link: </late>\r\n');
+      for (const send of earlier) send(103, new Head('link: </late>\r\n'));
       earlier.push(sendInterim);
       if (target === '/hit') return reply('[hit]');
-      sendInterim(103, LINKS);
-      return new Promise(setImmediate).then(() => (sendInterim(103, LINKS), reply('[miss]')));
+      sendInterim(103, new Head(LINKS));
+      return new Promise(setImmediate).then(
+        () => (sendInterim(103, new Head(LINKS)), reply('[miss]')),
+      );
     });
     const text = await exchange(listener, get('/hit') + get('/miss') + get('/hit', CLOSE));
     expect(text.replace(/HTTP\/1.1 200 .*?\r\n\r\n/gs, '')).toBe(
@@ -50,7 +52,7 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
   );
 
   test('a head of 128 KiB is written', async () => {
-    const listener = await listen(fastLane, () => reply('ok', { fieldLines: LARGE_LINES }));
+    const listener = await listen(fastLane, () => reply('ok', { head: new Head(LARGE_LINES) }));
     expect(await exchange(listener, get('/', CLOSE))).toContain(LARGE_LINES);
   });
 });
@@ -59,7 +61,7 @@ test('hints sent while another connection is being answered reach their own clie
   let hint;
   const listener = await listen(true, ({ target, sendInterim }) => {
     if (target === '/wait') return new Promise(() => (hint = sendInterim));
-    if (target === '/second') hint(103, LINKS);
+    if (target === '/second') hint(103, new Head(LINKS));
     return reply(`[${target}]`);
   });
   const waiting = dial(listener);
@@ -75,13 +77,13 @@ describe('on HTTP/2', () => {
   test('early hints keep their repeats and bytes, and late ones are dropped', async () => {
     let hint;
     const session = await dialHttp2(({ sendInterim }) => {
-      (hint = sendInterim)(103, LINKS);
+      (hint = sendInterim)(103, new Head(LINKS));
       return reply({ read: () => new Promise(() => undefined), cancel() {} });
     });
     const stream = session.request({ ':path': '/' }).on('error', () => undefined);
     const [hints] = await Promise.all([linesOf(stream, 'headers'), once(stream, 'response')]);
     expect(hints).toBe(`:status: 103\r\n${LINKS}`);
-    expect(() => hint(103, LINKS)).not.toThrow();
+    expect(() => hint(103, new Head(LINKS))).not.toThrow();
   });
 
   test('fields keep their bytes around 100 Continue', async () => {
@@ -99,7 +101,7 @@ describe('on HTTP/2', () => {
       'content-language: a, b\r\n',
     ],
   ])('%s', async (_, fieldLines, received) => {
-    const session = await dialHttp2(() => reply('ok', { fieldLines }));
+    const session = await dialHttp2(() => reply('ok', { head: new Head(fieldLines) }));
     expect(await linesOf(session.request({ ':path': '/' }), 'response')).toContain(received);
   });
 });

@@ -1,5 +1,4 @@
 import { Filling, isStream, type Budget } from '@covey/bytes';
-import { RecentKeys } from '@covey/tables';
 import { amend, type Arrival, type Ask, type Origin } from './arrival.ts';
 import type { Placement } from './entry.ts';
 import { PeerFailure } from './environment.ts';
@@ -12,9 +11,6 @@ import {
   type Loader,
 } from './loader.ts';
 
-/** How long after an unshared answer the requests for its key stop waiting for each other. */
-const UNSHARED_MS = 120_000;
-const UNSHARED_KEYS = 8192;
 const MAX_WAITS = 2;
 /** A body that no client reads is fetched for this long, in case it ends soon and can be kept. */
 const UNREAD_MS = 10_000;
@@ -23,7 +19,7 @@ const CHECK_EVERY_MS = 1000;
 const QUICK_FAILURE_MS = 1000;
 
 interface PendingFetch {
-  readonly lane: string | undefined;
+  readonly collapsingKey: string | undefined;
   readonly query: unknown;
   readonly startedAtMs: number;
   defeated: boolean;
@@ -47,7 +43,6 @@ export interface CollapsingOwner {
 /** Request collapsing: concurrent misses on one object share a fetch, whose body is kept once it is whole. */
 export class Collapsing {
   private readonly byKey = new Map<string, PendingFetch[]>();
-  private readonly unshared = new RecentKeys(UNSHARED_KEYS, UNSHARED_MS);
   private readonly limitedWaits = new Set<{ readonly untilMs: number; giveUp(): void }>();
   private checkedAtMs = 0;
 
@@ -62,9 +57,9 @@ export class Collapsing {
     const { key, query } = ask;
     const { loader } = this.owner;
     let known = this.owner.known(key);
-    let lane = loader.laneOf(query, known);
+    let collapsingKey = loader.collapsingKeyOf(query, known, key);
     for (let waits = 0; waits < MAX_WAITS; waits++) {
-      const joined = this.joinable(ask, lane, known);
+      const joined = this.joinable(ask, collapsingKey, known);
       if (!joined) break;
       const { pending, untilMs } = joined;
       const waitingSinceMs = this.owner.nowMs();
@@ -86,10 +81,10 @@ export class Collapsing {
         if (body) return amend(arrival, { body, collapsed: true });
       }
       known = arrival.content;
-      lane = loader.laneOf(query, known);
+      collapsingKey = loader.collapsingKeyOf(query, known, key);
     }
     const pending: PendingFetch = {
-      lane,
+      collapsingKey,
       query,
       startedAtMs: this.owner.nowMs(),
       defeated: false,
@@ -137,16 +132,15 @@ export class Collapsing {
   /** The fetch to wait for, and until when. */
   private joinable(
     { key, query }: Ask,
-    lane: string | undefined,
+    collapsingKey: string | undefined,
     known: Content | undefined,
   ): { pending: PendingFetch; untilMs: number } | undefined {
     const pendingFetches = this.byKey.get(key);
-    if (!pendingFetches || lane === undefined) return undefined;
+    if (!pendingFetches || collapsingKey === undefined) return undefined;
     const nowMs = this.owner.nowMs();
-    if (this.unshared.notedAtMs(lane + key, nowMs) !== undefined) return undefined;
     let oldest: ReturnType<Collapsing['joinable']>;
     for (const pending of pendingFetches) {
-      if (pending.lane !== lane || pending.defeated) continue;
+      if (pending.collapsingKey !== collapsingKey || pending.defeated) continue;
       // A fetch whose body is filling has been found shareable already.
       const limitMs = pending.filling
         ? Infinity
@@ -176,11 +170,7 @@ export class Collapsing {
     try {
       const arrival = await fetch();
       pending.defeated ||= arrival.defeated || this.owner.isPurged(key, arrival);
-      if (arrival.origin === 'unshared') {
-        if (pending.lane !== undefined) this.unshared.note(pending.lane + key, this.owner.nowMs());
-        return arrival;
-      }
-      if (pending.lane !== undefined) this.unshared.forget(pending.lane + key);
+      if (arrival.origin === 'unshared') return arrival;
       const { body } = arrival;
       const { defeated } = pending;
       if (!isStream(body)) {

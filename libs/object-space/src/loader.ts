@@ -1,6 +1,6 @@
 import type { Body } from '@covey/bytes';
 
-/** All that describes a copy but its bytes. Plain JSON, and never changed once made. */
+/** All that describes a copy but its bytes. It is never changed once made. */
 export interface Content<Meta = unknown> {
   /** Tells apart the copies under one key. A copy replaces the one of the same variant. */
   readonly variant: string;
@@ -23,10 +23,13 @@ export interface Content<Meta = unknown> {
  */
 export type SettingsVerdict = 'current' | 'outdated' | 'unknown';
 
-/** How content is kept, in memory and on disk. */
+/** How content is kept in memory and on disk, and sent to peers. */
 export interface ContentCodec<Meta = unknown> {
   encode(content: Content<Meta>): string;
   decode(text: string): Content<Meta>;
+  /** For content that is not plain JSON as it is. */
+  toPeer?(content: Content<Meta>): Content;
+  fromPeer?(content: Content): Content<Meta>;
 }
 
 export const JSON_CODEC: ContentCodec = {
@@ -82,11 +85,11 @@ export interface Loader<Query = unknown, Meta = unknown> {
   /** 0 if the copy cannot answer the query. Among those that can, the highest is used. */
   fit(copy: Dated<Meta>, query: Query, nowMs: number): number;
   /**
-   * Misses on one key share a load only within a lane. `known` is some copy of the key, which may
+   * Misses on one key share a load only if they have the same collapsing key. `known` is some copy of the key, which may
    * tell how its variants differ. Undefined means that the load is shared with no one.
    */
-  laneOf(query: Query, known: Content<Meta> | undefined): string | undefined;
-  /** For how long after `other` began a load in its lane a query may wait for that. By default, until it ends. */
+  collapsingKeyOf(query: Query, known: Content<Meta> | undefined, key: string): string | undefined;
+  /** For how long after `other` began a load with the same collapsing key, a query may wait for that. By default, until it ends. */
   waitLimitMs?(key: string, query: Query, other: Query, known: Content<Meta> | undefined): number;
   /** `held` are the copies of the key that did not fit. */
   load(key: string, query: Query, held: readonly Copy<Meta>[]): Promise<Loaded<Meta>>;

@@ -1,5 +1,4 @@
 import { splitKey } from './keys.ts';
-import type { Content } from './loader.ts';
 import { TextHash } from './text-hash.ts';
 
 /** All that a purge can know a copy by, besides its tags. */
@@ -13,8 +12,6 @@ export interface Naming {
   /** Depends on the key alone. Keys that agree in both parts are invalidated together. */
   normalOf(key: string): { name: string; scope: string };
   subjectOf(key: string, tags: readonly string[] | undefined): Subject;
-  /** Gives a peer's copy the tags that this node would, since the peer may run an earlier release. */
-  retag(content: Content): Content;
 }
 
 export const LITERAL_NAMING: Naming = {
@@ -23,7 +20,6 @@ export const LITERAL_NAMING: Naming = {
     const { name, scope } = splitKey(key);
     return { names: [name], scopes: [scope] };
   },
-  retag: (content) => content,
 };
 
 /** A digest is 30 bits of the name's hash, followed by 22 bits that also depend on the scope. */

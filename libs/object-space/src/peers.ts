@@ -40,7 +40,7 @@ export class Peers {
       throw new LoadError((answer as FailedReply).message, (answer as FailedReply).code);
     if (answer.type !== 'copy') return answer as Other;
     const reply = answer as CopyReply;
-    const content = node.naming.retag(reply.content);
+    const content = this.received(reply.content);
     if (reply.origin === 'peer' && !reply.fromDisk)
       node.costs.note('peer', node.nowMs() - askedAtMs);
     const body = reply.body ?? copies[held.indexOf(identityOf(content))]!.body;
@@ -112,7 +112,7 @@ export class Peers {
     const nowMs = node.nowMs();
     return {
       type: 'copy',
-      content,
+      content: this.sent(content),
       ageMs: Math.floor(nowMs - arrival.loadedAtMs),
       expiredMs: expiredAtMs === undefined ? undefined : Math.ceil(nowMs - expiredAtMs),
       position: node.purges.position,
@@ -135,7 +135,7 @@ export class Peers {
     const ageMs = Math.ceil(node.nowMs() - entry.loadedAtMs);
     return {
       key,
-      content,
+      content: this.sent(content),
       ageMs,
       position: node.purges.position,
       body,
@@ -147,7 +147,7 @@ export class Peers {
   /** The copy in a parcel, unless it is out of date or this node has one. */
   unpack(parcel: Parcel): Copy | undefined {
     const { key, body } = parcel;
-    const content = this.node.naming.retag(parcel.content);
+    const content = this.received(parcel.content);
     const purgeStep = this.trustedStep(key, content, parcel.position);
     const loadedAtMs = this.node.nowMs() - parcel.ageMs;
     if (typeof purgeStep !== 'number' || this.node.predatesInvalidation(key, loadedAtMs))
@@ -159,6 +159,14 @@ export class Peers {
   /** Sends a message whose loss does no harm. Gives the answer, or undefined if the peer failed. */
   tell<Sent extends Message>(peer: NodeId, message: Sent): Promise<Message | undefined> {
     return this.node.environment.transport.call(peer, message).catch(() => undefined);
+  }
+
+  private sent(content: Content): Content {
+    return this.node.loader.codec?.toPeer?.(content) ?? content;
+  }
+
+  private received(content: Content): Content {
+    return this.node.loader.codec?.fromPeer?.(content) ?? content;
   }
 
   private trustedStep(

@@ -23,7 +23,7 @@ export async function listen(
         : undefined,
     sendsProxyHeader: addressMatcher(settings.proxyProtocolFrom),
     respond: (request) => respond(parts, request),
-    errorLines: parts.cacheStatus.lineFor(OWN_ANSWER),
+    errorHead: parts.cacheStatus.headFor(OWN_ANSWER),
     onErrorResponse: (status) => parts.meter.count(status, 0),
     onError: (error) => parts.log.error({ cause: causeOf(error) }, 'a response failed'),
   });

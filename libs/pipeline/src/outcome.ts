@@ -1,7 +1,7 @@
+import type { Meta, StoredResponse } from '@covey/copies';
 import type { NotStored } from '@covey/http-cache';
 import type { Found } from '@covey/object-space';
 import type { CountedOutcome } from '@covey/telemetry';
-import type { Meta, StoredHead } from './stored-head.ts';
 
 /** Why a request went past the cache, in the words of RFC 9211. */
 export type PassReason = 'method' | 'bypass' | 'request' | 'miss';
@@ -12,7 +12,7 @@ export type Outcome =
   /** The source was asked for a response that might be cached. */
   | {
       readonly kind: 'fetched';
-      readonly reason: StoredHead['forwarded'];
+      readonly reason: StoredResponse['forwarded'];
       readonly sourceStatus: number | undefined;
       readonly stored: boolean;
       readonly collapsed: boolean;
@@ -25,8 +25,8 @@ export type Outcome =
       readonly sourceStatus: number | undefined;
     }
   | { readonly kind: 'passed'; readonly reason: PassReason }
-  /** A node made the response, and has said where it came from. */
-  | { readonly kind: 'relayed' }
+  /** A node made the response. This is the outcome there. */
+  | { readonly kind: 'relayed'; readonly node: Outcome }
   /** Covey made the response itself: an error, a redirect or the answer to a purge. */
   | { readonly kind: 'own'; readonly reason: PassReason };
 
@@ -34,25 +34,31 @@ export const FRONT_HIT: Outcome = { kind: 'hit', from: 'front' };
 export const LOCAL_HIT: Outcome = { kind: 'hit', from: 'local' };
 const PEER_HIT: Outcome = { kind: 'hit', from: 'peer' };
 const DISK_HIT: Outcome = { kind: 'hit', from: 'disk' };
-export const RELAYED: Outcome = { kind: 'relayed' };
 export const OWN_ANSWER: Outcome = { kind: 'own', reason: 'bypass' };
 
 export function outcomeOf(found: Found<Meta>, wasHeldHere: boolean): Outcome {
   const { origin, stored, collapsed } = found;
-  const head = found.content.meta;
+  const meta = found.content.meta;
   // A file whose stat shows no change is still served from memory, so that counts as a hit.
-  const isUnchangedFile = origin === 'confirmed' && head?.own;
+  const isUnchangedFile = origin === 'confirmed' && meta?.own;
   if (origin === 'local' || (isUnchangedFile && wasHeldHere)) return LOCAL_HIT;
   if (origin === 'disk' || (isUnchangedFile && found.fromDisk)) return DISK_HIT;
   if (origin === 'peer' || isUnchangedFile) return PEER_HIT;
   return {
     kind: 'fetched',
-    reason: head?.forwarded ?? 'uri-miss',
-    sourceStatus: origin === 'confirmed' ? 304 : head?.status,
+    reason: meta?.forwarded ?? 'uri-miss',
+    sourceStatus: origin === 'confirmed' ? 304 : meta?.status,
     stored: stored && !collapsed,
     collapsed,
-    notStored: head?.notStored,
+    notStored: meta?.notStored,
   };
+}
+
+/** The `detail` of a hit, or else the `fwd` reason. */
+export function nameOf(outcome: Outcome): string {
+  if (outcome.kind === 'relayed') return nameOf(outcome.node);
+  if (outcome.kind === 'hit') return outcome.from;
+  return outcome.kind === 'stale' ? 'stale' : outcome.reason;
 }
 
 /** The label of `covey_cache_outcomes_total`. What a node answers is counted there. */

@@ -1,76 +1,111 @@
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
-import { accept } from './accept/accept.ts';
+import { accept, applyLimits } from './accept/accept.ts';
 import { answerChallenge } from './accept/acme-challenge.ts';
-import { RANGE_REFUSED } from './blocks/fetch-stretch.ts';
-import { cannotBeJoined } from './blocks/large-object.ts';
-import { Context, type Parts, type Phase } from './context.ts';
-import { deliver } from './deliver/deliver.ts';
+import type { Context, MaybeNext, Next, Parts } from './context.ts';
+import { compress, deliver, download, forward } from './deliver/deliver.ts';
 import { useErrorPage } from './deliver/error-pages.ts';
+import { present } from './deliver/present.ts';
 import { assemble } from './esi/assemble.ts';
-import { findTemplate } from './esi/find-template.ts';
+import { findTemplateInCopy, findTemplateInPassed } from './esi/find-template.ts';
 import { answerFailure } from './fetch/failures.ts';
-import { fetch } from './fetch/fetch.ts';
-import { tryOtherwise } from './fetch/otherwise.ts';
+import { invalidateChanged, pass } from './fetch/pass.ts';
 import { onRequest, onResponse } from './hooks/client-hooks.ts';
-import { key } from './key/key.ts';
-import { failureOf } from './log/http-spans.ts';
 import { log } from './log/log.ts';
-import { lookup } from './lookup/lookup.ts';
-import { route } from './route/route.ts';
-import { store } from './store/store.ts';
+import { redirectToHttps } from './route/https-redirect.ts';
+import { answerPurge, route, tryOtherwise } from './route/route.ts';
+import { ARRIVED, type Answered, type State } from './state.ts';
 
-/** A request's life, in a dispatcher as in a node. A phase with nothing to do for a request returns at once. */
-const PHASES: readonly Phase[] = [
-  accept, // Who the client is, and whether it is within the limits.
-  answerChallenge, // A certificate authority's question.
-  onRequest, // The operator's hook, which may change the request or answer it.
-  route, // The site and its rules: an answer of Covey's own, the cache, or a pass.
-  key, // The cache key, and what the source will be shown.
-  lookup, // A copy in this process.
-  fetch, // A copy from a peer, or the answer of a node or the source; a stale copy if that fails.
-  tryOtherwise, // The last three again for a site's origin, if its files lack the answer.
-  findTemplate, // Whether the answer has ESI tags, where a rule allows them.
-  store, // What the answer changes in the cache.
-  deliver, // Conditions, ranges and the client's headers.
-  (context) => assemble(context, runFragment), // A template's fragments, each a request of its own.
-  useErrorPage, // The site's own page for an error.
-  onResponse, // The operator's hook, which may change the response's head.
-];
+type Phase<At, Result> = (context: Context, state: At) => Result;
+/** The last phase of a stage must lead to another. Only a request that is answered has nowhere to go. */
+type Phases = {
+  readonly [At in State as At['stage']]: At extends Answered
+    ? readonly Phase<At, Promise<void> | void>[]
+    : readonly [...Phase<At, MaybeNext>[], Phase<At, Next>];
+};
 
-/** Runs the phases in order, and then `log`. If none has to wait, as on a hit, there is no promise. */
-export function run(context: Context, firstPhase = 0): HttpResponse | Promise<HttpResponse> {
-  for (let index = firstPhase; index < PHASES.length; index++) {
-    const waiting = PHASES[index]!(context);
-    if (!waiting) continue;
-    context.noteWaiting();
-    return waiting.then(
-      () => resume(context, index + 1),
-      (error: unknown) => resume(context, PHASES.indexOf(recover(context, error))),
-    );
+/**
+ * A request's life, in a dispatcher as in a node. The phases of a stage run in order. One that returns nothing lets the
+ * request go on, and one that returns a state of another stage sends it to the first phase of that.
+ */
+const PHASES: Phases = {
+  arrived: [
+    answerChallenge, // A certificate authority's question, which nothing may stand in the way of.
+    applyLimits, // Too many requests are waiting.
+    redirectToHttps,
+    onRequest, // The operator's hook, which may change the request or answer it.
+    answerPurge, // A purge that an application sends.
+    route, // The site and its rules: an answer of Covey's own, the cache, or a pass.
+  ],
+  cacheable: [
+    (context, state) => context.parts.role.lookup(context, state), // A copy in this process.
+    (context, state) => context.parts.role.fetch(context, state), // A peer's, or the answer of the source or a node.
+  ],
+  found: [
+    tryOtherwise, // A site's files lack it, so its origin is asked.
+    findTemplateInCopy, // Whether it has ESI tags, where a rule allows them.
+    compress, // The compressed copy of a text, which is made if there is none.
+    download, // A large object's response, once its blocks are certain to come.
+    deliver, // Any other copy's response, with the client's conditions and ranges applied.
+  ],
+  passing: [pass],
+  passed: [
+    tryOtherwise,
+    invalidateChanged, // A POST or the like has made copies out of date.
+    findTemplateInPassed,
+    forward,
+  ],
+  answered: [
+    present, // The rules' headers, Age and Cache-Status.
+    (context, state) => assemble(context, state, run), // A template's fragments, each a request of its own.
+    useErrorPage, // The site's own page for an error.
+    onResponse, // The operator's hook, which may change the response's head.
+    log,
+  ],
+};
+
+/** Takes a request through its phases. If none has to wait, as on a hit, there is no promise. */
+export function run(
+  context: Context,
+  state: State = ARRIVED,
+  index = 0,
+): Answered | Promise<Answered> {
+  let phases = PHASES[state.stage] as readonly Phase<State, MaybeNext>[];
+  while (index < phases.length) {
+    const next = phases[index++]!(context, state);
+    if (next === undefined) continue;
+    if (next instanceof Promise) return resumeAfter(next, context, state, index);
+    if (next.stage !== state.stage) {
+      phases = PHASES[next.stage] as typeof phases;
+      index = 0;
+    }
+    state = next;
   }
-  return log(context);
+  return state as Answered;
 }
 
-export const respond = (parts: Parts, request: HttpRequest) => run(new Context(parts, request));
-
-/** A fragment's client is its page's, so `accept` has nothing to find out. */
-const runFragment = (context: Context) => run(context, PHASES.indexOf(onRequest));
-
-function resume(context: Context, phase: number): HttpResponse | Promise<HttpResponse> {
-  context.parts.load.waiting--;
-  return run(context, phase);
-}
-
-/** Gives the phase to go on with. Nothing has been sent yet, so a request can start over. */
-function recover(context: Context, error: unknown): Phase {
-  context.copy = undefined;
-  const isRangeRefused = failureOf(error) === RANGE_REFUSED;
-  if (!isRangeRefused && !cannotBeJoined(error)) {
-    answerFailure(context, error);
-    return deliver;
+async function resumeAfter(
+  waiting: Promise<State | undefined>,
+  context: Context,
+  state: State,
+  index: number,
+): Promise<Answered> {
+  const { load } = context.parts;
+  let next: State;
+  load.waiting++;
+  context.waitingSinceMs ??= performance.now();
+  try {
+    next = (await waiting) ?? state;
+  } catch (error) {
+    next = answerFailure(context, state, error);
   }
-  // A large object's blocks cannot be had. It gets one try with a new head, and then the cache steps aside.
-  if (isRangeRefused || context.hasRestarted) context.pass('miss');
-  context.hasRestarted = true;
-  return lookup;
+  load.waiting--;
+  const rest = run(context, next, next.stage === state.stage ? index : 0);
+  return rest instanceof Promise ? await rest : rest;
 }
+
+export function respond(parts: Parts, request: HttpRequest): HttpResponse | Promise<HttpResponse> {
+  const end = run(accept(parts, request));
+  return end instanceof Promise ? end.then(responseOf) : end.response;
+}
+
+const responseOf = ({ response }: Answered): HttpResponse => response;

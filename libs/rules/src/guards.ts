@@ -1,4 +1,4 @@
-import { isAmbiguous, readingsOf } from './matching/path-readings.ts';
+import { hasPathInfo, isAmbiguous, readingsOf, splitAtScript } from './matching/path-readings.ts';
 import { RequestFacts, type RuleClient, type RuleRequest } from './matching/request-facts.ts';
 import type { RateLimit } from './ruling/rate-limits.ts';
 import type { Ruling } from './ruling/ruling.ts';
@@ -26,7 +26,6 @@ export const NO_GUARDS: Guards = {
   maxBodyBytes: undefined,
   passedBy: undefined,
 };
-const UNCLEAR: Guards = { ...NO_GUARDS, isUnclear: true };
 
 export interface Judgement {
   /** What the rules come to for the usual reading of the path. */
@@ -49,25 +48,35 @@ export function matchRules(
 ): Judgement {
   const facts = new RequestFacts(request, client, site);
   const ruling = site.match(facts);
-  if (!site.hasGuards && !sites.sharesGuardedHost) return soleJudgement(site, ruling);
+  const sole = soleJudgement(site, ruling);
+  if (!facts.isNearGuard && !site.guardsPaths && !sites.sharesGuardedHost) return sole;
   const path = withoutQuery(request.target);
-  const hasOneReading = !isAmbiguous(path);
+  const isPlain = !isAmbiguous(path);
   const staysInSite =
     !sites.sharesGuardedHost ||
     sites.findByReading(request.host, facts.path, true)?.name === site.name;
-  if (hasOneReading && staysInSite && !facts.isNearGuard) return soleJudgement(site, ruling);
+  if (isPlain && staysInSite && !facts.isNearGuard && !hasPathInfo(path)) return sole;
 
-  const readings = hasOneReading ? [facts.path] : readingsOf(path);
-  if (!readings) return { ruling, guards: UNCLEAR };
+  const paths = isPlain ? [facts.path] : readingsOf(path);
+  if (!paths) return { ruling, guards: { ...sole.guards, isUnclear: true } };
   const rulings = new Map([[ruling, site]]);
-  for (const reading of readings) {
+  const add = (path: string, withPathInfo?: string): void => {
     for (const isLenient of [false, true]) {
-      const found = sites.findByReading(request.host, reading, isLenient);
+      const found = sites.findByReading(request.host, path, isLenient);
       const other = !found || found.name === site.name ? site : found;
-      rulings.set(other.match(new RequestFacts(request, client, other, reading, isLenient)), other);
+      const reading = { path, withPathInfo, isLenient };
+      rulings.set(other.match(new RequestFacts(request, client, other, reading)), other);
     }
+  };
+  const split = paths.map((whole) => ({ whole, ...splitAtScript(whole) }));
+  for (const { whole, script, page } of split) {
+    add(whole);
+    if (script) add(page ?? script, whole);
   }
-  return { ruling, guards: strictest(rulings, ruling) };
+  // A front controller runs for every page, so a rule that passes it says nothing about this one.
+  const { passedBy } = strictest(rulings, ruling);
+  for (const { whole, script, page } of split) if (page) add(script!, whole);
+  return { ruling, guards: { ...strictest(rulings, ruling), passedBy } };
 }
 
 function soleJudgement(site: Site, ruling: Ruling): Judgement {

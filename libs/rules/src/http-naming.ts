@@ -1,10 +1,9 @@
-import { splitKey, type Content, type Naming, type Subject } from '@covey/object-space';
-
+import { splitKey, type Naming, type Subject } from '@covey/object-space';
 import { digestOf } from '@covey/tables';
 import type { Site } from './site.ts';
 import type { Sites } from './sites.ts';
 import { hostNameOf, normalTarget } from './spelling.ts';
-import { fileIn, tagsOf } from './tags.ts';
+import { fileIn } from './tags.ts';
 
 const MAX_STEM_LENGTH = 128;
 
@@ -63,12 +62,6 @@ export class HttpNaming implements Naming {
       names: paths.flatMap((path) => withIndexTwins(path, index)),
       scopes: [site, filesScope(site)],
     };
-  }
-
-  retag(content: Content): Content {
-    const fieldLines = (content.meta as { fieldLines: string } | null)?.fieldLines;
-    const tags = fieldLines === undefined ? [] : tagsOf(fieldLines);
-    return tags.length > 0 ? { ...content, tags } : content;
   }
 }
 

@@ -30,6 +30,7 @@ export class Site {
   /** Whether some clients are kept out of some of it. */
   readonly restrictsClients: boolean;
   readonly hasGuards: boolean;
+  readonly guardsPaths: boolean;
   /** The request headers that its rules match on, in lower case. */
   readonly matchedHeaders: readonly string[];
   /** The path below which a GET is a purge. */
@@ -70,6 +71,9 @@ export class Site {
     this.rewritesPaths = rules.some((rule) => rule.rewrite);
     this.restrictsClients = rules.some((rule) => rule.allow);
     this.hasGuards = rules.some(isGuard);
+    this.guardsPaths = rules
+      .filter(isGuard)
+      .some(({ match = [], unless = [] }) => [...match, ...unless].some(({ path }) => path));
     this.matchedHeaders = rules
       .flatMap(({ match = [], unless = [] }) => [...match, ...unless])
       .flatMap(({ header = [] }) => header.map(([name]) => name));

@@ -1,3 +1,5 @@
+import type { Head } from '@covey/http-cache';
+
 /** The fields in which origins tag a response, and in which their plug-ins name the tags to purge. */
 export const TAG_FIELDS = [
   'surrogate-key',
@@ -10,12 +12,9 @@ export const TAG_FIELDS = [
   'xkey',
 ];
 /** Magento's deploy scripts purge by `X-Pool`. */
-const TAG_LINES = new RegExp(`^(?:${TAG_FIELDS.join('|')}|x-pool): ([^\r]*)`, 'gim');
-const FILE_LINE = /^content-location: (\/[^\r]*)/im;
+export const GIVES_TAGS = new Set([...TAG_FIELDS, 'x-pool']);
 /** No tag has a space in it, so this cannot be mistaken for one. */
 const FILE_MARK = 'file ';
-/** Part of the name of every field that gives a tag. */
-const MAY_HAVE_TAGS = /(?:tags?|key|pool|location): /i;
 
 /** A field's value is bytes, and a purge's tags are text. What is not UTF-8 is read as Latin-1. */
 export function tagsIn(value: string): string[] {
@@ -28,11 +27,15 @@ export function tagsIn(value: string): string[] {
 }
 
 /** A response's tags. The file that it was made from is among them, so that its blocks carry that too. */
-export function tagsOf(fieldLines: string): string[] {
-  if (!MAY_HAVE_TAGS.test(fieldLines)) return [];
-  const tags = [...fieldLines.matchAll(TAG_LINES)].flatMap((line) => tagsIn(line[1]!));
-  const file = FILE_LINE.exec(fieldLines)?.[1];
-  return [...new Set(file === undefined ? tags : [...tags, FILE_MARK + file])];
+export function tagsOf({ names, fields }: Head): string[] {
+  let tags: Set<string> | undefined;
+  let file: string | undefined;
+  for (let i = 0; i < names.length; i++) {
+    const value = fields[2 * i + 1]!;
+    if (GIVES_TAGS.has(names[i]!)) for (const tag of tagsIn(value)) (tags ??= new Set()).add(tag);
+    else if (names[i] === 'content-location' && value.startsWith('/')) file ??= FILE_MARK + value;
+  }
+  return file === undefined ? [...(tags ?? [])] : [...(tags ?? []), file];
 }
 
 export const isFileTag = (tag: string): boolean => tag.startsWith(FILE_MARK);

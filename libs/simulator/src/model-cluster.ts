@@ -148,7 +148,7 @@ export class ModelCluster {
     return {
       codec: { encode: () => ENCODED, decode: () => CONTENT },
       fit: ({ loadedAtMs }, { lifetimeMs }, nowMs) => Number(nowMs - loadedAtMs < lifetimeMs),
-      laneOf: () => '',
+      collapsingKeyOf: () => '',
       load: (_key, { sizeBytes, continues }, [stale]) => {
         const work = this.work[index]!;
         work.sourceRequests += Number(!continues);

@@ -4,3 +4,4 @@ export { OriginPools } from './origin-pools.ts';
 export * from './source.ts';
 
 export { isNavigation, NAVIGATION_FIELDS } from './fallback.ts';
+export type { LoanRequest } from './origin/slot-loans.ts';

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { isStream, NO_BYTES, ownBytes, type Body } from '@covey/bytes';
-import { toFieldLines, type Fields } from '@covey/http-cache';
+import { Head, type Fields } from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 
 /** A response that a source makes itself. A stream's length must be given, if it is known. */
@@ -10,14 +10,14 @@ export function responseOf(
   body: Body = NO_BYTES,
   length = isStream(body) ? undefined : body.length,
 ): HttpResponse {
-  return { status, fieldLines: toFieldLines(fields), extraLines: '', dated: false, length, body };
+  return { status, head: Head.of(fields), extra: Head.EMPTY, dated: false, length, body };
 }
 
 export function withFields<Response extends HttpResponse>(
   response: Response,
   fields: Fields,
 ): Response {
-  return { ...response, fieldLines: response.fieldLines + toFieldLines(fields) };
+  return { ...response, head: response.head.with(...fields) };
 }
 
 export function textResponse(status: number, fields: Fields = []): HttpResponse {

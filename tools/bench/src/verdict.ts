@@ -3,11 +3,11 @@ const TOLERANCE = 0.03;
 /** How often two equal builds may have their true ratio outside the interval. */
 const MAX_DOUBT = 0.05;
 
-export interface Judged {
+export type Judged = {
   readonly low: number;
   readonly high: number;
   readonly verdict: 'faster' | 'level' | 'slower';
-}
+};
 
 /**
  * Judges the ratios of two builds' rates, one for each round. A machine's speed drifts, so nothing is assumed about

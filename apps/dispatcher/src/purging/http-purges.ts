@@ -1,7 +1,8 @@
 import { narrowingSchema, sitePurgeSchema, type PurgeResult } from '@covey/cluster';
 import type { DispatcherSettings } from '@covey/config';
+import { Head } from '@covey/http-cache';
 import { errorResponse } from '@covey/http-server';
-import type { Context, Step } from '@covey/pipeline';
+import { answered, refused, type Answered, type Context, type MaybeNext } from '@covey/pipeline';
 import { NotUnderstood, toLog, type PurgeToLog, type Sites } from '@covey/rules';
 import { Purgers } from './purgers.ts';
 import { recognise, type PurgeRoutes, type Recognised } from './recognise.ts';
@@ -30,21 +31,20 @@ export class HttpPurges {
   }
 
   /** A refresh is left without a response, and goes on as an ordinary request. */
-  intercept(context: Context): Step {
-    const recognised = recognise(context.request, context.parts.sites, this.routes);
-    // A request that Covey made up itself, as for a trace, only borrows a client's address.
-    if (!recognised || !context.isFromClient) return;
-    if (this.purgers.include(context)) return this.answer(context, recognised);
-    this.turnAway(context, recognised);
+  answer(context: Context): MaybeNext {
+    const recognised = recognise(context.request, context.parts.cache.sites, this.routes);
+    if (!recognised) return undefined;
+    if (this.purgers.include(context)) return this.carryOut(context, recognised);
+    return this.turnAway(context, recognised);
   }
 
   /** An ordinary URL stays the site's own for a client that may not purge. */
-  private turnAway(context: Context, { form }: Recognised): void {
-    if (form === 'refresh') return;
+  private turnAway(context: Context, { form }: Recognised): Answered | undefined {
+    if (form === 'refresh') return undefined;
     const { method, headers } = context.request;
     const what = form === 'path' ? 'a GET below purge-path' : `a ${method} request`;
     if (!this.purgers.exist)
-      return this.warnOnce(
+      return void this.warnOnce(
         context,
         `${what} was passed to the source, because purging over HTTP is off; to turn it on, set COVEY_PURGE_TOKEN or --purge-from`,
       );
@@ -52,12 +52,12 @@ export class HttpPurges {
       context,
       `${what} purged nothing, because its client is not in purge-from and did not give the purge token`,
     );
-    if (form !== 'method' && !(form === 'service' && headers.has('fastly-key'))) return;
+    if (form !== 'method' && !(form === 'service' && headers.has('fastly-key'))) return undefined;
     this.results.forbidden++;
-    context.answerError(403, 'This client may not purge.');
+    return refused(undefined, 403, 'This client may not purge.');
   }
 
-  private async answer(context: Context, recognised: Recognised): Promise<void> {
+  private async carryOut(context: Context, recognised: Recognised): Promise<Answered | undefined> {
     const { form } = recognised;
     let purge: PurgeToLog;
     try {
@@ -68,22 +68,25 @@ export class HttpPurges {
     }
     const result = await this.purge(purge, context.span?.traceparent);
     this.results[result.complete ? 'complete' : 'incomplete']++;
-    if (form === 'refresh' && result.complete) return this.purgers.removeToken(context);
+    if (form === 'refresh' && result.complete) return void this.purgers.removeToken(context);
     // The clients of the service routes look for this status in the body.
     const body = form === 'service' && result.complete ? { status: 'ok', ...result } : result;
     const response = errorResponse(statusOf(form, result), JSON.stringify(body));
-    context.answer({ ...response, fieldLines: 'Content-Type: application/json\r\n' });
+    return answered(undefined, {
+      ...response,
+      head: Head.of(['Content-Type', 'application/json']),
+    });
   }
 
   /** Most clients never show a purge's answer, so the log is where an operator finds this. */
-  private refuse(context: Context, reason: string): void {
+  private refuse(context: Context, reason: string): Answered {
     const { method, target } = context.request;
     this.results['not-understood']++;
     context.parts.log.warn(
       { method, target: target.slice(0, LOGGED_TARGET_BYTES), reason },
       'a purge was not understood, and removed nothing',
     );
-    context.answerError(400, `This purge is not understood: ${reason}.`);
+    return refused(undefined, 400, `This purge is not understood: ${reason}.`);
   }
 
   private warnOnce({ parts, client }: Context, message: string): void {

@@ -248,7 +248,7 @@ export class FakeCluster {
   loader() {
     return {
       fit: (copy) => Number(copy.expiredAtMs === undefined),
-      laneOf: () => '',
+      collapsingKeyOf: () => '',
       load: async (key, _query, held) => {
         const version = String(this.versions.get(key) ?? 0);
         const content = { variant: '', version, keepMs: 1e12, meta: null, metaBytes: 0 };

@@ -1,11 +1,12 @@
 import type { Socket } from 'node:net';
 import { Readable, type Duplex } from 'node:stream';
 import { discard } from '@covey/bytes';
+import type { Head } from '@covey/http-cache';
 import type { HttpRequest, HttpResponse, Responder } from '../exchange.ts';
-import { responseTo } from '../responses.ts';
 import { limits } from '../limits.ts';
 import type { RequestError } from '../request-rules.ts';
 import { CONTINUE_HEAD } from '../response-head.ts';
+import { responseTo } from '../responses.ts';
 import { joinTunnel } from '../tunnel.ts';
 import { addToBatch } from './batch.ts';
 import { HeadReader } from './head-reader.ts';
@@ -20,7 +21,7 @@ const MAX_UNREAD_BYTES = 32 * 1024;
 export interface FastLane {
   /** Never throws or rejects. */
   readonly respond: Responder;
-  readonly errorLines: string;
+  readonly errorHead: Head;
   readonly closing: boolean;
   readonly connections: Set<FastConnection>;
   onError(error: unknown): void;
@@ -217,7 +218,7 @@ export class FastConnection implements UploadSource {
 
   private refuse(error: RequestError): void {
     this.writer.isLast = true;
-    void this.writer.write(responseTo(error, this.lane.errorLines), true, false);
+    void this.writer.write(responseTo(error, this.lane.errorHead), true, false);
     flush(this.socket);
     this.finish();
   }

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import { discard, isStream, toStream, type ByteStream } from '@covey/bytes';
-import { toFieldLines } from '@covey/http-cache';
+import { toFieldLines, type Head } from '@covey/http-cache';
 import type { HttpResponse } from '../exchange.ts';
 import { hasNoContent, LengthCheck } from '../framing.ts';
-import { interimHead, headOf } from '../response-head.ts';
+import { headOf, interimHead } from '../response-head.ts';
 import { addBytes, addText, flush, writeText } from './output.ts';
 
 /** TLS keeps an encrypted copy of all that it is given, until the client has taken it. */
@@ -28,11 +28,11 @@ export class ResponseWriter {
    * Each request needs a function of its own: a refresh in the background may call that of a hit
    * while a later request is waiting.
    */
-  interimSender(): (status: number, fieldLines: string) => void {
+  interimSender(): (status: number, head: Head) => void {
     const turn = this.begun;
-    return (status, fieldLines) => {
+    return (status, head) => {
       // Interim responses are optional, so they are not queued for a client that is behind.
-      if (!this.socket.writableNeedDrain) this.writeInterim(interimHead(status, fieldLines), turn);
+      if (!this.socket.writableNeedDrain) this.writeInterim(interimHead(status, head), turn);
     };
   }
 
@@ -51,7 +51,7 @@ export class ResponseWriter {
       // HTTP/1.0 has no chunks, so only the end of the connection can end such a body.
       if (sendsBody && length === undefined) this.isLast = this.endsByClosing = true;
       if (!this.isLast)
-        response = { ...response, extraLines: `${response.extraLines}Connection: keep-alive\r\n` };
+        response = { ...response, extra: response.extra.with('Connection', 'keep-alive') };
     }
     addText(socket, headOf(response, sendsBody && !isHttp10, this.isLast));
     if (!sendsBody) discard(body);

@@ -1,12 +1,13 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { Head } from '@covey/http-cache';
 import type { HttpRequest, HttpResponse, Responder } from '../exchange.ts';
-import { headOf, interimHead } from '../response-head.ts';
-import { errorResponse, responseTo } from '../responses.ts';
-import type { RequestError } from '../request-rules.ts';
 import { limits } from '../limits.ts';
 import { withFirstRead } from '../readable.ts';
+import type { RequestError } from '../request-rules.ts';
+import { headOf, interimHead } from '../response-head.ts';
+import { errorResponse, responseTo } from '../responses.ts';
 import { RepeatingResponse } from './repeating-response.ts';
 import { requestOf } from './request.ts';
 import { writeInterim, writeResponse } from './response.ts';
@@ -30,7 +31,7 @@ export class GeneralLane {
 
   constructor(
     private readonly respond: Responder,
-    private readonly errorLines: string,
+    private readonly errorHead: Head,
     private readonly onError: (error: unknown) => void,
   ) {
     const server = createServer({
@@ -163,13 +164,13 @@ export class GeneralLane {
       this.onError(error);
       if (out.headersSent) return void out.destroy();
       for (const name of out.getHeaderNames()) out.removeHeader(name);
-      endWith(out, errorResponse(500, 'The server failed.', this.errorLines));
+      endWith(out, errorResponse(500, 'The server failed.', this.errorHead));
     }
   }
 
   private refuse(out: ServerResponse, error: RequestError): void {
     this.refused.add(out.req.socket);
-    endWith(out, responseTo(error, this.errorLines));
+    endWith(out, responseTo(error, this.errorHead));
   }
 
   private refuseRaw(socket: Duplex, error: RequestError): void {
@@ -177,7 +178,7 @@ export class GeneralLane {
     if (this.refused.has(socket)) return;
     this.refused.add(socket);
     socket.on('error', () => socket.destroy());
-    this.refuseInTurn(socket, responseTo(error, this.errorLines));
+    this.refuseInTurn(socket, responseTo(error, this.errorHead));
   }
 
   /** The answers to the whole requests before the bad one go first. */

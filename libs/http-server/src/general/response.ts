@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { discard, isStream, toStream } from '@covey/bytes';
-import { filterFields, fromFieldLines, toFieldMap } from '@covey/http-cache';
+import { filterFields, toFieldMap, type Head } from '@covey/http-cache';
 import type { HttpResponse } from '../exchange.ts';
 import { hasNoContent, LengthCheck } from '../framing.ts';
 import { interimHead } from '../response-head.ts';
@@ -9,10 +9,10 @@ import { interimHead } from '../response-head.ts';
 export function writeInterim(
   { socket, headersSent }: ServerResponse,
   status: number,
-  fieldLines: string,
+  head: Head,
 ): void {
   if (!headersSent && socket?.writable && !socket.writableNeedDrain)
-    socket.write(interimHead(status, fieldLines), 'latin1');
+    socket.write(interimHead(status, head), 'latin1');
 }
 
 /** Rejects if the body fails; the caller must then abort the connection. */
@@ -26,13 +26,13 @@ export async function writeResponse(response: HttpResponse, out: ServerResponse)
     out.req.httpVersion === '1.1' &&
     !hasNoContent(status);
   const fields = filterFields(
-    fromFieldLines(response.fieldLines + response.extraLines),
+    response.head.concat(response.extra).fields,
     // Expect means nothing in a response, and makes Node encode the head as UTF-8.
     (name) => name !== 'expect' && (chunked || name !== 'trailer'),
   );
   if (length !== undefined && !hasNoContent(status)) fields.push('Content-Length', String(length));
   try {
-    out.writeHead(status, fields);
+    out.writeHead(status, response.reason, fields);
   } catch (error) {
     discard(body);
     throw error;

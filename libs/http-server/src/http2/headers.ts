@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http2';
-import { isSingleValued, type Fields } from '@covey/http-cache';
+import { isSingleValued, type Fields, type Head } from '@covey/http-cache';
 import type { HttpResponse } from '../exchange.ts';
 
 const NOT_IN_HTTP2 = ['connection', 'http2-settings'];
@@ -38,43 +38,19 @@ function repeated(name: string, earlier: string | string[], value: string): stri
   return isSingleValued(name) && earlier === value ? value : [earlier, value].flat();
 }
 
-const MAX_PREPARED = 2048;
-const MAX_PREPARED_BYTES = 1024;
-/** Two generations, so that the heads in use stay and no list has to be kept in order. */
-let prepared = new Map<string, OutgoingHttpHeaders>();
-let preparedBefore = prepared;
-
 /** The headers of a response, ready for more to be added. Undefined where `sendFields` is needed. */
-export function plainHeadersOf(
-  { fieldLines, extraLines }: HttpResponse,
-  recurs: boolean,
-): OutgoingHttpHeaders | undefined {
-  if (!recurs || fieldLines.length > MAX_PREPARED_BYTES) {
-    const headers = withLines({}, fieldLines);
-    return headers && withLines(headers, extraLines);
-  }
-  let own = prepared.get(fieldLines);
-  if (!own) {
-    own = preparedBefore.get(fieldLines) ?? withLines({}, fieldLines);
-    if (!own) return undefined;
-    if (prepared.size === MAX_PREPARED) {
-      preparedBefore = prepared;
-      prepared = new Map();
-    }
-    prepared.set(fieldLines, own);
-  }
-  return withLines(Object.assign({}, own), extraLines);
+export function plainHeadersOf({ head, extra }: HttpResponse): OutgoingHttpHeaders | undefined {
+  const own = (head.encoded ??= withFields({}, head)) as OutgoingHttpHeaders | undefined;
+  return own && withFields(Object.assign({}, own), extra);
 }
 
 /** Fails for a name that is repeated, has no place in HTTP/2, or is one that every object has. */
-function withLines(headers: OutgoingHttpHeaders, lines: string): OutgoingHttpHeaders | undefined {
-  for (let start = 0; start < lines.length;) {
-    const colon = lines.indexOf(':', start);
-    const end = lines.indexOf('\r\n', colon);
-    const name = lines.slice(start, colon).toLowerCase();
+function withFields(headers: OutgoingHttpHeaders, head: Head): OutgoingHttpHeaders | undefined {
+  const { names, fields } = head;
+  for (let i = 0; i < names.length; i++) {
+    const name = names[i]!;
     if (name in headers || NOT_IN_HTTP2.includes(name)) return undefined;
-    headers[name] = lines.slice(colon + 2, end);
-    start = end + 2;
+    headers[name] = fields[2 * i + 1];
   }
   return headers;
 }

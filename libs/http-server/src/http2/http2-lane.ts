@@ -6,12 +6,12 @@ import {
 } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
 import type { ByteStream } from '@covey/bytes';
-import type { Fields } from '@covey/http-cache';
+import type { Fields, Head } from '@covey/http-cache';
 import type { Responder } from '../exchange.ts';
-import { responseTo } from '../responses.ts';
 import { limits } from '../limits.ts';
 import { fromReadable, withFirstRead } from '../readable.ts';
 import type { RequestError } from '../request-rules.ts';
+import { responseTo } from '../responses.ts';
 import { keepTicksFast } from './keep-ticks-fast.ts';
 import { SectionReader, type Section } from './request-reader.ts';
 import { writeInterim, writeResponse } from './response.ts';
@@ -38,7 +38,7 @@ export class Http2Lane {
 
   constructor(
     private readonly respond: Responder,
-    private readonly errorLines: string,
+    private readonly errorHead: Head,
     private readonly onError: (error: unknown) => void,
   ) {
     keepTicksFast();
@@ -119,16 +119,16 @@ export class Http2Lane {
         return () => stream.off('close', listener);
       },
       upgrade: false,
-      sendInterim: (status, fieldLines) => writeInterim(stream, status, fieldLines),
+      sendInterim: (status, head) => writeInterim(stream, status, head),
     });
     const wantsBody = method !== 'HEAD';
     return response instanceof Promise
       ? response.then((awaited) => writeResponse(stream, awaited, wantsBody))
-      : writeResponse(stream, response, wantsBody, 'is likely to recur');
+      : writeResponse(stream, response, wantsBody);
   }
 
   private refuse(stream: ServerHttp2Stream, error: RequestError): Promise<void> | undefined {
-    return writeResponse(stream, responseTo(error, this.errorLines), true);
+    return writeResponse(stream, responseTo(error, this.errorHead), true);
   }
 }
 

@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
 import { discard, isStream, toStream, type ByteStream } from '@covey/bytes';
-import { endToEndFields, fromFieldLines } from '@covey/http-cache';
+import { endToEndFields, Head } from '@covey/http-cache';
 import type { HttpResponse } from '../exchange.ts';
 import { hasNoContent, LengthCheck } from '../framing.ts';
 import { plainHeadersOf, sendFields } from './headers.ts';
@@ -9,19 +9,18 @@ import { plainHeadersOf, sendFields } from './headers.ts';
 const MAX_WRITE_BYTES = 128 * 1024;
 
 /** Sends a 1xx head, unless the response has begun. */
-export function writeInterim(stream: ServerHttp2Stream, status: number, fieldLines = ''): void {
+export function writeInterim(stream: ServerHttp2Stream, status: number, head = Head.EMPTY): void {
   if (stream.headersSent || stream.destroyed || stream.closed) return;
-  sendFields(endToEndFields(fromFieldLines(fieldLines)), (headers) =>
+  sendFields(endToEndFields(head.fields), (headers) =>
     stream.additionalHeaders({ ...headers, ':status': status }),
   );
 }
 
-/** Gives a promise only if the body is streamed. The headers of a head that recurs are prepared once. */
+/** Gives a promise only if the body is streamed. */
 export function writeResponse(
   stream: ServerHttp2Stream,
   response: HttpResponse,
   wantsBody: boolean,
-  head?: 'is likely to recur',
 ): Promise<void> | undefined {
   const { body } = response;
   // Node sends no status above 599 in HTTP/2, and no content with a 205.
@@ -35,9 +34,9 @@ export function writeResponse(
     if (length !== undefined && !hasNoContent(status)) headers['content-length'] = length;
     stream.respond(headers, { endStream, waitForTrailers: !endStream && isStream(body) });
   };
-  const plain = plainHeadersOf(response, head !== undefined);
+  const plain = plainHeadersOf(response);
   if (plain) send(plain);
-  else sendFields(fromFieldLines(response.fieldLines + response.extraLines), send);
+  else sendFields(response.head.concat(response.extra).fields, send);
   if (endStream) return undefined;
   if (!isStream(body) && body.length <= MAX_WRITE_BYTES) return void stream.end(body);
   return pump(stream, toStream(body), length);

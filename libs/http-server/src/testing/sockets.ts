@@ -1,14 +1,15 @@
 import { once } from 'node:events';
-import { connect } from 'node:net';
 import { connect as connectHttp2 } from 'node:http2';
+import { connect } from 'node:net';
 import { makeCertificate, Scope } from '@covey/harness';
+import { Head } from '@covey/http-cache';
 import { onTestFinished } from 'vitest';
 import { listenHttp } from '../index.ts';
 
 export const reply = (body, changes = {}) => ({
   status: 200,
-  fieldLines: '',
-  extraLines: '',
+  head: Head.EMPTY,
+  extra: Head.EMPTY,
   dated: false,
   length: body.length,
   body: typeof body === 'string' ? Buffer.from(body, 'latin1') : body,
@@ -16,13 +17,13 @@ export const reply = (body, changes = {}) => ({
 });
 
 export async function listen(fastLane, respond, options = {}) {
-  const errorLines = 'Refused-By: test\r\n';
+  const errorHead = Head.of(['Refused-By', 'test']);
   const listener = await listenHttp({
     host: '127.0.0.1',
     port: 0,
     fastLane,
     respond,
-    errorLines,
+    errorHead,
     onError() {},
     ...options,
   });

@@ -66,7 +66,7 @@ export class TestCluster {
           nowMs - copy.loadedAtMs < this.lifetimeMs
             ? 1
             : 0,
-        laneOf: (query) => query.variant ?? '',
+        collapsingKeyOf: (query) => query.variant ?? '',
         load: async (key, query) => this.onLoad(this.read(id, key, query), key),
       };
       const capacity = { memoryBytes: memory[index], counts };

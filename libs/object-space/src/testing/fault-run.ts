@@ -45,7 +45,7 @@ export async function runFaults(seed, scheme) {
 
   const loader = {
     fit: (copy) => (copy.expiredAtMs === undefined ? 1 : 0),
-    laneOf: () => '',
+    collapsingKeyOf: () => '',
     async load(key, _query, held) {
       const version = String(source.get(key));
       await sleep(120 * random());

@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
 import { RELAY_TOKEN, Rig } from '../testing/rig.ts';
-import { accept } from './accept.ts';
 
 const claims = { 'X-Forwarded-For': '203.0.113.5, 198.51.100.7', 'X-Forwarded-Proto': 'https' };
 
@@ -26,18 +25,13 @@ test.each([
   ],
 ])('the client of a request from %s', (_, member, remoteAddress, more, addresses, protocol) => {
   const rig = new Rig({ trusted: ['10.0.0.0/8'] });
-  const { client } = rig.after(
-    [accept],
-    '/',
-    { remoteAddress, headers: { ...claims, ...more } },
-    member,
-  );
+  const { client } = rig.accept('/', { remoteAddress, headers: { ...claims, ...more } }, member);
   expect(client).toMatchObject({ addresses, protocol });
 });
 
 test('only a dispatcher can ask for hits alone', () => {
   const hitsOnly = (headers) =>
-    new Rig().after([accept], '/', { headers: { 'covey-hits-only': '1', ...headers } }).hitsOnly;
+    new Rig().accept('/', { headers: { 'covey-hits-only': '1', ...headers } }).hitsOnly;
   expect([hitsOnly({}), hitsOnly({ 'covey-relay': RELAY_TOKEN })]).toEqual([false, true]);
 });
 

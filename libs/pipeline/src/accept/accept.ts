@@ -1,42 +1,40 @@
+import type { HttpRequest } from '@covey/http-server';
 import type { Span } from '@covey/telemetry';
-import type { Context } from '../context.ts';
+import { Context, type Parts } from '../context.ts';
 import { readHookLine } from '../hooks/relayed.ts';
 import { methodAttributes, pathOf, spanNameOf } from '../log/http-spans.ts';
+import { findRoute } from '../route/apply-rules.ts';
+import { refused, type Answered } from '../state.ts';
 import { addressOf, HITS_ONLY_FIELD, TRACE_FIELD } from './clients.ts';
 
 /** A hit in another process's memory waits too, though briefly. This many may, beyond the limit. */
 const MAX_WAITING_HITS = 4096;
 
-/** Finds out who the client is, whether the request is traced, and whether it is within the limits. */
-export function accept(context: Context): void {
-  const { request } = context;
-  const { clients } = context.parts;
+/** Finds out who the client is, and whether the request is traced. A dispatcher has decided both for what it relays. */
+export function accept(parts: Parts, request: HttpRequest): Context {
+  const { clients } = parts;
   const isRelayed = clients.isRelayed(request);
-  context.client = clients.of(request, isRelayed);
-  if (isRelayed) acceptRelayed(context);
-  else if (context.isFromClient) context.span = sampledSpan(context);
-  applyLimits(context);
-}
-
-export function applyLimits(context: Context): void {
-  const { load } = context.parts;
-  if (load.waiting >= load.maxWaiting) context.hitsOnly = true;
-  if (load.waiting >= load.maxWaiting + MAX_WAITING_HITS) shed(context);
-}
-
-export function shed(context: Context): void {
-  context.answerError(503, 'The server is overloaded.');
-}
-
-/** The dispatcher has decided on sampling, and says so in fields of Covey's own. */
-function acceptRelayed(context: Context): void {
-  const { headers } = context.request;
-  const parent = headers.get(TRACE_FIELD);
-  context.isFromClient = false;
-  context.hitsOnly = headers.has(HITS_ONLY_FIELD);
+  const client = clients.of(request, isRelayed);
+  const context = new Context(parts, request, client, isRelayed ? 'dispatcher' : 'client');
+  if (!isRelayed) {
+    context.span = sampledSpan(context);
+    return context;
+  }
+  const parent = request.headers.get(TRACE_FIELD);
+  context.hitsOnly = request.headers.has(HITS_ONLY_FIELD);
   readHookLine(context);
   if (parent !== undefined) context.span = startServerSpan(context, parent);
+  return context;
 }
+
+export function applyLimits(context: Context): Answered | undefined {
+  const { waiting, maxWaiting } = context.parts.load;
+  if (waiting >= maxWaiting) context.hitsOnly = true;
+  return waiting >= maxWaiting + MAX_WAITING_HITS ? shed(context) : undefined;
+}
+
+export const shed = (context: Context): Answered =>
+  refused(findRoute(context), 503, 'The server is overloaded.');
 
 function sampledSpan(context: Context): Span | undefined {
   const { request } = context;

@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import { addressMatcher } from '@covey/config';
+import type { Client } from '@covey/copies';
 import { filterFields, listOf } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
-import type { Client } from '../query.ts';
 
 /** The field by which a dispatcher shows that its word on the client can be believed. */
 export const RELAY_FIELD = 'covey-relay';

@@ -1,58 +1,73 @@
-import type { HttpResponse } from '@covey/http-server';
-import { goesOnInBlocks, LargeObject } from '../blocks/large-object.ts';
-import type { CacheContext, Context, Step } from '../context.ts';
-import { outcomeOf } from '../outcome.ts';
-import type { StoredHead } from '../stored-head.ts';
-import { present, presentOwn } from './present.ts';
+import { goesOnInBlocks, wantsCompression } from '@covey/copies';
+import { LargeObject, whyUnreadable } from '@covey/large-objects';
+import type { Context, MaybeNext, Next } from '../context.ts';
+import { outcomeOf, type Outcome } from '../outcome.ts';
+import {
+  answered,
+  passing,
+  type Answered,
+  type FoundCopy,
+  type Passed,
+  type State,
+} from '../state.ts';
 import { bytesOf, represent, wholeResponse } from './representation.ts';
 
-/** Makes the client's response: from the copy, if there is no response yet, and with the site's headers. */
-export function deliver(context: Context): Step {
-  if (!context.copy || !context.usesCache()) return addHeaders(context, context.response!, '');
-  const { request, copy } = context;
-  const head = copy.content.meta!;
-  if (goesOnInBlocks(copy)) return deliverLarge(context, head);
-
-  const response = context.hasConditionOrRange
-    ? represent(request, head, bytesOf(head, copy.body))
-    : wholeResponse(head, copy.body);
-  if (response instanceof Promise)
-    return response.then((made) => addHeaders(context, made, ageLine(context)));
-  addHeaders(context, response, ageLine(context));
+export function compress(context: Context, state: FoundCopy): MaybeNext {
+  const { copy, lookup, outcome, template } = state;
+  if (template || outcome.kind === 'stale' || !wantsCompression(copy.content.meta!, lookup.query))
+    return undefined;
+  const compressing = context.parts.role.compress?.(state);
+  return compressing && orStartOver(state, compressing);
 }
 
-async function deliverLarge(context: CacheContext, head: StoredHead): Promise<void> {
-  const object = new LargeObject(context, context.copy!, context.parts.role.blocks!);
-  const response = await represent(context.request, head, object);
-  const age = ageLine(context);
-  // A head in memory is no hit if the bytes have to come from the source.
-  if (context.outcome.kind === 'hit' && object.firstBlock)
-    context.outcome = outcomeOf(object.firstBlock, false);
-  addHeaders(context, response, age);
-}
-
-function addHeaders(context: Context, response: HttpResponse, ageLine: string): void {
-  const { outcome, site, parts } = context;
-  if (outcome.kind === 'relayed') return;
-  const { status, extraLines, dated, length, body, tunnel } = response;
-  const shown =
-    site && outcome.kind !== 'own'
-      ? present(context, response, ageLine)
-      : { fieldLines: presentOwn(context, response), ageLine };
-  context.response = {
-    status,
-    fieldLines: shown.fieldLines,
-    extraLines: extraLines + shown.ageLine + parts.cacheStatus.lineFor(outcome, status),
-    dated,
-    length,
-    body,
-    tunnel,
+/** Secures every block that the response needs, in the cluster's cache or from the source, before its first byte is sent. */
+export function download(context: Context, state: FoundCopy): MaybeNext {
+  if (!goesOnInBlocks(state.copy)) return undefined;
+  const object = largeObjectOf(context, state);
+  const reading = async (): Promise<Answered> => {
+    const response = await represent(context.request, state.copy.content.meta!, object);
+    return answered(state.route, response, outcomeWith(object, state), state);
   };
+  return orStartOver(state, reading());
 }
 
-/** RFC 9111, 5.1. A response that has just arrived has the age that its source gave it. */
-function ageLine({ copy, outcome, ageMs }: Context): string {
-  const head = copy!.content.meta!;
-  if (head.own || head.notStored) return '';
-  return `Age: ${Math.floor((outcome.kind === 'fetched' ? head.initialAgeMs : ageMs) / 1000)}\r\n`;
+export function deliver({ request }: Context, state: FoundCopy): Next {
+  const { route, copy, outcome, lookup, template } = state;
+  const stored = copy.content.meta!;
+  // A template's validators and positions say nothing about the page.
+  if (!lookup.hasConditionOrRange || template)
+    return answered(route, wholeResponse(stored, copy.body), outcome, state);
+  const response = represent(request, stored, bytesOf(stored, copy.body));
+  return response instanceof Promise
+    ? response.then((made) => answered(route, made, outcome, state))
+    : answered(route, response, outcome, state);
+}
+
+export function forward(_context: Context, state: Passed): Answered {
+  return answered(
+    state.route,
+    state.response,
+    { kind: 'passed', reason: state.passing.reason },
+    state,
+  );
+}
+
+export const largeObjectOf = ({ parts }: Context, { lookup, copy }: FoundCopy): LargeObject =>
+  new LargeObject(lookup, copy, parts.cache.blocks!);
+
+/** A head in memory is no hit if the bytes have to come from the source. */
+export const outcomeWith = ({ firstBlock }: LargeObject, { outcome }: FoundCopy): Outcome =>
+  outcome.kind === 'hit' && firstBlock ? outcomeOf(firstBlock, false) : outcome;
+
+/**
+ * Nothing has been sent yet, so a request can start over if a large object's blocks cannot be had. It gets one try with a
+ * new head, and then the cache steps aside.
+ */
+export function orStartOver({ lookup }: FoundCopy, reading: Promise<State>): Promise<State> {
+  return reading.catch((error: unknown) => {
+    const why = whyUnreadable(error);
+    if (!why) throw error;
+    if (why === 'outdated' && !lookup.isRetry) return { ...lookup, isRetry: true };
+    return passing(lookup.route, lookup.key, 'miss');
+  });
 }

@@ -1,19 +1,17 @@
 import { concatBodies, discard, withEnd, type Body } from '@covey/bytes';
-import type { ByteRange } from '@covey/http-cache';
+import { Head, type ByteRange } from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import type { Bytes, Represented } from './representation.ts';
 
-const TYPE_LINE = /^content-type: ([^\r]*)\r\n/gim;
-
 /** Several ranges in one response (RFC 9110, 14.6). Every part is secured before the head is sent. */
 export async function multipart(
-  head: Represented,
+  { head, own }: Represented,
   bytes: Bytes,
   ranges: readonly ByteRange[],
 ): Promise<HttpResponse> {
   const boundary = crypto.randomUUID();
-  const [type] = head.fieldLines.matchAll(TYPE_LINE);
-  const typeLine = type ? `Content-Type: ${type[1]}\r\n` : '';
+  const [type] = head.all('content-type');
+  const typeLine = type ? `Content-Type: ${type}\r\n` : '';
   const pieces: Body[] = [];
   let length = 0;
   const addText = (text: string): void => {
@@ -37,13 +35,14 @@ export async function multipart(
   }
   addText(`--${boundary}--\r\n`);
 
-  const otherLines = head.fieldLines.replace(TYPE_LINE, '');
   const body = concatBodies(() => pieces.shift());
   return {
     status: 206,
-    fieldLines: `${otherLines}Content-Type: multipart/byteranges; boundary=${boundary}\r\n`,
-    extraLines: '',
-    dated: !head.own,
+    head: head
+      .without(/^content-type$/)
+      .with('Content-Type', `multipart/byteranges; boundary=${boundary}`),
+    extra: Head.EMPTY,
+    dated: !own,
     length,
     body: withEnd(body, discardRest),
   };

@@ -1,9 +1,9 @@
 import { brotliDecompressSync, constants, gunzipSync } from 'node:zlib';
 import { collect } from '@covey/bytes';
+import { LIMITS } from '@covey/esi';
 import { expect, test, vi } from 'vitest';
 import { esiSite, gate, html, include, streamOf, timesAsked } from '../testing/esi-site.ts';
 import { cacheFor, read, requestFor } from '../testing/rig.ts';
-import { LIMITS } from './page.ts';
 
 const PRIVATE = { 'Cache-Control': 'private' };
 const OPTIONAL = 'onerror="continue"';
@@ -86,9 +86,10 @@ test('an include reaches no other site, and nothing that the client may not ask 
 
 test('an include is never taken for a purge', async () => {
   const rig = esiSite({ '/': include('/purge/a'), '/purge/a': 'a' });
-  const intercept = vi.spyOn(rig.members.get('n1').role, 'intercept');
+  const answer = vi.fn();
+  rig.members.get('n1').purges = { answer };
   expect((await rig.ask('/')).text).toBe('a');
-  expect(intercept.mock.calls.map(([{ request }]) => request.target)).toEqual(['/']);
+  expect(answer.mock.calls.map(([{ request }]) => request.target)).toEqual(['/']);
 });
 
 test.each([
@@ -134,7 +135,7 @@ test.each([
       '/2': () => second.opened,
     });
     const page = await rig.respond(requestFor('/', { headers: { 'Accept-Encoding': coding } }));
-    expect(page.fieldLines).toContain(`Content-Encoding: ${coding}\r\n`);
+    expect(page.head.text).toContain(`Content-Encoding: ${coding}\r\n`);
     const start = await page.body.read();
     expect([textOf(decode(start)), timesAsked(rig, '/2')]).toEqual(['a', 1]);
     second.open(html('2'));

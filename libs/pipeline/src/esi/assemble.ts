@@ -1,100 +1,144 @@
-import { discard, isStream, NO_BYTES, toStream, withEnd, type ByteStream } from '@covey/bytes';
-import { acceptedCodings, type Codings } from '@covey/http-cache';
+import { discard } from '@covey/bytes';
+import { MIN_COMPRESSED_BYTES } from '@covey/copies';
+import {
+  assemblyOf,
+  codingIn,
+  pageOf,
+  targetOf,
+  type Includer,
+  type Inclusion,
+  type Template,
+} from '@covey/esi';
+import {
+  acceptedCodings,
+  filterFields,
+  parseCacheControl,
+  toFieldMap,
+  type Codings,
+} from '@covey/http-cache';
 import { errorResponse } from '@covey/http-server';
+import type { Site } from '@covey/rules';
 import { causeOf } from '@covey/telemetry';
-import type { Context, Step } from '../context.ts';
-import { deliver } from '../deliver/deliver.ts';
+import { Context } from '../context.ts';
+import { present } from '../deliver/present.ts';
 import { pathOf } from '../log/http-spans.ts';
-import { MIN_COMPRESSED_BYTES } from '../store/compression.ts';
-import { Assembly } from './assembly.ts';
-import { codingIn, decoded, encoded } from './coding.ts';
-import { Fragments, type RunFragment } from './fragment.ts';
-import { pageResponse } from './page-head.ts';
-import { Page, type Inclusion } from './page.ts';
-import { readAhead } from './read-ahead.ts';
-import type * as Scanning from './scanner.ts';
-import { searched } from './tag-search.ts';
+import { answered, type Answered, type FoundCopy, type Passed } from '../state.ts';
 
-/** The head is held back this long, so that a quick page gets a length, and a quick failure a 502. */
-const BEFORE_THE_HEAD = { sizeBytes: 256 * 1024, waitMs: 100 };
-const NO_TRANSFORM = /^cache-control: .*\bno-transform\b/im;
-const SCRIPT = /^content-type: [^;\r]*(?:json|javascript)/im;
+type Run = (context: Context) => Answered | Promise<Answered>;
 
-/** Only a process that meets a template loads the tokenizer. */
-let scanning: typeof Scanning | undefined;
+/** What is about the page's own method, body, conditions or bytes. */
+const OF_THE_PAGE =
+  /^(?:if-.*|range|accept-encoding|content-(?:length|type|encoding|range|md5|digest)|transfer-encoding|trailer|expect|upgrade|x.(?:http.method(?:.override)?|method.override))$/;
 
-/** Turns a template's response into the page's. */
-export function assemble(context: Context, run: RunFragment): Step {
-  if (!context.isTemplate) return;
-  return assembleNow(context, run).catch((error: unknown) => answerFailure(context, error));
-}
-
-async function assembleNow(context: Context, run: RunFragment): Promise<void> {
-  const { parts, request, inclusion } = context;
-  const { work } = parts.space;
-  const template = context.response!;
-  if (inclusion) {
-    const nested = { page: inclusion.page, depth: inclusion.depth + 1 };
-    const body = await assemblyOf(context, nested, run);
-    context.response = { ...template, length: undefined, body };
+/** Turns a template's response into the page's. `run` takes each fragment's request through the pipeline. */
+export function assemble(context: Context, state: Answered, run: Run): Promise<void> | void {
+  const { from } = state;
+  if (typeof from !== 'object' || !(from.stage === 'found' ? from.template : from.isTemplate))
     return;
-  }
-  if (request.method === 'HEAD') {
-    discard(template.body);
-    const head = pageResponse(template, { body: NO_BYTES, coding: undefined });
-    context.response = { ...head, length: undefined };
-    return;
-  }
-
-  parts.esi.pages++;
-  const page = new Page(work);
-  const assembly = await assemblyOf(context, { page, depth: 1 }, run);
-  const body = await readAhead(
-    withEnd(assembly, () => page.cancel()),
-    work,
-    BEFORE_THE_HEAD,
-  );
-  const isTiny = !isStream(body) && body.length < MIN_COMPRESSED_BYTES;
-  const codings = isTiny ? 'identity' : codingsFor(context);
-  context.response = pageResponse(template, await encoded(body, codings, work));
-}
-
-async function assemblyOf(
-  context: Context,
-  inclusion: Inclusion,
-  run: RunFragment,
-): Promise<ByteStream> {
-  const { Scanner } = (scanning ??= await import('./scanner.ts'));
-  const { unsearchedHead: head } = context;
-  const text = decoded(context.response!.body, codingIn(sourceLinesOf(context)));
-  const template = head ? searched(text, (found) => (head.hasEsiTags = found)) : toStream(text);
-  const fragments = new Fragments(context, inclusion, run);
-  const { status, fieldLines } = context.copy?.content.meta ?? context.response!;
-  const scanner = new Scanner({
-    continues: context.ruling.termsFor(status, fieldLines).esiContinues,
-    isScript: SCRIPT.test(fieldLines),
+  return assembleNow(context, state, from, run).catch((error: unknown) => {
+    const { parts, request, span } = context;
+    discard(state.response.body);
+    const details = {
+      site: from.route.site.name,
+      path: pathOf(request.target),
+      cause: causeOf(error),
+    };
+    parts.log.error({ ...details, traceId: span?.traceId }, 'a page could not be assembled');
+    const reason = from.stage === 'passed' ? from.passing.reason : 'miss';
+    const response = errorResponse(502, 'A part of the page could not be read.');
+    Object.assign(state, answered(from.route, response, { kind: 'own', reason }));
+    present(context, state);
   });
-  return new Assembly(template, scanner, inclusion.page, (each) => fragments.fetch(each));
 }
 
-const sourceLinesOf = ({ copy, response }: Context): string =>
-  (copy?.content.meta ?? response!).fieldLines;
+async function assembleNow(
+  context: Context,
+  state: Answered,
+  from: FoundCopy | Passed,
+  run: Run,
+): Promise<void> {
+  const { parts, request, inclusion } = context;
+  const { response } = state;
+  const { site, ruling } = from.route;
+  const { status, head } = from.stage === 'found' ? from.copy.content.meta! : from.response;
+  const unsearched = from.stage === 'found' && from.template;
+  const template: Template = {
+    response,
+    sourceHead: head,
+    continues: ruling.termsFor(status, head).esiContinues,
+    onSearched:
+      typeof unsearched === 'object' ? (found) => (unsearched.hasEsiTags = found) : undefined,
+    includer: includerFor(context, site, run),
+  };
+  if (inclusion) {
+    const body = await assemblyOf(template, { page: inclusion.page, depth: inclusion.depth + 1 });
+    const decoded = response.head.without(/^content-encoding$/);
+    state.response = { ...response, head: decoded, length: undefined, body };
+    return;
+  }
 
-/** What the source sent compressed stays so, also on a site that does not compress. */
-function codingsFor(context: Context): Codings {
-  const lines = sourceLinesOf(context);
-  const mayCompress = context.site!.settings.compress && !NO_TRANSFORM.test(lines);
-  if (!mayCompress && codingIn(lines) === undefined) return 'identity';
-  return acceptedCodings(context.request.headers.get('accept-encoding'));
+  const codingsFor = (sizeBytes = Infinity): Codings => {
+    const mayCompress =
+      site.settings.compress && !parseCacheControl(head.get('cache-control')).has('no-transform');
+    // What the source sent compressed stays so, also on a site that does not compress.
+    if (sizeBytes < MIN_COMPRESSED_BYTES || (!mayCompress && !codingIn(head))) return 'identity';
+    return acceptedCodings(request.headers.get('accept-encoding'));
+  };
+  const hasBody = request.method !== 'HEAD';
+  if (hasBody) parts.esi.pages++;
+  state.response = await pageOf(template, parts.cache.space.work, hasBody ? codingsFor : undefined);
 }
 
-function answerFailure(context: Context, error: unknown): Step {
-  const { parts, site, request, span, passReason = 'miss' } = context;
-  discard(context.response!.body);
-  const details = { site: site!.name, path: pathOf(request.target), cause: causeOf(error) };
-  parts.log.error({ ...details, traceId: span?.traceId }, 'a page could not be assembled');
-  context.copy = undefined;
-  const response = errorResponse(502, 'A part of the page could not be read.');
-  context.answer(response, { kind: 'own', reason: passReason });
-  return deliver(context);
+function includerFor(template: Context, site: Site, run: Run): Includer {
+  const { parts, request, span } = template;
+  return {
+    async ask(src, inclusion) {
+      const { response, outcome } = await run(fragmentContext(template, site, src, inclusion));
+      const onRead = () => parts.esi.fragments[outcome.kind === 'hit' ? 'hit' : 'fetched']++;
+      return { response, onRead };
+    },
+    onFailure(src, error, { page }) {
+      parts.esi.fragments.failed++;
+      if (page.hasLoggedFailure) return;
+      page.hasLoggedFailure = true;
+      const details = { site: site.name, path: pathOf(request.target), fragment: pathOf(src) };
+      const why = { cause: causeOf(error), traceId: span?.traceId };
+      parts.log.warn({ ...details, ...why }, 'a fragment could not be included');
+    },
+  };
+}
+
+/** A fragment is asked for by its page's client, under what a hook decided for the page. */
+function fragmentContext(
+  template: Context,
+  site: Site,
+  src: string,
+  inclusion: Inclusion,
+): Context {
+  const { parts, request, client, span, fieldsBeforeHook } = template;
+  const { sites } = parts.cache;
+  const { host, remoteAddress, secure } = request;
+  const target = targetOf(src, request, site);
+  if (target === undefined || sites.find(host, target) !== sites.find(host, request.target))
+    throw new Error('it is not on the same site');
+
+  const isKept = (name: string): boolean => !OF_THE_PAGE.test(name);
+  const fields = filterFields(client.fields, isKept);
+  const get = { method: 'GET', target, host, fields, headers: toFieldMap(fields), body: undefined };
+  const whenGone = inclusion.page.whenCancelled;
+  const context = new Context(
+    parts,
+    { ...get, remoteAddress, secure, whenGone },
+    { ...client, fields },
+    'covey',
+  );
+  context.hitsOnly = template.hitsOnly;
+  context.inclusion = inclusion;
+  context.fieldsBeforeHook = fieldsBeforeHook && filterFields(fieldsBeforeHook, isKept);
+  context.keyParts = template.keyParts;
+  context.isPassedByHook = template.isPassedByHook;
+  const attributes = { 'url.path': pathOf(target) };
+  context.span =
+    span && parts.tracer.start('esi include', 'internal', span.traceparent, attributes);
+  return context;
 }

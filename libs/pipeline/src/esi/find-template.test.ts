@@ -81,7 +81,7 @@ test('a hot template is assembled by a node, once', async () => {
     { rules: [{ match: { path: '/raw' }, esi: false }], cluster: { burstThreshold: 2 } },
   );
   for (let i = 0; i < 10; i++) expect((await rig.ask('/', {}, 'd1')).text).toBe(include('/never'));
-  expect(rig.members.get('d1').space.copies).toBe(0);
+  expect(rig.members.get('d1').cache.space.copies).toBe(0);
 });
 
 test('the front cache does not send a template that it copied for a request without ESI', async () => {

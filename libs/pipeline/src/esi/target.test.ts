@@ -1,6 +1,6 @@
+import { targetOf } from '@covey/esi';
 import { expect, test } from 'vitest';
 import { Rig } from '../testing/rig.ts';
-import { targetOf } from './target.ts';
 
 test.each([
   ['/a?x=%2f&y=\'"+&&z#part', '/a?x=%2f&y=\'"+&&z'],
@@ -20,6 +20,6 @@ test.each([
   ['ftp://site.test/a', undefined],
   ['http://[', undefined],
 ])('%j names %s', (src, target) => {
-  const site = new Rig().members.get('n1').sites.find('site.test', '/');
+  const site = new Rig().members.get('n1').cache.sites.find('site.test', '/');
   expect(targetOf(src, { host: 'site.test:8443', target: '/shop/page?q' }, site)).toBe(target);
 });

@@ -4,6 +4,7 @@ import { shed } from '../accept/accept.ts';
 import type { Context } from '../context.ts';
 import { HOOK_FAILED, HOOK_FAILED_TEXT } from '../hooks/hooks.ts';
 import { failureOf, pathOf } from '../log/http-spans.ts';
+import { answered, refused, type Answered, type State } from '../state.ts';
 
 const ANSWERS: Record<string, readonly [status: number, text: string]> = {
   timeout: [504, 'The source did not answer in time.'],
@@ -13,15 +14,19 @@ const ANSWERS: Record<string, readonly [status: number, text: string]> = {
 };
 
 /** Logs the cause, and answers with an error response that does not give it away. */
-export function answerFailure(context: Context, error: unknown): void {
-  const { parts, site, request, span, passReason = 'miss' } = context;
+export function answerFailure(context: Context, state: State, error: unknown): Answered {
+  const { parts, request, span } = context;
+  const { route } = state;
   const code = failureOf(error);
+  if (code === 'unwanted') return refused(route, 499, 'The client has left.');
   if (code === 'not-cached' && context.hitsOnly) return shed(context);
   // A hook's failure has been logged where it ran.
   if (code !== 'not-cached' && code !== HOOK_FAILED) {
-    const details = { site: site?.name, path: pathOf(request.target), cause: causeOf(error) };
+    const details = { site: route?.site.name, path: pathOf(request.target), cause: causeOf(error) };
     parts.log.error({ ...details, traceId: span?.traceId }, 'the source could not be read');
   }
   const [status, text] = ANSWERS[code] ?? [502, 'The source could not be read.'];
-  context.answer(errorResponse(status, text), { kind: 'own', reason: passReason });
+  const pass = state.stage === 'passed' ? state.passing : state;
+  const reason = pass.stage === 'passing' ? pass.reason : 'miss';
+  return answered(route, errorResponse(status, text), { kind: 'own', reason });
 }

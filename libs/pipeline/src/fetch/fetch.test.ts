@@ -1,3 +1,4 @@
+import { Head } from '@covey/http-cache';
 import { SourceFailure } from '@covey/sources';
 import { expect, test, vi } from 'vitest';
 import { cacheFor, reply, requestFor, Rig } from '../testing/rig.ts';
@@ -119,10 +120,10 @@ test.each([
 ])('early hints reach the client of %s', async (_, method, node) => {
   const rig = new Rig(homeOnN2);
   rig.answer = (request) => {
-    request.sendInterim(103, 'Link: </a.css>\r\n');
+    request.sendInterim(103, Head.of(['Link', '</a.css>']));
     return reply('page');
   };
   const sendInterim = vi.fn();
   await rig.ask('/', { method, sendInterim }, node);
-  expect(sendInterim.mock.calls).toEqual([[103, 'Link: </a.css>\r\n']]);
+  expect(sendInterim.mock.calls).toEqual([[103, Head.of(['Link', '</a.css>'])]]);
 });

@@ -1,6 +1,7 @@
+import type { Query } from '@covey/copies';
+import { Head } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import type { Message, Transport } from '@covey/object-space';
-import type { Query } from '../query.ts';
 
 type Send = NonNullable<HttpRequest['sendInterim']>;
 type Address = Query['earlyHintsTo'];
@@ -40,10 +41,10 @@ export class InterimResponses {
   senderFor(address: Address): Send | undefined {
     if (!address) return undefined;
     const { node, ticket } = address;
-    return (status, fieldLines) => {
-      if (node === this.nodeId) return this.waiting.get(ticket)?.(status, fieldLines);
+    return (status, head) => {
+      if (node === this.nodeId) return this.waiting.get(ticket)?.(status, head);
       const type = status === 103 ? 'early-hints' : 'interim';
-      const interim: Interim = { type, ticket, status, fieldLines };
+      const interim: Interim = { type, ticket, status, fieldLines: head.text };
       const sending = this.transport.call(node, interim).catch(() => undefined);
       this.lastSent.set(address, sending);
     };
@@ -66,7 +67,7 @@ export class InterimResponses {
   serve(message: Message): Message | undefined {
     if (message.type !== 'early-hints' && message.type !== 'interim') return undefined;
     const { ticket, status = 103, fieldLines } = message as Interim;
-    this.waiting.get(ticket)?.(status, fieldLines);
+    this.waiting.get(ticket)?.(status, new Head(fieldLines));
     return { type: 'done' };
   }
 }

@@ -3,7 +3,6 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { openSource } from '@covey/sources';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { answerReport } from '../reports/answer.ts';
 import { cacheFor, reply, requestFor, Rig } from '../testing/rig.ts';
 
 const HIT = 'hit; detail=local';
@@ -139,18 +138,4 @@ test("a purge reaches a file whatever its query, and a POST drops the origin's c
   await rig.ask('/b?x', { method: 'POST' });
   for (const target of ['/a', '/b?x'])
     expect((await rig.ask(target)).cache).toBe('fwd=uri-miss; stored');
-});
-
-test('inspect explains a file as a file, and any other path by the origin', async () => {
-  const rig = rigWith({ a: 'file' });
-  const inspected = async (url) => {
-    await rig.ask(url);
-    const { copies, explanation } = await answerReport(rig.members.get('n1'), {
-      type: 'inspect',
-      url,
-    });
-    return [copies.map(({ status }) => status), explanation.verdict, explanation.key];
-  };
-  expect(await inspected('/a?x')).toEqual([[200], 'hit', ['/a']]);
-  expect(await inspected('/b?x')).toEqual([[200], 'hit', ['/b?x over http']]);
 });

@@ -1,63 +1,71 @@
-import { withSourceTags } from '@covey/http-cache';
-import type { SourceRequest, SourceResponse } from '@covey/sources';
-import type { Context, Step } from '../context.ts';
-import { fieldsForTemplate } from '../esi/passing.ts';
-import { forwardedFields } from '../key/source-fields.ts';
-import type { SiteSources } from './site-sources.ts';
+import { discard } from '@covey/bytes';
+import { forwardedFields } from '@covey/copies';
+import { fieldsForTemplate } from '@covey/esi';
+import { invalidatedTargets, isSafe, withSourceTags } from '@covey/http-cache';
+import { shed } from '../accept/accept.ts';
+import type { Context, MaybeNext, Next } from '../context.ts';
+import { tooLarge } from '../route/body-limit.ts';
+import { answered, refused, type Passed, type Passing, type State } from '../state.ts';
+import { answerFailure } from './failures.ts';
 
-/** Hands a request to the source as it is. */
-export function pass(context: Context, sources: SiteSources): Step {
-  const { site, request, client, parts } = context;
-  if (!site) {
-    return parts.space.map.epoch === 0
-      ? context.answerError(503, 'This node has not joined its cluster yet.')
-      : context.answerError(404, 'No site is set up for this host and path.');
-  }
-  const target = request.target === '*' ? '/' : site.canonical(context.rewritten ?? request.target);
-  if (target === undefined) return context.answerError(400, 'The path is malformed.');
-
-  const { method, body } = request;
-  let fields = forwardedFields(
-    site,
-    client,
-    context.ruling.requestHeaders?.fieldsFor(request.target),
-  );
-  if (context.ruling.mayUseEsi) fields = fieldsForTemplate(fields, request);
-  fields = withSourceTags(fields, request.headers);
-  if (body && request.headers.has('expect')) fields = [...fields, 'Expect', '100-continue'];
-  return fetchForClient(context, sources, { method, target, fields }, (response) =>
-    context.answer(response, { kind: 'passed', reason: context.passReason! }),
-  );
+/** Has the source answer without the cache, by way of a node if this is a dispatcher that may not ask it. */
+export function pass(context: Context, state: Passing): Next {
+  if (context.hitsOnly) return shed(context);
+  const { parts, bodyLimit } = context;
+  const next = parts.role.pass(context, state);
+  if (!bodyLimit || !(next instanceof Promise)) return next;
+  const withinLimit = (end: State): State => {
+    if (!bodyLimit.isExceeded) return end;
+    if ('response' in end) discard(end.response.body);
+    return answered(state.route, tooLarge(bodyLimit.maxBytes));
+  };
+  return next.catch((error: unknown) => answerFailure(context, state, error)).then(withinLimit);
 }
 
-/** A fetch that serves one client alone, and so ends if that leaves. */
-export function fetchForClient(
-  context: Context,
-  sources: SiteSources,
-  { method, target, fields }: Pick<SourceRequest, 'method' | 'target' | 'fields'>,
-  onResponse: (response: SourceResponse) => Step,
-): Promise<unknown> {
-  const { site, client } = context;
-  const { body, upgrade, whenGone, sendInterim } = context.request;
-  const trace = context.span?.traceparent;
+/** Hands a request to the source as it is. The fetch serves this client alone, and so ends if that leaves. */
+export function passToSource({ parts, request, client, span }: Context, passing: Passing): Next {
+  const { route } = passing;
+  if (!route) {
+    return parts.cache.space.map.epoch === 0
+      ? refused(route, 503, 'This node has not joined its cluster yet.')
+      : refused(route, 404, 'No site is set up for this host and path.');
+  }
+  const { site, ruling, rewritten } = route;
+  const target = request.target === '*' ? '/' : site.canonical(rewritten ?? request.target);
+  if (target === undefined) return refused(route, 400, 'The path is malformed.');
 
-  let isGone = false;
-  const stopWatching = whenGone(() => (isGone = true));
-  return sources
+  const { method, headers, body, upgrade, whenGone, sendInterim } = request;
+  let fields = forwardedFields(site, client, ruling.requestHeaders?.fieldsFor(request.target));
+  if (ruling.mayUseEsi) fields = fieldsForTemplate(fields, request, passing.wantsWhole);
+  fields = withSourceTags(fields, headers);
+  if (body && headers.has('expect')) fields = [...fields, 'Expect', '100-continue'];
+  const trace = span?.traceparent;
+  return parts.cache.sources
     .fetch(
-      site!,
+      site,
       { method, target, fields, body, upgrade, whenGone, sendInterim, trace },
       { client },
     )
-    .then(
-      (response) => {
-        stopWatching();
-        return onResponse(response);
-      },
-      (error: unknown) => {
-        stopWatching();
-        if (!isGone) throw error;
-        context.answerError(499, 'The client has left.');
-      },
-    );
+    .then((response): Passed => ({ stage: 'passed', route, passing, response, isTemplate: false }));
+}
+
+/** RFC 9111, 4.4. The client hears of its change only after this, so that it can read it back. */
+export function invalidateChanged(
+  { parts, request }: Context,
+  { route, response }: Passed,
+): MaybeNext {
+  if (isSafe(request.method)) return undefined;
+  const { sites, invalidations } = parts.cache;
+  const { host } = request;
+  const targets = invalidatedTargets(request, response.status, response.head);
+  if (targets.length > 0 && route.rewritten !== undefined) targets.push(route.rewritten);
+  const keys: string[] = [];
+  for (const changed of targets) {
+    const found = sites.find(host, changed);
+    const site = found?.otherwise ?? found;
+    const target = site?.targetOf(changed);
+    if (site && target !== undefined)
+      keys.push(site.keyOf(target, host, 'http'), site.keyOf(target, host, 'https'));
+  }
+  return keys.length > 0 ? (invalidations.invalidate(keys) as Promise<undefined>) : undefined;
 }

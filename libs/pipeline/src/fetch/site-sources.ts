@@ -1,5 +1,6 @@
 import { counted, isStream } from '@covey/bytes';
 import type { SourceSettings } from '@covey/config';
+import type { Occasion, Sources } from '@covey/copies';
 import { filterFields, toFieldMap } from '@covey/http-cache';
 import type { Site } from '@covey/rules';
 import {
@@ -19,7 +20,7 @@ import {
   type Tracer,
 } from '@covey/telemetry';
 import type { Hooks } from '../hooks/hooks.ts';
-import { onOriginResponse, type Occasion } from '../hooks/origin-hook.ts';
+import { onOriginResponse } from '../hooks/origin-hook.ts';
 import {
   clientAttributes,
   endWithResponse,
@@ -46,7 +47,7 @@ interface OpenSource {
 }
 
 /** A process's sources, one for each site. It counts and traces the requests to them. */
-export class SiteSources {
+export class SiteSources implements Sources {
   /** A request under way may still have a site that has been replaced. */
   private readonly bySite = new WeakMap<Site, OpenSource>();
   private readonly pools: OriginPools;
@@ -101,6 +102,14 @@ export class SiteSources {
     return this.bySite.get(site)?.pool;
   }
 
+  tick(nowMs: number): void {
+    for (const site of this.current) {
+      const { lent, borrowed } = this.poolOf(site)!;
+      lent.tick(nowMs);
+      borrowed.tick(nowMs);
+    }
+  }
+
   read(): Readings {
     return { sourceRequests: this.requests, sourceFailures: this.failures };
   }
@@ -115,40 +124,33 @@ export class SiteSources {
     );
   }
 
-  fetch(site: Site, request: SourceRequest, occasion: Occasion): Promise<SourceResponse> {
+  async fetch(site: Site, request: SourceRequest, occasion: Occasion): Promise<SourceResponse> {
     const { hooks } = this.access;
-    const asking = this.ask(site, request);
-    if (!hooks?.has('onOriginResponse') || site.isFolder) return asking;
-    return asking.then((response) => onOriginResponse(hooks, site, request, occasion, response));
-  }
-
-  private async ask(site: Site, request: SourceRequest): Promise<SourceResponse> {
     const { source } = this.bySite.get(site)!;
     const span =
       request.trace === undefined ? undefined : this.spanFor(site.settings.source, request);
     const tally = this.tallies.of(site.name);
     const startMs = performance.now();
-    const count = (status: number): void => {
-      tally.source.count(status, (performance.now() - startMs) / 1000);
-      if (status < 500) return;
-      this.failures++;
-      tally.sourceFailures++;
-    };
+    let response: SourceResponse | undefined;
     this.requests++;
     try {
-      let response = await source.fetch(span ? withTraceparent(request, span) : request);
-      count(response.status);
-      if (isStream(response.body))
-        response = { ...response, body: counted(response.body, tally.fromSource) };
-      else tally.sourceBytes += response.body.length;
-      if (response.server)
-        span?.set(clientAttributes(request.method, response.server, request.target));
-      return span ? { ...endWithResponse(span, response, 400), trace: span.traceparent } : response;
+      response = await source.fetch(span ? withTraceparent(request, span) : request);
     } catch (error) {
-      count(502);
       span?.end(failureOf(error));
       throw error;
+    } finally {
+      const status = response?.status ?? 502;
+      tally.source.count(status, (performance.now() - startMs) / 1000);
+      this.failures += Number(status >= 500);
+      tally.sourceFailures += Number(status >= 500);
     }
+    const { body, server } = response;
+    if (isStream(body)) response = { ...response, body: counted(body, tally.fromSource) };
+    else tally.sourceBytes += body.length;
+    if (server) span?.set(clientAttributes(request.method, server, request.target));
+    if (span) response = { ...endWithResponse(span, response, 400), trace: span.traceparent };
+    if (!hooks?.has('onOriginResponse') || site.isFolder) return response;
+    return onOriginResponse(hooks, site, request, occasion, response);
   }
 
   private spanFor(settings: SourceSettings, { method, target, trace }: SourceRequest) {

@@ -1,38 +1,39 @@
 import { discard } from '@covey/bytes';
+import { remainingOf, WANT_REFRESH, WANT_STALE } from '@covey/copies';
 import { causeOf } from '@covey/telemetry';
-import type { CacheContext } from '../context.ts';
+import type { Context } from '../context.ts';
 import { pathOf } from '../log/http-spans.ts';
-import { WANT_REFRESH, WANT_STALE } from '../query.ts';
-import { remainingOf } from '../stored-head.ts';
+import { found, type Cacheable, type FoundCopy } from '../state.ts';
 
-/** stale-if-error (RFC 5861, 4): uses a stale copy from anywhere in the cluster. Gives whether there was one. */
+/** stale-if-error (RFC 5861, 4): uses a stale copy from anywhere in the cluster. Gives nothing if there is none. */
 export async function serveStale(
-  context: CacheContext,
+  { parts, span }: Context,
+  lookup: Cacheable,
   cause: string,
   sourceStatus: number | undefined,
-): Promise<boolean> {
-  const { parts, key, query, span } = context;
-  if (query.demands.onlyIfCached) return false;
-  const finding = parts.space.get(key, { ...query, want: WANT_STALE });
+): Promise<FoundCopy | undefined> {
+  const { key, query } = lookup;
+  if (query.demands.onlyIfCached) return undefined;
+  const finding = parts.cache.space.get(key, { ...query, want: WANT_STALE });
   const copy = await Promise.resolve(finding).catch(() => undefined);
-  if (!copy) return false;
+  if (!copy) return undefined;
   const details = { site: query.site, path: pathOf(query.target), cause, traceId: span?.traceId };
   parts.log.warn(details, 'the source failed, and a stale copy was served');
-  const staleSeconds = Math.ceil(-remainingOf(copy, parts.nowMs()) / 1000);
-  context.useCopy(copy, { kind: 'stale', staleSeconds, sourceStatus });
-  return true;
+  const nowMs = parts.cache.nowMs();
+  const staleSeconds = Math.ceil(-remainingOf(copy, nowMs) / 1000);
+  return found(lookup, copy, { kind: 'stale', staleSeconds, sourceStatus }, nowMs);
 }
 
 /** stale-while-revalidate (RFC 5861, 3): fetches anew, in the background, a stale copy that is being served. */
 export class Refresher {
   private readonly running = new Set<string>();
 
-  refreshIfDue({ parts, key, query, copy }: CacheContext): void {
-    const windowMs = copy!.content.meta!.staleWhileRevalidateMs;
+  refreshIfDue({ parts }: Context, { lookup: { key, query }, copy }: FoundCopy): void {
+    const windowMs = copy.content.meta!.staleWhileRevalidateMs;
     if (windowMs === 0) return;
-    const staleMs = -remainingOf(copy!, parts.nowMs());
+    const staleMs = -remainingOf(copy, parts.cache.nowMs());
     if (staleMs < 0 || staleMs >= windowMs) return;
-    const id = key + copy!.content.variant;
+    const id = key + copy.content.variant;
     if (this.running.has(id)) return;
     this.running.add(id);
 
@@ -43,7 +44,7 @@ export class Refresher {
       range: undefined,
       want: WANT_REFRESH,
     };
-    Promise.resolve(parts.space.get(key, refresh))
+    Promise.resolve(parts.cache.space.get(key, refresh))
       .then(({ body }) => discard(body))
       .catch((error: unknown) =>
         parts.log.warn({ site: query.site, cause: causeOf(error) }, 'a refresh failed'),

@@ -1,70 +1,69 @@
 import { discard } from '@covey/bytes';
-import { toFieldMap, type Fields } from '@covey/http-cache';
-import { errorResponse, type HttpRequest, type HttpResponse } from '@covey/http-server';
-import type { Context, Step } from '../context.ts';
-import { OWN_ANSWER } from '../outcome.ts';
-import { limitRateOfAnswered } from '../route/apply-rules.ts';
-import { redirectToHttps } from '../route/https-redirect.ts';
+import { toFieldMap } from '@covey/http-cache';
+import { errorResponse, type HttpResponse } from '@covey/http-server';
+import type { Context, MaybeNext } from '../context.ts';
 import { useErrorPage } from '../deliver/error-pages.ts';
-import { presentOwn } from '../deliver/present.ts';
+import { present } from '../deliver/present.ts';
+import { findRoute, limitRate } from '../route/apply-rules.ts';
+import { answered, refused, type Answered } from '../state.ts';
 import { HOOK_FAILED_TEXT } from './hooks.ts';
 import { responseFrom } from './own-response.ts';
 import { RequestView } from './request-view.ts';
 import { ResponseView } from './response-view.ts';
 
-/** A request that `onRequest` has seen. */
-export interface Hooked {
-  readonly view: RequestView;
-  /** As the client sent it. */
-  readonly received: HttpRequest;
-  hasAnswered: boolean;
-}
-
 /** Calls `onRequest`, in the first process that a client's request reaches, and for each ESI fragment. */
-export function onRequest(context: Context): Step {
-  const { hooks } = context.parts;
-  if (!hooks?.has('onRequest') || !(context.isFromClient || context.inclusion)) return;
-  // The redirect must name the URL that the client asked for.
-  if (!context.response) redirectToHttps(context);
-  if (context.response) return;
-
-  const { request, client, inclusion } = context;
+export function onRequest(context: Context): MaybeNext {
+  const { parts, request, client, inclusion, fieldsBeforeHook: fields } = context;
+  const { hooks } = parts;
+  if (!hooks?.has('onRequest') || (context.sender !== 'client' && !inclusion)) return undefined;
   // A fragment is judged by the client's own credentials, which the hook may have taken from the page's request.
-  const fields = context.fieldsBeforeHook;
-  const view = new RequestView(
-    request.method,
-    request.target,
-    fields ? { ...client, fields, host: hostIn(fields) ?? client.host } : client,
-  );
-  const hooked: Hooked = (context.hooked = { view, received: request, hasAnswered: false });
-  const answer = (response: HttpResponse): void => {
-    hooked.hasAnswered = true;
-    context.answer(response);
-    if (!inclusion) limitRateOfAnswered(context);
-  };
+  const host = fields && toFieldMap(fields).get('host')?.toLowerCase();
+  const shown = fields ? { ...client, fields, host: host ?? client.host } : client;
+  const view = new RequestView(request.method, request.target, shown);
+  context.hooked = { view, received: request };
+  const answer = (response: HttpResponse, from?: 'hook') =>
+    answerWithinLimit(context, view, response, from);
   return hooks.call({
     name: 'onRequest',
     views: [view],
     target: request.target,
     complete: (returned) => (returned === view ? undefined : responseFrom(returned)),
     finish(response) {
-      if (response) answer(response as HttpResponse);
+      if (response) return answer(response as HttpResponse, 'hook');
+      if (RequestView.hidesClimb(view)) return answer(errorResponse(400, 'The path is malformed.'));
       // A fragment has its page's changes already, so only an answer counts.
-      else if (!inclusion) takeChanges(context, view);
+      if (!inclusion) takeChanges(context, view);
+      return undefined;
     },
-    fail() {
-      context.site = context.parts.sites.find(request.host, request.target);
-      answer(errorResponse(500, HOOK_FAILED_TEXT));
-    },
+    fail: () => answer(errorResponse(500, HOOK_FAILED_TEXT)),
   });
 }
 
-const hostIn = (fields: Fields) => toFieldMap(fields).get('host')?.toLowerCase();
+/**
+ * What a hook answers counts against the rate limit, or a client could guess without end at what the hook asks for. A
+ * right guess would count under the URL as the hook has left it, so the limits of that hold too.
+ */
+function answerWithinLimit(
+  context: Context,
+  view: RequestView,
+  response: HttpResponse,
+  from?: 'hook',
+): Answered {
+  const route = findRoute(context);
+  const asLeft = findRoute({
+    ...context,
+    request: { ...context.request, ...RequestView.addressOf(view) },
+  });
+  const limits = [route, asLeft].flatMap((each) => each?.guards.rateLimits ?? []);
+  const distinct = new Map(limits.map((each) => [`${each.site} ${each.limit.rule}`, each]));
+  return (
+    limitRate(context, route, [...distinct.values()]) ?? answered(route, response, undefined, from)
+  );
+}
 
 function takeChanges(context: Context, view: RequestView): void {
   const digest = RequestView.digestOfKey(view);
   const changed = RequestView.changed(view, context.request);
-  if (RequestView.hidesClimb(view)) return context.answerError(400, 'The path is malformed.');
   if (digest !== '') context.keyParts = [digest];
   if (view.pass) context.isPassedByHook = true;
   if (!changed) return;
@@ -73,25 +72,24 @@ function takeChanges(context: Context, view: RequestView): void {
   context.client = changed.client;
 }
 
-/** Calls `onResponse`, in that same process. */
-export function onResponse(context: Context): Step {
-  const { hooks } = context.parts;
-  if (!hooks?.has('onResponse') || !context.isFromClient || context.isChallenge) return;
-  const { method, target } = context.request;
-  const response = context.response!;
-  const view = new ResponseView(response.status, response.fieldLines + response.extraLines);
-  return hooks.call({
+/** Calls `onResponse`, in the process that the client has reached. */
+export function onResponse(context: Context, state: Answered): Promise<void> | void {
+  const { parts, request, client, sender, hooked } = context;
+  if (!parts.hooks?.has('onResponse') || sender !== 'client' || state.from === 'challenge') return;
+  const { response } = state;
+  const view = new ResponseView(response.status, response.head.concat(response.extra));
+  return parts.hooks.call({
     name: 'onResponse',
-    views: [view, context.hooked?.view ?? new RequestView(method, target, context.client)],
-    target,
-    finish: () => (context.response = ResponseView.applied(view, response)),
+    views: [view, hooked?.view ?? new RequestView(request.method, request.target, client)],
+    target: request.target,
+    finish: () => void (state.response = ResponseView.applied(view, response)),
     fail() {
       discard(response.body);
       response.tunnel?.destroy();
-      const ownLine = context.parts.cacheStatus.lineFor(OWN_ANSWER);
-      const failure = errorResponse(500, HOOK_FAILED_TEXT, ownLine);
-      context.answer({ ...failure, fieldLines: presentOwn(context, failure) });
-      useErrorPage(context);
+      const failure = refused(state.route, 500, HOOK_FAILED_TEXT);
+      present(context, failure);
+      useErrorPage(context, failure);
+      Object.assign(state, failure);
     },
   });
 }

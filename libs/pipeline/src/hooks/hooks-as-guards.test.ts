@@ -17,6 +17,12 @@ describe('an ESI fragment', () => {
     expect((await rig.ask('/page')).text).toBe('ab');
   });
 
+  it('is refused if some origins would leave the path that the hook saw', async () => {
+    const page = include('/open/..%2Fpaid/x', 'onerror="continue"');
+    const rig = esiSite({ '/page': page, '/open/..%2Fpaid/x': 'secret' }, { hooks: paywall });
+    expect((await rig.ask('/page')).text).toBe('');
+  });
+
   it("is judged by the client's own headers, and takes none of the hook's changes", async () => {
     const onRequest = (request) => {
       if (!request.headers.has('x-key')) return refusal();
@@ -39,6 +45,23 @@ it.each([
   for (const guess of ['a', 'b', 'c', 'd', 'right'])
     statuses.push((await rig.ask('/', { headers: { 'X-Key': guess } }, 'd1')).status);
   expect(statuses).toEqual([status, status, 429, 429, 429]);
+});
+
+it.each([
+  '/en/paid/x',
+  '/paid/x/..%2Fy',
+  '/paid/a;b//c/%2e/%41%2f%5c%3b/.%2f/x/%5c%5cq/;z/%2e%2f;/k%3bj/%2ex',
+])('tells a right guess from a wrong one no more than the limit allows, at %s', async (target) => {
+  function onRequest({ url, headers }) {
+    url.pathname = url.pathname.replace(/^\/en\//, '/');
+    return headers.get('x-key') === 'right' ? undefined : refusal();
+  }
+  const rules = [{ match: { path: '/paid/**' }, 'rate-limit': '2/m' }];
+  const rig = new Rig({ hooks: { onRequest }, site: { rules } });
+  const statuses = [];
+  for (const guess of ['a', 'b', 'c', 'right'])
+    statuses.push((await rig.ask(target, { headers: { 'X-Key': guess } })).status);
+  expect(statuses).toEqual([401, 401, 429, 429]);
 });
 
 describe('a hook that has read the path', () => {

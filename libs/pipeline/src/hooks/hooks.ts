@@ -9,7 +9,7 @@ export const HOOK_FAILED = 'hook-failed';
 export const HOOK_FAILED_TEXT = 'A hook failed.';
 
 /** One call of a hook. */
-export interface Call {
+export interface Call<Result> {
   readonly name: HookName;
   readonly views: readonly unknown[];
   /** The request's target, for the log. */
@@ -17,8 +17,8 @@ export interface Call {
   /** Waits for the rest of what the hook returned. The deadline covers this too. */
   readonly complete?: (returned: unknown) => unknown;
   /** Takes over what the hook did. It is not called once the deadline has passed. */
-  readonly finish: (returned: unknown) => void;
-  readonly fail: () => void;
+  readonly finish: (returned: unknown) => Result;
+  readonly fail: () => Result;
 }
 
 /** A process's hooks. It calls them within their deadline, and logs and counts their failures. */
@@ -52,17 +52,17 @@ export class Hooks {
   }
 
   /** Gives a promise only if the hook does. Neither throws nor rejects. */
-  call(call: Call): Promise<void> | void {
+  call<Result>(call: Call<Result>): Result | Promise<Result> {
     const { complete = (returned) => returned } = call;
     try {
       const returned = this.module[call.name]!(...call.views);
       const completed = isPromise(returned) ? returned.then(complete) : complete(returned);
-      if (!isPromise(completed)) return void call.finish(completed);
+      if (!isPromise(completed)) return call.finish(completed);
       return this.inTime(completed)
         .then(call.finish)
         .catch((error: unknown) => this.fail(call, error));
     } catch (error) {
-      this.fail(call, error);
+      return this.fail(call, error);
     }
   }
 
@@ -80,10 +80,10 @@ export class Hooks {
     });
   }
 
-  private fail({ name, target, fail }: Call, error: unknown): void {
+  private fail<Result>({ name, target, fail }: Call<Result>, error: unknown): Result {
     this.failures[name]!++;
-    fail();
     this.log.error({ hook: name, path: pathOf(target), ...detailsOf(error) }, 'a hook failed');
+    return fail();
   }
 }
 

@@ -1,5 +1,5 @@
 import { NO_BYTES, ownBytes } from '@covey/bytes';
-import { toFieldLines } from '@covey/http-cache';
+import { Head } from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import { fieldsOf, FRAMING } from './hook-headers.ts';
 
@@ -16,13 +16,13 @@ export function responseFrom(returned: unknown): HttpResponse | Promise<HttpResp
   const { status, headers, body, url } = returned;
   // `fetch` has decoded the body of a response that has a URL.
   const isTrue = (name: string) => !FRAMING.test(name) || (name === 'content-encoding' && !url);
-  const head = {
+  const start = {
     status,
-    fieldLines: toFieldLines(fieldsOf(headers, isTrue)),
-    extraLines: '',
+    head: Head.of(fieldsOf(headers, isTrue)),
+    extra: Head.EMPTY,
     dated: headers.has('date'),
   };
-  const withBody = (bytes: Uint8Array) => ({ ...head, length: bytes.length, body: bytes });
+  const withBody = (bytes: Uint8Array) => ({ ...start, length: bytes.length, body: bytes });
   return body ? bytesOf(body as AsyncIterable<Uint8Array>).then(withBody) : withBody(NO_BYTES);
 }
 

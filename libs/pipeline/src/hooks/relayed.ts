@@ -1,20 +1,27 @@
-import { filterFields, fromFieldLines, toFieldLines, toFieldMap } from '@covey/http-cache';
+import {
+  filterFields,
+  fromFieldLines,
+  toFieldLines,
+  toFieldMap,
+  type Fields,
+} from '@covey/http-cache';
 import { BEFORE_HOOK_FIELD, HOOK_FIELD, RELAY_FIELD } from '../accept/clients.ts';
 import type { Context } from '../context.ts';
 
 const PASS = 'pass';
 
 /** The field lines in which a dispatcher tells a node what `onRequest` did; empty if that is nothing. */
-export function hookLineOf(context: Context): string {
-  const { isPassedByHook, keyParts } = context;
+export function hookLineOf(context: Context, mayUseEsi: boolean): string {
+  const { isPassedByHook, keyParts, fieldsBeforeHook, client } = context;
+  if (!isPassedByHook && keyParts.length === 0 && !fieldsBeforeHook) return '';
   const words = [...keyParts, ...(isPassedByHook ? [PASS] : [])];
-  return (words.length > 0 ? `${HOOK_FIELD}: ${words.join(' ')}\r\n` : '') + undoLineOf(context);
+  const undo = fieldsBeforeHook && mayUseEsi ? undoLineOf(fieldsBeforeHook, client.fields) : '';
+  return (words.length > 0 ? `${HOOK_FIELD}: ${words.join(' ')}\r\n` : '') + undo;
 }
 
 /** Names the fields that the hook changed, and gives the client's own values of those. Only a page with ESI needs them. */
-function undoLineOf({ fieldsBeforeHook, client, ruling }: Context): string {
-  if (!fieldsBeforeHook || !ruling.mayUseEsi) return '';
-  const [before, after] = [toFieldMap(fieldsBeforeHook), toFieldMap(client.fields)];
+function undoLineOf(fieldsBeforeHook: Fields, fields: Fields): string {
+  const [before, after] = [toFieldMap(fieldsBeforeHook), toFieldMap(fields)];
   const changed = [...new Set([...before.keys(), ...after.keys()])].filter(
     (name) => before.get(name) !== after.get(name),
   );
@@ -24,6 +31,8 @@ function undoLineOf({ fieldsBeforeHook, client, ruling }: Context): string {
 
 /** Reads those lines from a relayed request. */
 export function readHookLine(context: Context): void {
+  const { headers } = context.request;
+  if (!headers.has(HOOK_FIELD) && !headers.has(BEFORE_HOOK_FIELD)) return;
   const words = saidByDispatcher(context, HOOK_FIELD)?.split(' ');
   if (words) {
     context.isPassedByHook = words.includes(PASS);

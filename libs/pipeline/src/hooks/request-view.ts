@@ -1,9 +1,9 @@
 import { hash } from 'node:crypto';
+import type { Client } from '@covey/copies';
 import { endToEndFields, filterFields, toFieldMap } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import { escapeByte, leavesItsFolder } from '@covey/rules';
 import { addressOf } from '../accept/clients.ts';
-import type { Client } from '../query.ts';
 import type { HookRequest } from './api.js';
 import { HookHeaders } from './hook-headers.ts';
 
@@ -71,6 +71,11 @@ export class RequestView implements HookRequest {
       request: { ...request, target, host, fields, headers: toFieldMap(fields) },
       client: { ...client, fields, host: host === request.host ? client.host : host },
     };
+  }
+
+  /** The host and target of `url`, if the hook has read or set that. */
+  static addressOf(view: RequestView): { host: string; target: string } | undefined {
+    return view.#url && { host: view.#url.host, target: targetOf(view.#url) };
   }
 
   /** Whether the hook has seen a path with a segment such as `..%2F`, by which some origins would leave that path. */

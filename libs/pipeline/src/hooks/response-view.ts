@@ -1,4 +1,4 @@
-import { fromFieldLines, toFieldLines } from '@covey/http-cache';
+import { Head } from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import type { OriginResponse } from './api.js';
 import { HookHeaders } from './hook-headers.ts';
@@ -11,17 +11,17 @@ export class ResponseView implements OriginResponse {
   status: number;
   lifetimeMs: number | undefined = undefined;
   readonly #shownStatus: number;
-  readonly #lines: string;
+  readonly #head: Head;
   #headers: HookHeaders | undefined;
 
-  constructor(status: number, lines: string) {
+  constructor(status: number, head: Head) {
     this.status = this.#shownStatus = status;
-    this.#lines = lines;
+    this.#head = head;
     Object.seal(this);
   }
 
   get headers(): Headers {
-    return (this.#headers ??= new HookHeaders(fromFieldLines(this.#lines))).view;
+    return (this.#headers ??= new HookHeaders(this.#head.fields)).view;
   }
 
   /** `response` with the hook's changes. */
@@ -33,10 +33,9 @@ export class ResponseView implements OriginResponse {
       if (response.status === view.#shownStatus) response = { ...response, status: view.status };
     }
     if (!headers?.isChanged) return response;
-    const untouched = (lines: string) => toFieldLines(headers.untouched(fromFieldLines(lines)));
-    const fieldLines = untouched(response.fieldLines) + toFieldLines(headers.written());
-    const extraLines = untouched(response.extraLines);
-    return { ...response, fieldLines, extraLines, dated: /^date:/im.test(fieldLines + extraLines) };
+    const head = Head.of([...headers.untouched(response.head.fields), ...headers.written()]);
+    const extra = Head.of(headers.untouched(response.extra.fields));
+    return { ...response, head, extra, dated: head.has('date') || extra.has('date') };
   }
 }
 

@@ -1,10 +1,7 @@
 import { expect, test } from 'vitest';
 import { accept } from '../accept/accept.ts';
-import { route } from '../route/route.ts';
 import { Rig } from '../testing/rig.ts';
-import { key } from './key.ts';
 
-const phases = [accept, route, key];
 const folder = { source: { kind: 'folder', root: '/site' } };
 const otherHost = { headers: { Host: 'other.test' } };
 
@@ -23,7 +20,7 @@ test.each([
   ],
   ['two spellings of a file', folder, ['/a/../%62?x'], ['/b'], true],
 ])('whether %s have one key', (_, site, first, second, same) => {
-  const keyOf = ([target, options]) => new Rig({ site }).after(phases, target, options).key;
+  const keyOf = ([target, options]) => new Rig({ site }).route(target, options).key;
   expect(keyOf(first) === keyOf(second)).toBe(same);
 });
 
@@ -33,8 +30,8 @@ test('a path that climbs out of its site is refused', async () => {
 });
 
 test('a client that says no-store passes', () => {
-  const context = new Rig().after(phases, '/', { headers: { 'Cache-Control': 'no-store' } });
-  expect([context.passReason, context.query]).toEqual(['request', undefined]);
+  const state = new Rig().route('/', { headers: { 'Cache-Control': 'no-store' } });
+  expect(state).toMatchObject({ stage: 'passing', reason: 'request' });
 });
 
 test("the source sees no forged claim, and the client's conditions only if the request passes", async () => {

@@ -1,7 +1,7 @@
+import { WANT_RESPONSE, type Query } from '@covey/copies';
 import {
   acceptedCodings,
   demandsOf,
-  hopsOf,
   NO_DEMANDS,
   type ByteRange,
   type FieldMap,
@@ -10,25 +10,28 @@ import type { HttpRequest } from '@covey/http-server';
 import { keyEnding } from '@covey/rules';
 import { isNavigation } from '@covey/sources';
 import type { Context } from '../context.ts';
-import { WANT_RESPONSE } from '../query.ts';
+import type { PassReason } from '../outcome.ts';
+import { passing, type Cacheable, type Passing, type Route } from '../state.ts';
 import { digestOfVariation, shownClient } from './variation.ts';
 
-/** Makes the cache key, and the query: all that decides which copy fits, and what the source is shown. */
-export function key(context: Context): void {
-  const { site, request, client, ruling, rewritten } = context;
-  if (context.response) return;
+/**
+ * Gives a request its cache key. One that need not pass also gets its query: all that decides which copy fits, and what
+ * the source is shown.
+ */
+export function keyed(
+  context: Context,
+  route: Route,
+  passReason: PassReason | undefined,
+  hops: number,
+): Cacheable | Passing {
+  const { request, client } = context;
+  const { site, ruling, rewritten } = route;
   const { headers, host } = request;
-  const name = site?.targetOf(request.target);
-  const target = rewritten === undefined ? name : site!.targetOf(rewritten);
-  if (!site || name === undefined || target === undefined) {
-    context.key = request.target;
-    return context.pass(context.passReason ?? 'bypass');
-  }
-  if (context.passReason) {
-    // A request that passes has a key too, by which a dispatcher picks its node.
-    context.key = site.keyOf(name, host, client.protocol);
-    return;
-  }
+  const name = site.targetOf(request.target);
+  const target = rewritten === undefined ? name : site.targetOf(rewritten);
+  if (name === undefined || target === undefined)
+    return passing(route, request.target, passReason ?? 'bypass');
+  if (passReason) return passing(route, site.keyOf(name, host, client.protocol), passReason);
 
   const varied = site.isOrigin ? ruling.variation?.apply(headers) : undefined;
   const requestHeaders = site.isOrigin
@@ -36,32 +39,33 @@ export function key(context: Context): void {
     : undefined;
   const digest = digestOfVariation(varied, requestHeaders, context.keyParts);
   const ending = keyEnding(digest, target === name ? undefined : target);
-  context.key = site.keyOf(name, host, client.protocol, ending);
+  const key = site.keyOf(name, host, client.protocol, ending);
 
   const hasCookie = varied ? varied.shownCookies !== varied.keyedCookies : headers.has('cookie');
   const demands = site.isOrigin ? demandsOf(headers, site.obeysDirectives, hasCookie) : NO_DEMANDS;
-  if (demands.noStore) return context.pass('request');
-  context.hasConditionOrRange = hasConditionOrRange(headers);
-  context.query = {
+  if (demands.noStore) return passing(route, key, 'request');
+  const hasConditionOrRange = isConditionalOrPartial(headers);
+  const query: Query = {
     site: site.id,
     target,
     codings: acceptedCodings(headers.get('accept-encoding')),
     // A folder is read too quickly to be what overloads a node.
     demands: context.hitsOnly && !site.isFolder ? { ...demands, onlyIfCached: true } : demands,
-    client: varied ? shownClient(context, varied) : site.isOrigin ? client : undefined,
+    client: varied ? shownClient(context, ruling, varied) : site.isOrigin ? client : undefined,
     ruling: ruling.id,
     requestHeaders,
     keyedCookies: varied?.keyedCookies || undefined,
     navigation: site.hasFallback ? isNavigation(headers) : undefined,
-    hops: hopsOf(headers) || undefined,
-    range: context.hasConditionOrRange ? firstRangeOf(request) : undefined,
+    hops: hops || undefined,
+    range: hasConditionOrRange ? firstRangeOf(request) : undefined,
     want: WANT_RESPONSE,
     trace: context.span?.traceparent,
     earlyHintsTo: undefined,
   };
+  return { stage: 'cacheable', route, site, key, query, hasConditionOrRange, isRetry: false };
 }
 
-function hasConditionOrRange(headers: FieldMap): boolean {
+function isConditionalOrPartial(headers: FieldMap): boolean {
   return (
     headers.has('range') ||
     headers.has('if-none-match') ||

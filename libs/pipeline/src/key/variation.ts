@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
+import { withCookies, type Client } from '@covey/copies';
 import { filterFields, isLookAlike, ownText, type Fields } from '@covey/http-cache';
-import type { Varied } from '@covey/rules';
+import type { Ruling, Varied } from '@covey/rules';
 import type { Context } from '../context.ts';
-import type { Client } from '../query.ts';
 
 const MAX_REMEMBERED = 256;
 const MAX_REMEMBERED_LENGTH = 512;
@@ -31,7 +31,8 @@ export function digestOfVariation(
 
 /** The client as the origin is shown it: with only some cookies, and no look-alike of a header in the key. */
 export function shownClient(
-  { client, request, ruling }: Context,
+  { client, request }: Context,
+  ruling: Ruling,
   { shownCookies }: Varied,
 ): Client {
   const { keyHeaders } = ruling.variation!;
@@ -45,15 +46,3 @@ export function shownClient(
   );
   return { fields, addresses: client.addresses, host: client.host, protocol: client.protocol };
 }
-
-export function withCookies(fields: Fields, cookies: string): string[] {
-  const kept: string[] = [];
-  for (let i = 0; i < fields.length; i += 2) {
-    if (!isCookieField(fields[i]!)) kept.push(fields[i]!, fields[i + 1]!);
-  }
-  if (cookies !== '') kept.push('Cookie', cookies);
-  return kept;
-}
-
-export const isCookieField = (name: string): boolean =>
-  name.length === 6 && name.toLowerCase() === 'cookie';

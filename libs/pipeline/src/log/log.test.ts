@@ -3,6 +3,8 @@ import { RELAY_TOKEN, Rig } from '../testing/rig.ts';
 
 test('each request is counted under one outcome, where it was answered', async () => {
   const rig = new Rig();
+  // The front cache is not to answer.
+  rig.leaseEndsAtMs = 0;
   for (const method of ['GET', 'GET', 'GET', 'POST']) await rig.ask('/', { method }, 'd1');
   expect(rig.members.get('n1').outcomes).toMatchObject({ miss: 1, local: 2, bypass: 1, peer: 0 });
   expect(Object.values(rig.members.get('d1').outcomes)).toEqual(Array(7).fill(0));

@@ -1,70 +1,69 @@
-import { counted, isStream } from '@covey/bytes';
-import type { HttpResponse } from '@covey/http-server';
+import { counted, isStream, type Body } from '@covey/bytes';
 import { addressOf } from '../accept/clients.ts';
 import type { Context } from '../context.ts';
-import { countedAs } from '../outcome.ts';
-import { cacheStatusIn, outcomeIn } from './cache-status.ts';
+import { countedAs, nameOf } from '../outcome.ts';
+import { reasonPhraseOf } from '../relayed-outcome.ts';
+import type { Answered } from '../state.ts';
+import { cacheStatusIn } from './cache-status.ts';
 import { endWithResponse } from './http-spans.ts';
 import type { SiteTally } from './site-tallies.ts';
 
-/** Tells the counters, the logs and the span what became of the request. Gives the response to send. */
-export function log(context: Context): HttpResponse {
-  const { parts, site, span } = context;
-  const tally = parts.siteTallies.of(site?.name ?? '');
-  if (!context.inclusion) countOutcome(context, tally);
-  const response = context.isFromClient ? logForClient(context, tally) : context.response!;
-  if (!span) return response;
-  const status = cacheStatusIn(response);
-  span.set({ 'covey.cache.status': status, 'covey.cache.outcome': outcomeIn(status) });
-  return endWithResponse(span, response, 500);
+/** Tells the counters, the logs, the span and a relaying dispatcher what became of the request. */
+export function log(context: Context, state: Answered): void {
+  const { parts, sender, span } = context;
+  const tally = parts.cache.tallies.of(state.route?.site.name ?? '');
+  if (!context.inclusion) countOutcome(context, state, tally);
+  const { status, head, extra, dated, length, body: unseen, tunnel } = state.response;
+  const body = sender === 'client' ? logForClient(context, state, tally) : unseen;
+  const reason = sender === 'dispatcher' ? reasonPhraseOf(state.outcome) : undefined;
+  if (body !== unseen || reason !== undefined)
+    state.response = { status, head, extra, dated, length, body, tunnel, reason };
+  if (!span) return;
+  const [cacheStatus, outcome] = [cacheStatusIn(state.response), nameOf(state.outcome)];
+  span.set({ 'covey.cache.status': cacheStatus, 'covey.cache.outcome': outcome });
+  state.response = endWithResponse(span, state.response, 500);
 }
 
-function countOutcome(context: Context, tally: SiteTally): void {
-  const { parts, outcome } = context;
+function countOutcome(context: Context, state: Answered, tally: SiteTally): void {
+  const { parts } = context;
+  const { outcome, response } = state;
   const label = countedAs(outcome);
   // A flood that a rate limit refuses says nothing of how well the site is cached.
-  if (!label || (outcome.kind === 'own' && context.response!.status === 429)) return;
+  if (!label || (outcome.kind === 'own' && response.status === 429)) return;
   parts.outcomes[label]++;
   tally.outcomes[label]++;
   if (label !== 'bypass' && label !== 'miss') return;
-  parts.passReasons.count(context);
+  parts.observer?.onUncached(context, state);
   const reason =
     outcome.kind === 'passed' ? outcome.reason : outcome.kind === 'fetched' && outcome.notStored;
   if (reason) tally.passes[reason] = (tally.passes[reason] ?? 0) + 1;
 }
 
-function logForClient(context: Context, tally: SiteTally): HttpResponse {
+/** Gives the body to send, whose bytes are counted as they go. */
+function logForClient(context: Context, state: Answered, tally: SiteTally): Body {
   const { parts, span, waitingSinceMs } = context;
-  const response = context.response!;
-  const { status, fieldLines, extraLines, dated, length, body, tunnel } = response;
+  const { response } = state;
+  const { status, body, tunnel } = response;
   const waitedMs = waitingSinceMs === undefined ? 0 : performance.now() - waitingSinceMs;
   const request = context.hooked?.received ?? context.request;
   parts.meter.count(status, waitedMs / 1000);
   tally.responses.count(status, 0);
   parts.accessLog?.write(addressOf(context.client), request, response, waitedMs, span?.traceId);
 
-  const onSent = parts.tail.isWatched ? parts.tail.begin(context, waitedMs) : undefined;
+  const onSent = parts.observer?.onResponse(context, state, waitedMs);
   if (!isStream(body) || tunnel) {
     const sizeBytes = isStream(body) || request.method === 'HEAD' ? 0 : body.length;
     tally.responseBytes += sizeBytes;
     onSent?.(sizeBytes);
-    return response;
+    return body;
   }
+  if (!onSent) return counted(body, tally.toClients);
   let sentBytes = 0;
-  const counter = onSent && {
-    onBytes(sizeBytes: number) {
+  return counted(body, {
+    onBytes(sizeBytes) {
       tally.responseBytes += sizeBytes;
       sentBytes += sizeBytes;
     },
     onEnd: () => onSent(sentBytes),
-  };
-  return {
-    status,
-    fieldLines,
-    extraLines,
-    dated,
-    length,
-    body: counted(body, counter ?? tally.toClients),
-    tunnel,
-  };
+  });
 }

@@ -1,103 +1,176 @@
-import type { ClusterView } from '@covey/cluster';
-import { LoadError } from '@covey/object-space';
-import type { Readings, SiteFigures } from '@covey/telemetry';
-import type { CacheContext, Context, Role, Step } from '../context.ts';
-import { DirectFetcher } from '../fetch/direct-fetcher.ts';
-import { SiteSources, type SourceAccess } from '../fetch/site-sources.ts';
-import { SiteTallies } from '../log/site-tallies.ts';
-import { FrontCache } from '../lookup/front-cache.ts';
-import { invalidateChanged, type Invalidate } from '../store/invalidate-changed.ts';
-import { HTTP_CODEC } from '../store/content-codec.ts';
+import { discard, isStream } from '@covey/bytes';
+import { isRunning, type ClusterView } from '@covey/cluster';
+import { isServerFailure } from '@covey/http-cache';
+import { takesFronts, type Message } from '@covey/object-space';
+import { withOtherwise } from '@covey/rules';
+import type { Readings } from '@covey/telemetry';
+import type { Context, Next, Role } from '../context.ts';
+import { loadResponse } from '../fetch/load-response.ts';
+import { passToSource } from '../fetch/pass.ts';
+import { outcomeOf } from '../outcome.ts';
+import {
+  found,
+  passing,
+  type Answered,
+  type Cacheable,
+  type FoundCopy,
+  type Passing,
+  type Route,
+  type State,
+} from '../state.ts';
+import { FrontCache } from './front-cache.ts';
 import { MemberCache, type MemberOptions } from './member-cache.ts';
 
 export interface DispatcherOptions extends MemberOptions {
-  /** Answers HTTP purges. */
-  readonly intercept: Role['intercept'];
   /** Has a node answer the request. */
-  readonly relay: Role['fetch'];
+  readonly relay: (context: Context, state: Cacheable | Passing) => Promise<Answered>;
   readonly leaseEndsAtMs: () => number;
-  /** Set if the dispatcher may ask the origins itself. */
-  readonly origins?: SourceAccess | undefined;
+  /** Whether the dispatcher may ask the origins itself for what cannot be cached. */
+  readonly directPass: boolean;
 }
 
-/**
- * The parts that make the pipeline a dispatcher's: its `lookup` is the front cache, and its `fetch` asks a
- * node, or the origin for what cannot be cached.
- */
+/** The parts that make the pipeline a dispatcher's: it has a front cache, and asks a node for all else that may be cached. */
 export class DispatcherRole implements Role {
   readonly cache: MemberCache;
   private readonly front: FrontCache;
-  private readonly direct: DirectFetcher | undefined;
+  private canHandOver = false;
 
   constructor(private readonly options: DispatcherOptions) {
-    const { capacity, environment, origins, relay } = options;
-    this.front = new FrontCache(capacity.memoryBytes, options.leaseEndsAtMs);
-    const tallies = new SiteTallies();
-    const hook = { text: origins?.hooks?.originHookText, isRequired: false };
-    this.cache = new MemberCache(options, tallies, hook, ({ fitter, fingerprints }) => ({
-      judgeFingerprint: (key, fingerprint) => fingerprints.judge(key, fingerprint),
-      codec: HTTP_CODEC,
-      fit: (copy, query, nowMs) => fitter.fit(copy, query, nowMs),
-      laneOf: () => undefined,
-      load: () => Promise.reject(new LoadError('no home answers', 'not-cached')),
-    }));
-    const sources = origins && new SiteSources(origins, tallies);
-    this.direct =
-      sources && new DirectFetcher(sources, this.cache.fingerprints, environment, relay);
+    this.cache = new MemberCache(options, 'dispatcher');
+    this.front = new FrontCache(this.cache, options.leaseEndsAtMs);
   }
 
-  intercept(context: Context): Step {
-    return this.options.intercept(context);
+  lookup(context: Context, state: Cacheable): FoundCopy | undefined {
+    return this.front.lookup(context, state);
   }
 
-  lookup(context: CacheContext): void {
-    this.front.lookup(context);
+  fetch(context: Context, state: Cacheable): Next {
+    const { route, key, query } = state;
+    const { cache } = this;
+    const needsNoNode =
+      this.canHandOver &&
+      context.request.method === 'GET' &&
+      !query.demands.onlyIfCached &&
+      cache.fitter.hitForPass.rulesOutCopies(key, query.demands, cache.nowMs());
+    if (!needsNoNode) return this.fetchFromNode(context, state);
+    // The origin answers the conditions and ranges of what is not cached, as it does behind a node.
+    if (state.hasConditionOrRange) return passing(route, key, 'miss');
+    return this.withSlot(
+      route,
+      () => this.fetchFromOrigin(context, state),
+      () => this.fetchFromNode(context, state),
+    );
   }
 
-  fetch(context: Context): Step {
-    if (!context.copy)
-      return this.direct ? this.direct.fetch(context) : this.options.relay(context);
-  }
-
-  store(context: Context): Step {
-    const { kind } = context.outcome;
-    if (kind === 'passed') return invalidateChanged(context, this.invalidate);
-    if (kind !== 'relayed' || !context.usesCache()) return;
-    this.front.store(context);
-    this.direct?.noteRelayed(context);
+  pass(context: Context, state: Passing): Next {
+    const { method, body } = context.request;
+    const { route } = state;
+    const relay = () => this.options.relay(context, state);
+    // OPTIONS goes to a node, and so can probe the whole path.
+    if (!route || method === 'OPTIONS') return relay();
+    const ask = () => passToSource(context, state);
+    // As on a node, an upload takes no slot.
+    return body && this.poolFor(route) ? ask() : this.withSlot(route, ask, relay);
   }
 
   use(view: ClusterView): void {
-    this.front.use(view.settings);
-    // A hop costs about the same whatever the cluster's policy. Every hit would be a burst, and waits for the report.
+    const { cache, options } = this;
+    const { settings } = view;
+    this.front.use(settings);
+    this.canHandOver = options.directPass && takesFronts(settings.scheme);
+    // A hop costs about the same whatever the cluster's policy. The front cache holds only hot objects, so each would
+    // trigger a burst report. Their counts go with the regular report instead.
     const tuning = {
       policy: 'value',
       favour: 'balanced',
       nChance: 0,
       burstThreshold: Infinity,
     } as const;
-    this.cache.use({ ...view, settings: { ...view.settings, ...tuning } });
-    this.direct?.use(view, this.cache.sites);
+    cache.use(
+      { ...view, settings: { ...settings, ...tuning } },
+      (site) => options.directPass && site.isOrigin,
+    );
+    const nodes = view.nodes.filter(isRunning).map(({ id }) => id);
+    for (const site of cache.sites.at(undefined).flatMap(withOtherwise)) {
+      const pool = cache.sources.poolOf(site);
+      if (pool) pool.borrowed.lenders = { site: site.id, nodes, environment: options.environment };
+    }
+  }
+
+  serve(from: string, message: Message): Message | Promise<Message> {
+    return this.cache.serve(from, message);
   }
 
   tick(): void {
-    this.cache.space.tick();
-    this.cache.invalidations.tick();
-    this.front.tick(this.cache.space);
-    this.direct?.tick(this.options.environment.nowMs());
+    this.cache.tick();
+    this.front.tick();
   }
 
   read(): Readings {
-    return { ...this.cache.read(), ...this.direct?.sources.read() };
+    const { cache, options } = this;
+    return { ...cache.read(), ...(options.directPass && cache.sources.read()) };
   }
 
-  figures(): SiteFigures {
-    return { sites: this.cache.tallies.read(), origins: this.direct?.sources.readOrigins() ?? [] };
+  /** Pages with ESI are assembled by nodes. */
+  private poolFor({ site, ruling }: Route) {
+    return ruling.mayUseEsi ? undefined : this.cache.sources.poolOf(site);
   }
 
-  async close(): Promise<void> {
-    await this.direct?.sources.close();
+  /** Asks the origin if a slot of its limit can be borrowed, and otherwise a node, where the request can queue. */
+  private withSlot(route: Route, askOrigin: () => Next, askNode: () => Next): Next {
+    const slots = this.poolFor(route)?.borrowed;
+    const ask = (hasSlot: boolean): Next => {
+      if (!hasSlot) return askNode();
+      const asking = askOrigin();
+      if (asking instanceof Promise) asking.then(slots!.giveBack, slots!.giveBack);
+      else slots!.giveBack();
+      return asking;
+    };
+    const hasSlot = slots?.take() ?? false;
+    return hasSlot instanceof Promise ? hasSlot.then(ask) : ask(hasSlot);
   }
 
-  private readonly invalidate: Invalidate = (keys) => this.cache.invalidations.invalidate(keys);
+  private async fetchFromNode(context: Context, state: Cacheable): Promise<Answered> {
+    const answer = await this.options.relay(context, state);
+    const { outcome, response } = answer;
+    const node = outcome.kind === 'relayed' ? outcome.node : undefined;
+    if (node?.kind === 'hit') this.front.onNodeHit(state, response);
+    else if (node?.kind === 'fetched' && node.notStored && node.reason === 'uri-miss') {
+      const { fitter } = this.cache;
+      if (!isServerFailure(response.status))
+        fitter.hitForPass.note(state.key, state.query.demands, node.notStored, this.cache.nowMs());
+    }
+    return answer;
+  }
+
+  /** Asks just as a node would, since the URL may have become cacheable. Then the home is given the response. */
+  private async fetchFromOrigin({ request }: Context, state: Cacheable): Promise<State> {
+    const { cache } = this;
+    const { key, query } = state;
+    const basis = cache.space.beginLoad();
+    const { kind, content, body } = await loadResponse(cache, state, [], request);
+    // Only a node can find a stale copy to cover the next failure.
+    if (isServerFailure(content.meta!.status))
+      cache.fitter.hitForPass.note(key, query.demands, undefined, cache.nowMs());
+    let stored = false;
+    if (kind === 'loaded' && !isStream(body)) {
+      const load = () => Promise.resolve({ kind, content, body, basis });
+      const kept = await cache.space.fetch(key, query, { load }).catch(() => undefined);
+      if (kept) discard(kept.body);
+      stored = kept?.stored ?? false;
+    }
+    const { loadedAtMs, expiredAtMs, purgeStep, defeated } = basis;
+    const copy = {
+      content,
+      body,
+      loadedAtMs,
+      expiredAtMs,
+      purgeStep,
+      defeated,
+      origin: kind,
+      stored,
+      collapsed: false,
+    };
+    return found(state, copy, outcomeOf(copy, false), cache.nowMs());
+  }
 }

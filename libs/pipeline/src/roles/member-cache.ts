@@ -6,12 +6,16 @@ import {
   type LoggedPurge,
 } from '@covey/cluster';
 import { defaultClusterSettings } from '@covey/config';
+import { blockContent, CopyFitter, type HttpSpace, type Meta, type Query } from '@covey/copies';
+import { BlockService } from '@covey/large-objects';
 import {
+  LoadError,
   ObjectSpace,
   type Capacity,
+  type Copy,
   type Disk,
   type Environment,
-  type Loader,
+  type Loaded,
   type Message,
 } from '@covey/object-space';
 import {
@@ -22,45 +26,55 @@ import {
   SettingsFingerprints,
   siteNameIn,
   Sites,
-  type HookUse,
+  withOtherwise,
+  type Site,
 } from '@covey/rules';
-import type { Readings } from '@covey/telemetry';
-import type { HttpSpace } from '../context.ts';
-import type { SiteTallies } from '../log/site-tallies.ts';
-import { CopyFitter } from '../lookup/copy-fitter.ts';
-import type { Query } from '../query.ts';
-import type { Meta } from '../stored-head.ts';
+import { SourceFailure } from '@covey/sources';
+import type { Readings, SiteFigures } from '@covey/telemetry';
+import { InterimResponses } from '../fetch/interim-responses.ts';
+import { loadResponse, type Reader } from '../fetch/load-response.ts';
+import { SiteSources, type SourceAccess } from '../fetch/site-sources.ts';
+import { SiteTallies } from '../log/site-tallies.ts';
 
 /** The share of a member's memory that its table of applied purges may take on top. */
 const PURGE_TABLE_SHARE = 1 / 64;
 
-export interface MemberOptions {
+export interface MemberOptions extends SourceAccess {
   readonly id: string;
   readonly capacity: Capacity;
   readonly environment: Environment;
   readonly disk?: Disk | undefined;
 }
 
-/** What a node and a dispatcher have alike: the sites, a share of the object space, and its purges. */
-export class MemberCache {
+/** What a node and a dispatcher have alike: the sites and their sources, a share of the object space, and its purges. */
+export class MemberCache implements Reader {
+  readonly id: string;
   readonly sites = new Sites();
-  readonly fitter = new CopyFitter(this.sites, (incarnation) => this.liveNodes.has(incarnation));
+  readonly tallies = new SiteTallies();
   readonly fingerprints: SettingsFingerprints;
+  readonly fitter: CopyFitter;
   readonly space: HttpSpace;
+  readonly sources: SiteSources;
+  readonly interims: InterimResponses;
   readonly invalidations: Invalidations;
-  private liveNodes: ReadonlySet<string> = new Set();
+  readonly blocks: BlockService | undefined;
+  incarnation: string | undefined;
+  blockBytes = 0;
 
   constructor(
     readonly options: MemberOptions,
-    readonly tallies: SiteTallies,
-    hook: HookUse,
-    loaderFor: (
-      parts: Pick<MemberCache, 'sites' | 'fitter' | 'fingerprints'>,
-    ) => Loader<Query, Meta>,
+    role: 'node' | 'dispatcher',
   ) {
-    const { id, capacity, environment, disk } = options;
-    this.fingerprints = new SettingsFingerprints(this.sites, hook);
+    const { id, capacity, environment, disk, hooks, log } = options;
+    const { sites, tallies } = this;
+    const isNode = role === 'node';
     const defaults = defaultClusterSettings('/');
+    this.id = id;
+    this.fingerprints = new SettingsFingerprints(sites, {
+      text: hooks?.originHookText,
+      isRequired: isNode,
+    });
+    this.fitter = new CopyFitter(sites, this.fingerprints, environment, this.load);
     this.space = new ObjectSpace({
       id,
       capacity,
@@ -68,17 +82,39 @@ export class MemberCache {
       disk,
       scheme: defaults.scheme,
       tuning: defaults,
-      loader: loaderFor(this),
-      naming: new HttpNaming(this.sites),
+      loader: this.fitter,
+      naming: new HttpNaming(sites),
       onEvicted: (key) => tallies.of(siteNameIn(key)).evictions++,
       purgeTableBytes: capacity.memoryBytes * PURGE_TABLE_SHARE,
     });
     this.invalidations = new Invalidations(id, this.space, environment);
+    this.sources = new SiteSources(
+      options,
+      tallies,
+      (keys) => void this.invalidations.invalidate(keys),
+    );
+    this.interims = new InterimResponses(id, environment.transport);
+    if (isNode)
+      this.blocks = new BlockService(
+        id,
+        this.space,
+        sites,
+        this.sources,
+        environment.transport,
+        log,
+      );
   }
 
-  use(view: ClusterView): void {
+  nowMs(): number {
+    return this.options.environment.nowMs();
+  }
+
+  /** `reads` says which sites' sources this member reads. */
+  use(view: ClusterView, reads: (site: Site) => boolean): void {
     const { settings, homeMap, nodes } = view;
-    this.liveNodes = liveIncarnations(nodes);
+    this.incarnation = nodes.find(({ id }) => id === this.id)?.incarnation;
+    this.blockBytes = settings.blockBytes;
+    this.fitter.liveNodes = liveIncarnations(nodes);
     this.invalidations.use(view);
     this.sites.use(settings.sites);
     if (this.fingerprints.update()) this.space.onSettingsChanged();
@@ -86,6 +122,16 @@ export class MemberCache {
     this.space.useScheme(settings.scheme);
     this.space.tune(settings);
     if (homeMap.epoch !== this.space.map.epoch) this.space.useMap(homeMap);
+    this.sources.use(
+      this.sites.at(undefined).flatMap(withOtherwise).filter(reads),
+      settings.blockBytes,
+    );
+  }
+
+  tick(): void {
+    this.space.tick();
+    this.invalidations.tick();
+    this.sources.tick(this.nowMs());
   }
 
   /** If the engine cannot be loaded, `purge` removes more than was asked, so that is no failure. */
@@ -112,4 +158,40 @@ export class MemberCache {
     const { usedBytes, copies } = this.space;
     return { usedBytes, copies, memoryBytes: this.options.capacity.memoryBytes };
   }
+
+  figures(): SiteFigures {
+    return { sites: this.tallies.read(), origins: this.sources.readOrigins() };
+  }
+
+  close(): Promise<void> {
+    this.blocks?.transfers.close();
+    return this.sources.close();
+  }
+
+  /** What the object space calls when no node has a copy. */
+  private readonly load = async (
+    key: string,
+    query: Query,
+    held: readonly Copy<Meta>[],
+  ): Promise<Loaded<Meta>> => {
+    const { want, demands } = query;
+    const { blocks } = this;
+    const site = this.sites.named(query.site);
+    if (!blocks) throw new LoadError('no home answers', 'not-cached');
+    if (!site)
+      throw new LoadError(`node ${this.id} does not know the site ${query.site}`, 'unavailable');
+    if (want.kind === 'stand-in' || demands.onlyIfCached)
+      throw new LoadError('nothing is cached', 'not-cached');
+    try {
+      if (want.kind !== 'block') return await loadResponse(this, { site, key, query }, held);
+      const body = await blocks.load(site, key, query, want);
+      return {
+        kind: 'loaded',
+        content: blockContent(want.tags, this.fingerprints.of(site, key)),
+        body,
+      };
+    } catch (error) {
+      throw error instanceof SourceFailure ? new LoadError(error.message, error.code) : error;
+    }
+  };
 }

@@ -1,168 +1,161 @@
-import {
-  isRunning,
-  withPeerSpan,
-  type ClusterView,
-  type InspectedRequest,
-  type NodeInspection,
-  type NodeView,
-} from '@covey/cluster';
-
-import type { Message } from '@covey/object-space';
-import { withOtherwise } from '@covey/rules';
-import type { Readings, SiteFigures } from '@covey/telemetry';
-import { BlockService } from '../blocks/block-service.ts';
-import { Transfers } from '../blocks/transfers.ts';
-import type { CacheContext, Context, Parts, Role, Step } from '../context.ts';
-import { InterimResponses } from '../fetch/interim-responses.ts';
-import { HttpLoader } from '../fetch/http-loader.ts';
-import { LentPlaces } from '../fetch/lent-places.ts';
-import { SiteSources, type SourceAccess } from '../fetch/site-sources.ts';
-import { SourceFetcher } from '../fetch/source-fetcher.ts';
-
-import { SiteTallies } from '../log/site-tallies.ts';
-import { HitForPass } from '../lookup/hit-for-pass.ts';
-import { NodeCache, type CacheCheck } from '../lookup/node-cache.ts';
-import { inspect } from '../reports/inspect.ts';
-import { reportOnTables } from '../reports/tables.ts';
+import { discard } from '@covey/bytes';
+import { isRunning, withPeerSpan, type ClusterView, type NodeView } from '@covey/cluster';
+import { Recompressor, type Meta } from '@covey/copies';
+import { isServerFailure } from '@covey/http-cache';
+import { LoadError, type Found, type Message } from '@covey/object-space';
+import type { LoanRequest } from '@covey/sources';
+import { causeOf, type Readings } from '@covey/telemetry';
+import type { Context, MaybeNext, Role } from '../context.ts';
+import { Compressor } from '../deliver/compressed-copy.ts';
+import { passToSource } from '../fetch/pass.ts';
+import { Refresher, serveStale } from '../fetch/stale.ts';
+import { LOCAL_HIT, outcomeOf } from '../outcome.ts';
 import { redirectToHome } from '../route/home-redirect.ts';
-import { Compressor } from '../store/compressed-copy.ts';
-import { NodeStore } from '../store/node-store.ts';
-import { Recompressor } from '../store/recompressor.ts';
+import { found, passing, type Cacheable, type FoundCopy, type State } from '../state.ts';
 import { MemberCache, type MemberOptions } from './member-cache.ts';
 
-export interface NodeOptions extends MemberOptions, SourceAccess {
-  readonly checkCache: CacheCheck;
+export interface NodeOptions extends MemberOptions {
+  /** Whether a node that may have missed a purge can use its cache. A promise means: ask again after it. */
+  readonly checkCache: () => 'use' | 'bypass' | Promise<void>;
   readonly redirectAbove?: number | undefined;
 }
 
 /** The parts that make the pipeline a node's: it holds a share of the cache, and reads the sources. */
 export class NodeRole implements Role {
   readonly cache: MemberCache;
-  readonly blocks: BlockService;
-  private readonly sources: SiteSources;
-  private readonly lentPlaces: LentPlaces;
+  readonly pass = passToSource;
+  readonly redirect: Role['redirect'];
+  private readonly refresher = new Refresher();
+  private readonly compressor: Compressor;
   private readonly recompressor: Recompressor;
-  private readonly transfers: Transfers;
-  private readonly interims: InterimResponses;
-  private readonly hitForPass = new HitForPass();
-  private readonly memory: NodeCache;
-  private readonly fetcher: SourceFetcher;
-  private readonly storing: NodeStore;
   private otherNodes: readonly NodeView[] = [];
-  private incarnation: string | undefined;
-  private blockBytes = 0;
 
   constructor(private readonly options: NodeOptions) {
-    const { id, environment, log } = options;
-    const invalidate = (keys: readonly string[]) => this.cache.invalidations.invalidate(keys);
-    this.interims = new InterimResponses(id, environment.transport);
-    const tallies = new SiteTallies();
-    this.sources = new SiteSources(options, tallies, (keys) => void invalidate(keys));
-    this.cache = new MemberCache(
-      options,
-      tallies,
-      { text: options.hooks?.originHookText, isRequired: true },
-      ({ sites, fitter, fingerprints }) =>
-        new HttpLoader(sites, fitter, fingerprints, {
-          nodeId: id,
-          sources: this.sources,
-          interims: this.interims,
-          fingerprintOf: (site, key) => fingerprints.of(site, key),
-          transfers: () => this.transfers,
-          incarnation: () => this.incarnation,
-          nowMs: () => environment.nowMs(),
-          blockBytes: () => this.blockBytes,
-          ownerOf: (key) => this.cache.space.map.ownerOf(key),
-        }),
+    const { environment, log, redirectAbove } = options;
+    this.cache = new MemberCache(options, 'node');
+    this.compressor = new Compressor(this.cache.blocks!);
+    this.recompressor = new Recompressor(this.cache.space, environment, log);
+    if (redirectAbove !== undefined)
+      this.redirect = (context) => redirectToHome(context, redirectAbove, this.otherNodes);
+  }
+
+  lookup(context: Context, state: Cacheable): MaybeNext {
+    const { cache } = this;
+    const { route, key, query } = state;
+    const verdict = this.options.checkCache();
+    if (verdict instanceof Promise) return verdict.then(() => this.lookup(context, state));
+    if (verdict === 'bypass') return passing(route, key, 'bypass');
+
+    const copy = cache.space.getHeld(key, query);
+    if (copy) {
+      const hit = found(state, copy, LOCAL_HIT, cache.nowMs());
+      this.refresher.refreshIfDue(context, hit);
+      return hit;
+    }
+    // The source answers the conditions and ranges of what is not cached better than the cache could.
+    if (!state.hasConditionOrRange || cache.space.holds(key)) return undefined;
+    const reason = cache.fitter.hitForPass.reasonFor(key, query.demands, cache.nowMs());
+    return reason && reason !== 'status' ? passing(route, key, 'miss') : undefined;
+  }
+
+  /** Has the object space find a peer's copy or load one. If that fails, a stale copy is served where that is allowed. */
+  async fetch(context: Context, state: Cacheable): Promise<State> {
+    const { space, interims, fitter } = this.cache;
+    const { route, key, query } = state;
+    const wasHeldHere = state.site.isFolder && space.holds(key);
+    let copy: Found<Meta>;
+    query.earlyHintsTo = interims.expect(context.request);
+    try {
+      copy = await space.fetch(key, query);
+    } catch (error) {
+      const stale = await serveStale(context, state, causeOf(error), statusIn(error));
+      if (stale) return stale;
+      throw error;
+    } finally {
+      interims.forget(query.earlyHintsTo);
+    }
+
+    const { status, notStored, fetchTrace } = copy.content.meta!;
+    const nowMs = this.cache.nowMs();
+    const result = found(state, copy, outcomeOf(copy, wasHeldHere), nowMs);
+    if (copy.origin === 'peer' || copy.origin === 'disk') {
+      fitter.hitForPass.note(key, query.demands, undefined, nowMs);
+      this.refresher.refreshIfDue(context, result);
+      return result;
+    }
+    if (copy.collapsed && fetchTrace !== undefined) context.span?.link(fetchTrace);
+    // The home has noted it too, but that may be another node.
+    fitter.hitForPass.note(key, query.demands, notStored, nowMs);
+    if (copy.origin !== 'unshared') return result;
+    const stale =
+      isServerFailure(status) &&
+      (await serveStale(context, state, `the source answered ${status}`, status));
+    // The source was asked for whole blocks, which is not the range that the client wants.
+    const isWrongRange = query.range !== undefined && (status === 206 || status === 416);
+    if (!stale && !isWrongRange) return result;
+    discard(copy.body);
+    return stale || passing(route, key, 'miss');
+  }
+
+  async compress({ lookup, copy: original, outcome }: FoundCopy): Promise<State> {
+    const copy = await this.compressor.compressed(lookup, original);
+    const isFromSamePlace = copy.origin === original.origin;
+    return found(
+      lookup,
+      copy,
+      isFromSamePlace ? outcome : outcomeOf(copy, true),
+      this.cache.nowMs(),
     );
-    const { space, sites } = this.cache;
-    this.lentPlaces = new LentPlaces(sites, this.sources);
-    this.recompressor = new Recompressor(space, environment, log);
-    this.transfers = new Transfers(space, this.sources, log);
-    this.blocks = new BlockService(id, space, sites, this.transfers, environment.transport);
-    this.memory = new NodeCache(options.checkCache, this.hitForPass);
-    this.fetcher = new SourceFetcher(this.sources, this.hitForPass, this.interims);
-    this.storing = new NodeStore(this.hitForPass, new Compressor(this.blocks), invalidate);
-  }
-
-  intercept(context: Context): void {
-    const { redirectAbove } = this.options;
-    if (redirectAbove !== undefined) redirectToHome(context, redirectAbove, this.otherNodes);
-  }
-
-  lookup(context: CacheContext): Step {
-    return this.memory.lookup(context);
-  }
-
-  fetch(context: Context): Step {
-    return this.fetcher.fetch(context);
-  }
-
-  store(context: Context): Step {
-    return this.storing.store(context);
   }
 
   use(view: ClusterView): void {
     const { settings, nodes, dispatchers } = view;
-    const { id } = this.options;
-    this.incarnation = nodes.find((node) => node.id === id)?.incarnation;
-    this.otherNodes = nodes.filter((node) => node.id !== id);
-    this.blockBytes = settings.blockBytes;
-    this.blocks.cooperates = settings.scheme !== 'alone';
+    const { cache } = this;
+    this.otherNodes = nodes.filter(({ id }) => id !== cache.id);
+    cache.blocks!.cooperates = settings.scheme !== 'alone';
     const fronts = dispatchers.filter((each) => isRunning(each) && each.memoryBytes > 0);
-    this.cache.space.useFronts(fronts.map((front) => front.id));
-    this.cache.use(view);
-    this.sources.use(this.cache.sites.at(undefined).flatMap(withOtherwise), settings.blockBytes);
+    cache.space.useFronts(fronts.map((front) => front.id));
+    cache.use(view, () => true);
   }
 
-  /** Answers another member. A node that cannot vouch for its cache only takes note of invalidations. */
+  /** Answers another member. A node that cannot vouch for its cache hands out none of it. */
   serve(from: string, message: Message): Message | Promise<Message> {
     const { cache, options } = this;
-    const taken =
-      cache.invalidations.serve(from, message) ??
-      this.interims.serve(message) ??
-      this.lentPlaces.serve(from, message, options.environment.nowMs());
+    if (message.type === 'borrow-places') return this.lend(from, message as LoanRequest);
+    const taken = cache.invalidations.serve(from, message) ?? cache.interims.serve(message);
     if (taken) return taken;
     const verdict = options.checkCache();
     // A node that was frozen catches up first, or it would hand its peers the copies that it is about to drop.
     if (verdict instanceof Promise) return verdict.then(() => this.serve(from, message));
     if (verdict === 'bypass') return { type: 'absent' };
-    if (message.type === 'table')
-      return reportOnTables(cache.space, message, options.environment.nowMs());
-
     return (
-      this.blocks.serve(message) ??
+      cache.blocks!.serve(message) ??
       withPeerSpan(options.tracer, 'server', from, message, this.serveCache)
     );
   }
 
-  inspect(parts: Parts, request: InspectedRequest): Promise<NodeInspection> {
-    return inspect(parts, request, { hitForPass: this.hitForPass, fitter: this.cache.fitter });
-  }
-
   tick(): void {
-    this.cache.space.tick();
-    this.cache.invalidations.tick();
-    this.lentPlaces.tick(this.options.environment.nowMs());
+    this.cache.tick();
     this.recompressor.tick();
   }
 
   read(): Readings {
-    return {
-      ...this.cache.read(),
-      ...this.sources.read(),
-      workBytes: this.cache.space.work.usedBytes,
-    };
+    const { cache } = this;
+    return { ...cache.read(), ...cache.sources.read(), workBytes: cache.space.work.usedBytes };
   }
 
-  figures(): SiteFigures {
-    return { sites: this.cache.tallies.read(), origins: this.sources.readOrigins() };
-  }
-
-  close(): Promise<void> {
-    this.transfers.close();
-    return this.sources.close();
+  private lend(borrower: string, { site: id, places }: LoanRequest): Message {
+    const { sites, sources } = this.cache;
+    const site = sites.named(id);
+    const pool = site && sources.poolOf(site);
+    return pool?.lent.lend(borrower, places, this.cache.nowMs()) ?? { type: 'absent' };
   }
 
   private readonly serveCache = (from: string, message: Message) => this.cache.serve(from, message);
+}
+
+/** The source's status, if the load failed because of that. */
+function statusIn(error: unknown): number | undefined {
+  const status = error instanceof LoadError ? /^answered-(\d+)$/.exec(error.code)?.[1] : undefined;
+  return status === undefined ? undefined : Number(status);
 }

@@ -4,9 +4,6 @@ import { causeOf, ResponseMeter } from '@covey/telemetry';
 import type { Parts, Role } from '../context.ts';
 import { AccessLog } from '../log/access-log.ts';
 import { CacheStatus } from '../log/cache-status.ts';
-import { PassReasonCounter } from '../log/pass-reasons.ts';
-import { Tail } from '../log/tail.ts';
-import type { MemberCache } from './member-cache.ts';
 
 type Settings = Pick<
   ListenerSettings,
@@ -15,11 +12,10 @@ type Settings = Pick<
 
 /** Adds to a role the parts that every process has. */
 export function partsFor(
-  role: Role & { readonly cache: MemberCache },
+  role: Role,
   settings: Settings,
   { clients, log, tracer, hooks }: Pick<Parts, 'clients' | 'log' | 'tracer' | 'hooks'>,
 ): Parts {
-  const { sites, space } = role.cache;
   const { id, environment } = role.cache.options;
   const { accessLog, accessLogFormat } = settings;
   const onLogError = (error: unknown) =>
@@ -27,21 +23,18 @@ export function partsFor(
   return {
     role,
     clients,
-    sites,
-    space,
-    nowMs: () => environment.nowMs(),
+    cache: role.cache,
     load: { waiting: 0, maxWaiting: settings.maxRequests },
     httpsRedirect: settings.redirectHttps ? { tlsPort: undefined } : undefined,
     log,
     tracer,
     hooks,
-    challengeAnswer: undefined,
+    observer: undefined,
+    purges: undefined,
+    challenges: undefined,
     cacheStatus: new CacheStatus(id),
     meter: new ResponseMeter(),
     outcomes: { front: 0, local: 0, peer: 0, disk: 0, stale: 0, miss: 0, bypass: 0 },
-    passReasons: new PassReasonCounter(),
-    siteTallies: role.cache.tallies,
-    tail: new Tail(),
     rateLimits: new RateLimits((environment.random() * 2 ** 32) | 0),
     esi: { pages: 0, fragments: { hit: 0, fetched: 0, failed: 0 } },
     accessLog:

@@ -1,63 +1,83 @@
+import { NO_BYTES } from '@covey/bytes';
+import { Head } from '@covey/http-cache';
 import { errorResponse } from '@covey/http-server';
-import { matchRules, type Guards, type Ruling, type Site } from '@covey/rules';
+import { matchRules, type Guards, type Site } from '@covey/rules';
 import { addressOf } from '../accept/clients.ts';
 import type { Context } from '../context.ts';
-import { limitBody } from './body-limit.ts';
+import { answered, refused, type Answered, type Route } from '../state.ts';
+import { BodyLimit, tooLarge } from './body-limit.ts';
 
 /** No client has a reason to send these unescaped. */
 const MALFORMED_PATH = /^[^?]*[#\\]/;
-const NO_BODY = Buffer.alloc(0);
 
-export function matchSite(context: Context, site: Site): void {
-  const { ruling, guards } = matchRules(context.parts.sites, site, context.request, context.client);
-  context.site = site;
-  context.ruling = ruling;
-  context.guards = guards;
+/** Matches a request against its site's rules, and carries out none of them. */
+export function findRoute(
+  { parts, request, client }: Pick<Context, 'parts' | 'request' | 'client'>,
+  site?: Site,
+): Route | undefined {
+  const { sites } = parts.cache;
+  site ??= sites.find(request.host, request.target);
+  if (!site) return undefined;
+  const { ruling, guards } = matchRules(sites, site, request, client);
+  const rewrites = ruling.rewrite && request.target !== '*';
+  return {
+    site,
+    ruling,
+    guards,
+    rewritten: rewrites ? site.rewritten(request.target, ruling) : undefined,
+  };
 }
 
-/** Carries out the rules that refuse, redirect or rewrite a request. */
-export function applyRules(context: Context, site: Site): void {
-  const { request, client, ruling, guards } = context;
-  if (guards.isUnclear || (site.restrictsClients && MALFORMED_PATH.test(request.target)))
-    return context.answerError(400, 'The path is malformed.');
-  for (const allows of guards.allows) {
-    if (!allows(addressOf(client)))
-      return context.answerError(403, 'This client is not allowed here.');
-  }
-  if (guards.rateLimits.length > 0 && context.isFromClient) limitRate(context, guards);
-  if (context.response) return;
-  if (ruling.redirect) return redirect(context, ruling.redirect);
-  if (ruling.rewrite && request.target !== '*') {
-    context.rewritten = site.rewritten(request.target, ruling);
-    if (context.rewritten === undefined)
-      return context.answerError(400, 'The path would be rewritten to one outside the site.');
-  }
-  if (guards.maxBodyBytes !== undefined) limitBody(context, guards.maxBodyBytes);
-}
+/** Carries out the rules that refuse or redirect a request. */
+export function applyRules(context: Context, route: Route): Answered | undefined {
+  const { request, client } = context;
+  const { site, ruling, guards, rewritten } = route;
+  const { target, headers, body } = request;
+  if (guards.isUnclear || (site.restrictsClients && MALFORMED_PATH.test(target)))
+    return refused(route, 400, 'The path is malformed.');
+  for (const allows of guards.allows)
+    if (!allows(addressOf(client))) return refused(route, 403, 'This client is not allowed here.');
+  const limited = guards.rateLimits.length > 0 && limitRate(context, route, guards.rateLimits);
+  if (limited) return limited;
 
-/** A request that a hook has answered counts too, or a client could guess at what the hook asks for without limit. */
-export function limitRateOfAnswered(context: Context): void {
-  const { parts, request, client } = context;
-  const site = parts.sites.find(request.host, request.target);
-  if (site) limitRate(context, matchRules(parts.sites, site, request, client).guards);
+  if (ruling.redirect) {
+    const { status, to } = ruling.redirect;
+    const location = Head.of(['Location', to(target)]);
+    const head = ruling.termsFor(status, location).present(location, target);
+    return answered(route, {
+      status,
+      head,
+      extra: Head.EMPTY,
+      dated: false,
+      length: 0,
+      body: NO_BYTES,
+    });
+  }
+  if (ruling.rewrite && target !== '*' && rewritten === undefined)
+    return refused(route, 400, 'The path would be rewritten to one outside the site.');
+
+  const { maxBodyBytes } = guards;
+  if (maxBodyBytes === undefined) return undefined;
+  const stated = headers.get('content-length');
+  if (Number(stated) > maxBodyBytes) return answered(route, tooLarge(maxBodyBytes));
+  if (stated === undefined && body)
+    context.request = (context.bodyLimit = new BodyLimit(maxBodyBytes)).watch(request, body);
+  return undefined;
 }
 
 /** Only in the process that the client has reached, so that a request counts once. */
-function limitRate(context: Context, { rateLimits }: Guards): void {
-  const { parts, client } = context;
-  for (const { site, limit } of rateLimits) {
-    const waitMs = parts.rateLimits.waitMsFor(site, limit, addressOf(client), parts.nowMs());
+export function limitRate(
+  { parts, client, sender }: Context,
+  route: Route | undefined,
+  limits: Guards['rateLimits'],
+): Answered | undefined {
+  if (sender !== 'client') return undefined;
+  for (const { site, limit } of limits) {
+    const waitMs = parts.rateLimits.waitMsFor(site, limit, addressOf(client), parts.cache.nowMs());
     if (waitMs === 0) continue;
-    parts.siteTallies.of(site).rateLimited++;
-    context.site ??= parts.sites.named(site);
-    const retryLine = `Retry-After: ${Math.ceil(waitMs / 1000)}\r\n`;
-    return context.answer(errorResponse(429, 'Too many requests.', retryLine));
+    parts.cache.tallies.of(site).rateLimited++;
+    const retry = Head.of(['Retry-After', `${Math.ceil(waitMs / 1000)}`]);
+    return answered(route, errorResponse(429, 'Too many requests.', retry));
   }
-}
-
-function redirect(context: Context, { status, to }: NonNullable<Ruling['redirect']>): void {
-  const { target } = context.request;
-  const location = `Location: ${to(target)}\r\n`;
-  const fieldLines = context.ruling.termsFor(status, location).present(location, target);
-  context.answer({ status, fieldLines, extraLines: '', dated: false, length: 0, body: NO_BODY });
+  return undefined;
 }

@@ -1,27 +1,16 @@
-import { discard, type ByteStream } from '@covey/bytes';
+import { SourceFailure } from '@covey/sources';
+import type { ByteStream } from '@covey/bytes';
 import { formatSize } from '@covey/config';
-import type { HttpRequest } from '@covey/http-server';
-import type { Context } from '../context.ts';
+import { errorResponse, type HttpRequest, type HttpResponse } from '@covey/http-server';
 
-/** `max-body`. A stated length is judged at once, and any other body as it arrives. */
-export function limitBody(context: Context, maxBytes: number): void {
-  const { request } = context;
-  const stated = request.headers.get('content-length');
-  if (stated !== undefined && Number(stated) > maxBytes) return refuse(context, maxBytes);
-  if (stated !== undefined || !request.body) return;
-  context.bodyLimit = new BodyLimit(maxBytes);
-  context.request = context.bodyLimit.watch(request, request.body);
-}
+export const tooLarge = (maxBytes: number): HttpResponse =>
+  errorResponse(413, `The request's body is larger than ${formatSize(maxBytes)}.`);
 
-function refuse(context: Context, maxBytes: number): void {
-  context.answerError(413, `The request's body is larger than ${formatSize(maxBytes)}.`);
-}
-
-/** A body that grows too large ends its exchange with the source, as if the client had left. */
+/** `max-body` for a body of unknown length. One that grows too large ends its exchange with the source, as if the client had left. */
 export class BodyLimit {
-  private isExceeded = false;
+  isExceeded = false;
 
-  constructor(private readonly maxBytes: number) {}
+  constructor(readonly maxBytes: number) {}
 
   watch(request: HttpRequest, body: ByteStream): HttpRequest {
     const listeners = new Set<() => void>();
@@ -32,7 +21,7 @@ export class BodyLimit {
       if (readBytes <= this.maxBytes) return chunk;
       this.isExceeded = true;
       for (const listener of [...listeners]) listener();
-      throw new Error("the request's body is too large");
+      throw new SourceFailure("the request's body is too large", 'unwanted');
     };
     const whenGone = (listener: () => void) => {
       const stopWatching = request.whenGone(listener);
@@ -43,12 +32,5 @@ export class BodyLimit {
       };
     };
     return { ...request, body: { read, cancel: () => body.cancel() }, whenGone };
-  }
-
-  /** Once the fetch has ended, says why. */
-  explain(context: Context): void {
-    if (!this.isExceeded) return;
-    if (context.response) discard(context.response.body);
-    refuse(context, this.maxBytes);
   }
 }

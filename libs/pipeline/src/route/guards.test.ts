@@ -136,14 +136,18 @@ describe.each(['n1', 'd1'])('on %s', (member) => {
     expect((await rig.ask(target, {}, member)).status).toBe(403);
   });
 
-  it.each(['//admin/x', '/%61dmin/x', '/./admin/x', '/a/../admin/x', '/ADMIN/x'])(
-    "a site's allow keeps a stranger from %s on the site beside it",
-    async (target) => {
-      const rig = new Rig(PLACES['a site beside a catch-all']({ allow: '10.0.0.0/8' }));
-      expect((await rig.ask(target, {}, member)).status).toBe(403);
-      expect((await rig.ask(target, STAFF, member)).status).toBe(200);
-    },
-  );
+  it.each([
+    '//admin/x',
+    '/%61dmin/x',
+    '/./admin/x',
+    '/a/../admin/x',
+    '/ADMIN/x',
+    '/index.php/admin/x',
+  ])("a site's allow keeps a stranger from %s on the site beside it", async (target) => {
+    const rig = new Rig(PLACES['a site beside a catch-all']({ allow: '10.0.0.0/8' }));
+    expect((await rig.ask(target, {}, member)).status).toBe(403);
+    expect((await rig.ask(target, STAFF, member)).status).toBe(200);
+  });
 });
 
 it('leaves an exception open, and guards what only looks like it', async () => {
@@ -153,6 +157,39 @@ it('leaves an exception open, and guards what only looks like it', async () => {
     expect((await rig.ask(target)).status).toBe(200);
   for (const target of ['/Health', '/secret/../health', '/caf%C3%A9/..;/secret'])
     expect((await rig.ask(target)).status).toBe(403);
+});
+
+it.each(['/admin/users.php/x.css', '/admin/index.php/x.css', '/admin/users.php/ajax.php'])(
+  'guards the script that runs for %s, whatever follows it',
+  async (target) => {
+    const unless = { path: ['*.css', '**/ajax.php'] };
+    const rig = rigWith({ match: { path: '/admin/**' }, unless, allow: '10.0.0.0/8' });
+    expect((await rig.ask(target)).status).toBe(403);
+    expect((await rig.ask('/admin/x.css')).status).toBe(200);
+  },
+);
+
+it('caches the pages behind a front controller that is passed itself', async () => {
+  const rig = rigWith({ match: { path: '**/index.php' }, pass: true });
+  await rig.ask('/index.php/oak');
+  expect((await rig.ask('/index.php/oak')).cache).toMatch(/^hit/);
+});
+
+it.each([
+  [{ query: 'debug_mode' }, '/?debug.mode=1'],
+  [{ query: 'debug_mode' }, '/?+debug_mode=1'],
+  [{ query: 'debug_mode' }, '/?debug_mode[]=1'],
+  [{ cookie: 'as_admin' }, '/', { headers: { Cookie: 'as.admin=1' } }],
+  [{ method: 'DELETE' }, '/', { method: 'POST', headers: { 'X-HTTP-Method-Override': 'delete' } }],
+  [{ method: 'DELETE' }, '/?_method=DELETE', { method: 'POST' }],
+])('a guard on %j holds for %s with %j', async (match, target, options?) => {
+  const rig = rigWith({ match, allow: '10.0.0.0/8' });
+  expect((await rig.ask(target, options)).status).toBe(403);
+  expect((await rig.ask('/?debug=1', { method: 'POST' })).status).toBe(200);
+});
+
+it.each(['admin.test..', '%61dmin.test'])('refuses the host %s', async (Host) => {
+  expect((await new Rig().ask('/', { headers: { Host } })).status).toBe(400);
 });
 
 it('does not share a page whose key another spelling would leave a cookie out of', async () => {
@@ -172,15 +209,19 @@ it('refuses a path with too many readings to check', async () => {
 });
 
 describe('a header that CGI reads as another', () => {
-  it.each(['Accept_Encoding', 'X_Forwarded_Host', 'If_None_Match', 'Surrogate.Capability'])(
-    '%s does not reach the origin of a cached page',
-    async (name) => {
-      const rig = new Rig();
-      await rig.ask('/', { headers: { [name]: 'x', App_Version: '1' } });
-      expect(rig.seen[0].fields).not.toContain(name);
-      expect(rig.seen[0].fields).toContain('App_Version');
-    },
-  );
+  it.each([
+    'Accept_Encoding',
+    'X_Forwarded_Host',
+    'If_None_Match',
+    'Surrogate.Capability',
+    'Proxy',
+    'Transfer_Encoding',
+  ])('%s does not reach the origin of a cached page', async (name) => {
+    const rig = new Rig();
+    await rig.ask('/', { headers: { [name]: 'x', App_Version: '1' } });
+    expect(rig.seen[0].fields).not.toContain(name);
+    expect(rig.seen[0].fields).toContain('App_Version');
+  });
 
   it('does not get round a rule that matches on the real one', async () => {
     const rig = rigWith({ match: { header: { 'X-Api-Key': '*' } }, pass: true });

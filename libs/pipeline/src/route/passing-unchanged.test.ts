@@ -60,13 +60,15 @@ describe("a cached redirect gives back each visitor's dropped parameters", () =>
     ['https://new.test/sale', 'https://new.test/sale?utm_source=X'],
     ['/sale/?utm_source=own', '/sale/?utm_source=own'],
     ['https://bucket.test/file?signature=1', 'https://bucket.test/file?signature=1'],
+    ['/file?X-Amz-Signature=1', '/file?X-Amz-Signature=1'],
+    ['http://site.test:9000/file', 'http://site.test:9000/file'],
     ['mailto:shop@site.test', 'mailto:shop@site.test'],
   ])('in %s', async (location, shown) => {
     const rig = new Rig({ site: { dropQuery: ['utm_*'] } });
     rig.answer = () => reply('', { 'Cache-Control': 'max-age=60', Location: location }, 301);
     for (const source of ['mail', 'ad']) {
       const { headers } = await rig.ask(`/sale?utm_source=${source}`, {}, 'd1');
-      expect(headers.location).toBe(shown.replace('X', source));
+      expect(headers.location).toBe(shown.replace('=X', `=${source}`));
     }
     expect((await rig.ask('/sale')).headers.location).toBe(location);
     expect(rig.seen).toHaveLength(1);

@@ -1,9 +1,5 @@
 import { expect, test } from 'vitest';
-import { accept } from '../accept/accept.ts';
 import { RELAY_TOKEN, Rig } from '../testing/rig.ts';
-import { route } from './route.ts';
-
-const phases = [accept, route];
 
 test.each([
   ['shop.test', '/media/a', 'shop'],
@@ -14,9 +10,7 @@ test.each([
     { name: 'shop', hosts: ['shop.test'] },
     { name: 'media', prefix: '/media/' },
   ];
-  expect(new Rig({ sites }).after(phases, target, { headers: { Host: host } }).site?.name).toBe(
-    name,
-  );
+  expect(new Rig({ sites }).route(target, { headers: { Host: host } }).route?.site.name).toBe(name);
 });
 
 test.each([
@@ -34,7 +28,7 @@ test.each([
   const rig = new Rig({
     site: { bypassPaths: ['/cart/**', '/büro/**'], bypassCookies: ['session*'] },
   });
-  expect(rig.after(phases, target, options).passReason).toBe(reason);
+  expect(rig.route(target, options).reason).toBe(reason);
 });
 
 test('a request that goes round in a loop is refused', async () => {

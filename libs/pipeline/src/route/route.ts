@@ -1,64 +1,89 @@
+import { discard } from '@covey/bytes';
 import { hopsOf, isConnectionAuth, isSignedAsSent } from '@covey/http-cache';
 import type { Site } from '@covey/rules';
-import type { Context, Step } from '../context.ts';
-import { applyRules, matchSite } from './apply-rules.ts';
-import { redirectToHttps } from './https-redirect.ts';
+import type { Context, MaybeNext } from '../context.ts';
+import { keyed } from '../key/key.ts';
+import type { PassReason } from '../outcome.ts';
+import {
+  passing,
+  refused,
+  type Answered,
+  type Cacheable,
+  type FoundCopy,
+  type Passed,
+  type Passing,
+  type Route,
+} from '../state.ts';
+import { applyRules, findRoute } from './apply-rules.ts';
 
 /** A request that has passed through Covey this often is going round in a loop. */
 const MAX_HOPS = 5;
 /** Only the origin knows what a range in another unit selects (RFC 9110, 14.1). */
 const OTHER_RANGE_UNIT = /^(?!bytes=)[\w!#$%&'*+.^`|~-]+=/i;
 
-/** Finds the site, and decides between an answer of Covey's own, the cache and a pass. */
-export function route(context: Context): Step {
-  if (!context.response) redirectToHttps(context);
-  if (context.response) return;
-  // An include must not be able to purge.
-  const intercepting = context.inclusion ? undefined : context.parts.role.intercept(context);
-  if (intercepting) return intercepting.then(() => context.response ?? routeToSite(context));
-  if (!context.response) routeToSite(context);
+/** Only a client can purge. A request that Covey makes up, as for a fragment or a trace, only borrows a client's address. */
+export function answerPurge(context: Context): MaybeNext {
+  return context.sender === 'client' ? context.parts.purges?.answer(context) : undefined;
 }
 
-export function routeToSite(context: Context): void {
-  const { host, target, headers } = context.request;
-  if (hopsOf(headers) >= MAX_HOPS)
-    return context.answerError(508, 'The request is going round in a loop.');
+/** Finds the site, and decides between an answer of Covey's own, the cache and a pass. */
+export function route(context: Context): Answered | Cacheable | Passing {
+  const redirect = context.parts.role.redirect?.(context);
+  if (redirect) return redirect;
+  const { method, host, target, headers, upgrade } = context.request;
+  // A URL parser would take such a name for that of another site, past its guards.
+  if (host.includes('%') || host.includes('..'))
+    return refused(undefined, 400, 'The host is malformed.');
+  const route = findRoute(context);
+  const hops = hopsOf(headers);
+  if (hops >= MAX_HOPS) return refused(route, 508, 'The request is going round in a loop.');
+  if (!route) return passing(undefined, target, 'bypass');
+  const answer = applyRules(context, route);
+  if (answer) return answer;
 
-  const site = context.parts.sites.find(host, target);
-  if (!site) return context.pass('bypass');
-  matchSite(context, site);
-  applyRules(context, site);
-  if (context.response) return;
-  if (site.otherwise && !mayBeFile(context, site)) routeToOrigin(context, site.otherwise);
-  else chooseCacheOrPass(context, site);
+  const { site, rewritten } = route;
+  if (site.otherwise) {
+    const isRead = (method === 'GET' || method === 'HEAD') && !upgrade;
+    if (!isRead || site.canonical(rewritten ?? target) === undefined)
+      return routeToOrigin(context, site.otherwise);
+  }
+  return keyed(context, route, passReasonOf(context, route), hops);
 }
 
 /** Turns from a site's files to the origin behind them. Its rules have been carried out already. */
-export function routeToOrigin(context: Context, origin: Site): void {
-  matchSite(context, origin);
-  chooseCacheOrPass(context, origin);
+export function routeToOrigin(context: Context, origin: Site): Cacheable | Passing {
+  const route = findRoute(context, origin)!;
+  return keyed(context, route, passReasonOf(context, route), hopsOf(context.request.headers));
 }
 
-function mayBeFile(
-  { request: { method, target, upgrade }, rewritten }: Context,
-  site: Site,
-): boolean {
-  if ((method !== 'GET' && method !== 'HEAD') || upgrade) return false;
-  return site.canonical(rewritten ?? target) !== undefined;
+/**
+ * Where a site's files lack what was asked for, starts over with its origin. The lack is cached as a 404 of the files,
+ * which follows them as any copy does. So a file that appears later wins, however long the origin's response stays fresh.
+ */
+export function tryOtherwise(
+  context: Context,
+  state: FoundCopy | Passed,
+): Cacheable | Passing | undefined {
+  const origin = state.route.site.otherwise;
+  if (!origin) return undefined;
+  const { status } = state.stage === 'found' ? state.copy.content.meta! : state.response;
+  if (status !== 404) return undefined;
+  discard((state.stage === 'found' ? state.copy : state.response).body);
+  return routeToOrigin(context, origin);
 }
 
-function chooseCacheOrPass(context: Context, site: Site): void {
+function passReasonOf(context: Context, { site, ruling, guards }: Route): PassReason | undefined {
   const { method, target, headers, body, upgrade } = context.request;
-  if (method !== 'GET' && method !== 'HEAD') return context.pass('method');
+  if (method !== 'GET' && method !== 'HEAD') return 'method';
   // A pass is meant for the origin. The files before it are the same for everyone.
-  if ((context.guards.passedBy || context.isPassedByHook) && !site.otherwise)
-    return context.pass('bypass');
-  if (!site.isOrigin) return;
-  const credentials = headers.get('authorization');
-  if (credentials !== undefined && (context.ruling.forcesLifetime || isConnectionAuth(credentials)))
-    return context.pass('bypass');
-  if (isSignedAsSent(method, target, headers)) return context.pass('bypass');
-  const range = headers.get('range');
-  if (body || upgrade || (range !== undefined && OTHER_RANGE_UNIT.test(range)))
-    context.pass('bypass');
+  if ((guards.passedBy || context.isPassedByHook) && !site.otherwise) return 'bypass';
+  if (!site.isOrigin) return undefined;
+  const [credentials, range] = [headers.get('authorization'), headers.get('range')];
+  const mustPass =
+    body ||
+    upgrade ||
+    (credentials !== undefined && (ruling.forcesLifetime || isConnectionAuth(credentials))) ||
+    (range !== undefined && OTHER_RANGE_UNIT.test(range)) ||
+    isSignedAsSent(method, target, headers);
+  return mustPass ? 'bypass' : undefined;
 }

@@ -1,11 +1,11 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { HTTP_CODEC } from '@covey/copies';
 import { openDisk } from '@covey/store';
 import { createLog } from '@covey/telemetry';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { HTTP_CODEC } from '../store/content-codec.ts';
 import { cacheFor, reply, Rig } from '../testing/rig.ts';
 
 const [A, B, OTHER] = ['http://a.test', 'http://b.test', 'http://other.test'];
@@ -39,7 +39,7 @@ async function onDisk(path, site, use, options = {}) {
   const sizes = { path, sizeBytes: 2 ** 22, memoryBytes: 2 ** 24 };
   const { disk, close } = await openDisk(sizes, HTTP_CODEC, createLog('test', 'warn'));
   const rig = rigWith(site, { disk, ...options });
-  const { space } = rig.members.get('n1');
+  const { space } = rig.members.get('n1').cache;
   if (disk.position === undefined) space.resetPurges('log:0:a');
   await disk.loaded;
   space.disk.onCaughtUp();
@@ -104,7 +104,7 @@ const ANSWERS = [
 /** Finds by trial what a site stores for each URL, from each kind of client and of answer. */
 async function storedBy(site) {
   const rig = rigWith(site);
-  const { space } = rig.members.get('n1');
+  const { space } = rig.members.get('n1').cache;
   const stored = {};
   let purges = 0;
   for (const url of URLS) {

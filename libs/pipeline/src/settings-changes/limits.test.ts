@@ -88,7 +88,7 @@ test('connections and counts carry on, and a new timeout holds for them', async 
   }
   rig.apply([{ source: { urls: [origin.url, added.url] } }]);
   for (let i = 0; i < 2; i++) await rig.ask('/page');
-  expect(rig.members.get('n1').role.figures().origins).toMatchObject([
+  expect(rig.members.get('n1').cache.figures().origins).toMatchObject([
     { requests: 4 },
     { requests: 1 },
   ]);

@@ -13,7 +13,7 @@ export function esiSite(pages, { rules = [], site = {}, ...options } = {}) {
     return typeof page === 'string' ? html(page) : page(request);
   };
   onTestFinished(async () => {
-    const { work } = rig.members.get('n1').space;
+    const { work } = rig.members.get('n1').cache.space;
     // The transfer of a large object stays open for a second.
     await vi.waitFor(() => expect(work.usedBytes).toBe(0), { timeout: 5000 });
   });

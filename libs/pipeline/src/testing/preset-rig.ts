@@ -53,7 +53,7 @@ export class PresetRig extends Rig {
     for (const { headers } of [await this.visit(target), await this.visit(target)]) {
       for (const name of names) expect(headers).not.toHaveProperty(name.toLowerCase());
     }
-    const { fieldLines } = this.answer(this.last);
-    for (const name of names) expect(fieldLines).toContain(`${name}: `);
+    const { head } = this.answer(this.last);
+    for (const name of names) expect(head.text).toContain(`${name}: `);
   }
 }

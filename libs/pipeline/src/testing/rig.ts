@@ -1,18 +1,21 @@
 import { collect, ownBytes } from '@covey/bytes';
 import { clusterSettingsSchema } from '@covey/config';
-import { fromFieldLines, toFieldLines, toFieldMap } from '@covey/http-cache';
+import { Head, toFieldMap } from '@covey/http-cache';
 import { PeerFailure } from '@covey/object-space';
 import { onTestFinished, vi } from 'vitest';
+import { accept } from '../accept/accept.ts';
 import {
   Clients,
-  Context,
   DispatcherRole,
   Hooks,
   NodeRole,
   partsFor,
-  RELAYED,
-  run,
+  relayed,
+  respond,
+  route,
 } from '../index.ts';
+import { run } from '../pipeline.ts';
+import { reasonPhraseOf } from '../relayed-outcome.ts';
 
 export const RELAY_TOKEN = 'token';
 export const cacheFor = (seconds, more = '') => ({
@@ -22,8 +25,8 @@ export const cacheFor = (seconds, more = '') => ({
 /** A source's response. */
 export const reply = (body, headers = cacheFor(60), status = 200) => ({
   status,
-  fieldLines: toFieldLines(Object.entries(headers).flat()),
-  extraLines: '',
+  head: Head.of(Object.entries(headers).flat()),
+  extra: Head.EMPTY,
   dated: false,
   length: body.length,
   body: typeof body === 'string' ? ownBytes(Buffer.from(body)) : body,
@@ -48,8 +51,8 @@ export function requestFor(target, { headers = {}, ...changes } = {}) {
 
 /** A response as its client reads it. */
 export async function read(responding) {
-  const { status, fieldLines, extraLines, body, length } = await responding;
-  const headers = Object.fromEntries(toFieldMap(fromFieldLines(fieldLines + extraLines)));
+  const { status, head, extra, body, length } = await responding;
+  const headers = Object.fromEntries(toFieldMap(head.concat(extra).fields));
   const bytes = Buffer.from(await collect(body));
   const cache = headers['cache-status']?.replace(/^covey; |; node=.*/g, '');
   return { status, headers, length, bytes, text: bytes.toString(), cache };
@@ -92,7 +95,7 @@ export class Rig {
         id,
         partsFor(role, { maxRequests: 100, ...listener }, { clients, log, tracer, hooks }),
       );
-      onTestFinished(() => role.close?.());
+      onTestFinished(() => role.cache.close());
     };
     const source = { fetch: async (request) => this.fetch(request), close: async () => undefined };
     const node = {
@@ -105,10 +108,12 @@ export class Rig {
     };
     for (const id of nodes) add(id, (member) => new NodeRole({ ...member, ...node }), true);
     const dispatcher = {
-      origins: directPass ? node : undefined,
-      intercept() {},
-      relay: async (context) =>
-        context.answer(await this.respond(context.request, nodes[0]), RELAYED),
+      ...node,
+      directPass,
+      relay: async ({ request }, { route }) => {
+        const { response, outcome } = await run(accept(this.members.get(nodes[0]), request));
+        return relayed(route, { ...response, reason: reasonPhraseOf(outcome) });
+      },
       leaseEndsAtMs: () => this.leaseEndsAtMs,
     };
     add('d1', (member) => new DispatcherRole({ ...member, ...dispatcher }), false);
@@ -147,15 +152,18 @@ export class Rig {
     for (const id of members) this.members.get(id).role.use(view);
   }
 
-  /** The context of a request once these phases have run, for a look at what they decided. */
-  after(phases, target, options, member = 'n1') {
-    const context = new Context(this.members.get(member), requestFor(target, options));
-    for (const phase of phases) phase(context);
-    return context;
+  /** A request's context as it arrives. */
+  accept(target, options?, member = 'n1') {
+    return accept(this.members.get(member), requestFor(target, options));
+  }
+
+  /** What the rules make of a request. */
+  route(target, options?) {
+    return route(this.accept(target, options));
   }
 
   respond(request, member = 'n1') {
-    return run(new Context(this.members.get(member), request));
+    return respond(this.members.get(member), request);
   }
 
   ask(target, options?, member = 'n1') {
@@ -176,7 +184,7 @@ export class Rig {
     const call = async (peer, message) => {
       const { role } = this.members.get(peer) ?? {};
       if (!role) throw new PeerFailure(`${peer} is down`);
-      return overWire(await (role.serve ? role : role.cache).serve(id, overWire(message)));
+      return overWire(await role.serve(id, overWire(message)));
     };
     return {
       transport: { call },

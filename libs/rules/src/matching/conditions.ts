@@ -1,19 +1,24 @@
 import { addressMatcher, type Condition } from '@covey/config';
-import { lenientPathMatcher, pathMatcher, textMatcher } from './globs.ts';
+import type { Head } from '@covey/http-cache';
+import { lenientPathMatcher, pathMatcher, textMatcher, type Matcher } from './globs.ts';
+import { hasPathInfo } from './path-readings.ts';
 import type { RequestFacts } from './request-facts.ts';
 
 export type RequestTest = (facts: RequestFacts) => boolean;
-export type ResponseTest = (status: number, fieldLines: string) => boolean;
+export type ResponseTest = (status: number, head: Head) => boolean;
 
 /** Whether all that a condition says of the request holds. The cheapest tests come first. */
 export function requestTestOf(condition: Condition, isGuard: boolean): RequestTest {
   const { protocol, method, header = [], host, query, path, cookie, client } = condition;
   const tests: RequestTest[] = [];
+  const add = (exactly: RequestTest, leniently: RequestTest) =>
+    tests.push(isGuard ? guardTest(exactly, leniently) : exactly);
   if (protocol) tests.push((facts) => facts.client.protocol === protocol);
   if (method) {
     // A HEAD is answered from the copy that a GET stored, so it has the same rules.
     const methods = new Set(method.includes('GET') ? [...method, 'HEAD'] : method);
-    tests.push(({ request }) => methods.has(request.method));
+    const exactly: RequestTest = ({ request }) => methods.has(request.method);
+    add(exactly, (facts) => exactly(facts) || methods.has(facts.overridingMethod ?? ''));
   }
   for (const [name, globs] of header) {
     const matches = textMatcher(globs, 'i');
@@ -22,12 +27,20 @@ export function requestTestOf(condition: Condition, isGuard: boolean): RequestTe
   if (host) tests.push(({ hostName }) => host.some((each) => coversHost(each, hostName)));
   if (query) {
     const matches = textMatcher(query);
-    tests.push((facts) => facts.parameterNames.some(matches));
+    const leniently = alsoAsPhpReads(matches);
+    add(
+      (facts) => facts.parameterNames.some(matches),
+      (facts) => facts.parameterNames.some(leniently),
+    );
   }
-  if (path) tests.push(isGuard ? guardedPathTest(path) : pathTest(path));
+  if (path) tests.push(isGuard ? guardedPathTest(path) : pathTest(pathMatcher(path)));
   if (cookie) {
     const matches = textMatcher(cookie);
-    tests.push((facts) => facts.cookieNames.some(matches));
+    const leniently = alsoAsPhpReads(matches);
+    add(
+      (facts) => facts.cookieNames.some(matches),
+      (facts) => facts.cookieNames.some(leniently),
+    );
   }
   if (client) {
     const matches = addressMatcher(client);
@@ -36,21 +49,43 @@ export function requestTestOf(condition: Condition, isGuard: boolean): RequestTe
   return tests.length === 1 ? tests[0]! : (facts) => tests.every((test) => test(facts));
 }
 
-function pathTest(globs: readonly string[]): RequestTest {
-  const matches = pathMatcher(globs);
-  return (facts) => matches(facts.path);
-}
+const pathTest =
+  (matches: Matcher): RequestTest =>
+  (facts) =>
+    matches(facts.path);
 
-/** The lenient pattern goes first: most requests fail it, and then need no second, lenient match of the rules. */
-function guardedPathTest(globs: readonly string[]): RequestTest {
-  const [matches, matchesLeniently] = [pathMatcher(globs), lenientPathMatcher(globs)];
+/** The lenient test goes first: most requests fail it, and then need no second, lenient match of the rules. */
+function guardTest(exactly: RequestTest, leniently: RequestTest): RequestTest {
   return (facts) => {
-    if (!facts.lenientPaths.some(matchesLeniently)) return false;
-    if (facts.isLenient || matches(facts.path)) return true;
+    if (!leniently(facts)) return false;
+    if (facts.reading?.isLenient || exactly(facts)) return true;
     facts.isNearGuard = true;
     return false;
   };
 }
+
+/** A glob that goes on past a script's name is about its PATH_INFO, and so holds however the path is divided there. */
+function guardedPathTest(globs: readonly string[]): RequestTest {
+  const leniently = lenientPathMatcher(globs);
+  const test = guardTest(pathTest(pathMatcher(globs)), (facts) => leniently(facts.pathWithSlash));
+  const withInfo = globs.filter(hasPathInfo);
+  if (withInfo.length === 0) return test;
+  const matchesWhole = pathMatcher(withInfo);
+  return (facts) => test(facts) || matchesWhole(facts.reading?.withPathInfo ?? '');
+}
+
+/** To PHP, `a.b`, ` a_b` and `a_b[]` are all the parameter or cookie `a_b`. */
+const alsoAsPhpReads =
+  (matches: Matcher): Matcher =>
+  (name) =>
+    matches(name) ||
+    (/[ .[]/.test(name) &&
+      matches(
+        name
+          .trimStart()
+          .replace(/\[[^\]]{0,256}\].*/s, '')
+          .replace(/[ .[]/g, '_'),
+      ));
 
 export const coversHost = (pattern: string, name: string): boolean =>
   pattern.startsWith('*.') ? name.endsWith(pattern.slice(1)) : name === pattern;
@@ -60,17 +95,13 @@ export const statusClassOf = (status: number): string => `${Math.floor(status / 
 /** Whether all that a condition says of the response holds. */
 export function responseTestOf({ status: statuses, responseHeader = [] }: Condition): ResponseTest {
   const tests = responseHeader.map(([name, globs]): ResponseTest => {
-    const lines = new RegExp(`^${name}: [^\r]*`, 'gim');
     const matches = textMatcher(globs, 'i');
-    return (_, fieldLines) => {
-      const values = fieldLines.match(lines)?.map((line) => line.slice(name.length + 2));
-      return values !== undefined && matches(values.length === 1 ? values[0]! : values.join(', '));
-    };
+    return (_, head) => head.has(name) && matches(head.get(name)!);
   });
   if (statuses) {
     const codes = statuses.map(Number);
     const classes = statuses.filter((each) => each.endsWith('xx')).map((each) => parseInt(each));
     tests.unshift((status) => codes.includes(status) || classes.includes(Math.floor(status / 100)));
   }
-  return (status, fieldLines) => tests.every((test) => test(status, fieldLines));
+  return (status, head) => tests.every((test) => test(status, head));
 }

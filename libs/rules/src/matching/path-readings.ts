@@ -6,6 +6,8 @@ const UNRESERVED = /[\w.~-]/;
 const ESCAPE = /%([\da-f]{2})/gi;
 /** A dot segment in any spelling that some server resolves. */
 const CLIMBING = /^[^?]*(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\?;#]|%2f|%5c|%3b)/i;
+/** A folder, a script in it, and the rest of the path, which CGI hands to the script as PATH_INFO. */
+const SCRIPT = /^(.*?)(\/[^/]*\.(?:php\d?|phtml|cgi|fcgi|pl|py|aspx|ashx))(\/.+)$/is;
 const MAX_READINGS = 128;
 const MAX_TOTAL_LENGTH = 256 * 1024;
 
@@ -52,6 +54,23 @@ export function readingsOf(path: string): string[] | undefined {
 }
 
 export const isAmbiguous = (path: string): boolean => AMBIGUOUS.test(path);
+
+export function hasPathInfo(path: string): boolean {
+  const dot = path.indexOf('.');
+  return dot >= 0 && path.includes('/', dot) && SCRIPT.test(path);
+}
+
+/** `/login.php/x` runs `/login.php`. A front controller also takes `/index.php/x` for the page `/x`. */
+export function splitAtScript(
+  path: string,
+): { script: string; page: string | undefined } | undefined {
+  const [, folder, name, rest] = SCRIPT.exec(path) ?? [];
+  if (name === undefined) return undefined;
+  return {
+    script: folder! + name,
+    page: name.toLowerCase() === '/index.php' ? folder! + rest! : undefined,
+  };
+}
 
 /** Globs are written without escapes. A dot segment that was not resolved is a name, which `**` must match. */
 function forMatching(reading: string): string {

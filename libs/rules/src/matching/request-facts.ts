@@ -16,14 +16,23 @@ export interface RuleClient {
   readonly protocol: 'http' | 'https';
 }
 
-/** A script's name, and the rest of the path, which CGI hands to the script as PATH_INFO. */
-const SCRIPT = /^(.*?)(\/[^/]*\.(?:php\d?|phtml|cgi|fcgi|pl|py|aspx|ashx))(\/.+)$/is;
+/** One way in which an origin may read a request. */
+export interface Reading {
+  readonly path: string;
+  /** Where `path` is only the script that runs, or only what follows that: the whole. */
+  readonly withPathInfo?: string | undefined;
+  /** Whether guards match as a lenient router would. */
+  readonly isLenient?: boolean;
+}
+
+const METHOD_OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
 
 /** A request as conditions read it. Each part is worked out once, and only if a rule asks. */
 export class RequestFacts {
-  /** Set once the path of a guard has matched leniently and not exactly. */
+  /** Set once a guard's condition has matched leniently and not exactly. */
   isNearGuard = false;
-  private lenient: string[] | undefined;
+  private plainPath: string | undefined;
+  private slashed: string | undefined;
   private cookies: string[] | undefined;
   private parameters: string[] | undefined;
 
@@ -31,19 +40,25 @@ export class RequestFacts {
     readonly request: RuleRequest,
     readonly client: RuleClient,
     private readonly site: { drops(parameter: string): boolean },
-    /** Another reading of the path than the usual one. */
-    private reading: string | undefined = undefined,
-    /** Whether guards match the path as a lenient router would. */
-    readonly isLenient = false,
+    /** Another reading than the usual one. */
+    readonly reading?: Reading,
   ) {}
 
   get path(): string {
-    return (this.reading ??= plainPathOf(this.request.target));
+    return (this.plainPath ??= this.reading?.path ?? plainPathOf(this.request.target));
   }
 
-  /** What a lenient router takes the path for, each with a final slash. */
-  get lenientPaths(): readonly string[] {
-    return (this.lenient ??= lenientPathsOf(this.path));
+  get pathWithSlash(): string {
+    const { path } = this;
+    return (this.slashed ??= path.endsWith('/') ? path : `${path}/`);
+  }
+
+  /** Many frameworks let a POST name another method, in a header or a parameter. */
+  get overridingMethod(): string | undefined {
+    const { method, target, headers } = this.request;
+    if (method !== 'POST') return undefined;
+    const named = METHOD_OVERRIDES.map((name) => headers.get(name)).find(Boolean);
+    return (named ?? /[?&]_method=(\w+)/.exec(target)?.[1])?.toUpperCase();
   }
 
   get hostName(): string {
@@ -68,14 +83,4 @@ export class RequestFacts {
       .filter((each) => each && !this.site.drops(each))
       .map((each) => normalName(each.split('=', 1)[0]!)));
   }
-}
-
-/** `/login.php/x` runs `/login.php`. A front controller is no page of its own: `/index.php/x` is the page `/x`. */
-function lenientPathsOf(path: string): string[] {
-  const withSlash = (text: string) => (text.endsWith('/') ? text : `${text}/`);
-  const dot = path.indexOf('.');
-  const found = dot >= 0 && path.includes('/', dot) ? SCRIPT.exec(path) : null;
-  if (!found) return [withSlash(path)];
-  const [, folder, script, rest] = found;
-  return [withSlash(path), withSlash(folder! + (script === '/index.php' ? rest! : script!))];
 }

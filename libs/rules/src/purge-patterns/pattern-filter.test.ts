@@ -1,4 +1,5 @@
 import { clusterSettingsSchema, defaultClusterSettings } from '@covey/config';
+import { Head } from '@covey/http-cache';
 import { beforeAll, expect, test } from 'vitest';
 import { HttpNaming } from '../http-naming.ts';
 import { Sites } from '../sites.ts';
@@ -18,7 +19,7 @@ sites.use(
     ],
   }).sites,
 );
-const META = { fieldLines: 'Content-Type: text/html\r\nX-Pool: a\r\nX-Pool: b\r\nDate: x\r\n' };
+const META = { head: new Head('Content-Type: text/html\r\nX-Pool: a\r\nX-Pool: b\r\nDate: x\r\n') };
 const UNBOUNDED = { allows: () => true };
 
 function copyAt(host, target, tags = [], meta: unknown = META) {

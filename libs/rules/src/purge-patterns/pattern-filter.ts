@@ -4,7 +4,7 @@ import { scopeOf } from '../purge-targets.ts';
 import { withOtherwise } from '../site.ts';
 import type { Sites } from '../sites.ts';
 import { hostNameOf } from '../spelling.ts';
-import { fieldLinesOf, fieldReader } from './head-fields.ts';
+import { headOf } from './head-fields.ts';
 import { LinearRegex } from './linear-regex.ts';
 import type { PurgePattern } from './pattern.ts';
 
@@ -36,10 +36,9 @@ export class PatternFilter implements PurgeFilter {
     if (url !== undefined)
       this.search(url, ({ key, names }) => [...new Set([splitKey(key).name, ...names])]);
     for (const [name, source] of Object.entries(fields)) {
-      const read = fieldReader(name);
       this.search(source, (copy) => {
-        const lines = fieldLinesOf(copy.meta, copy.tags);
-        return lines === undefined ? undefined : [read(lines) ?? []].flat();
+        const values = headOf(copy.meta, copy.tags)?.all(name.toLowerCase());
+        return values?.length ? [values.join(',')] : values;
       });
     }
     const items = [...(this.tags ?? []), ...(this.scopes ?? [])];

@@ -1,5 +1,5 @@
 import type { Lifetimes } from '@covey/config';
-import { toFieldLines, type FieldMap, type LifetimeRules } from '@covey/http-cache';
+import { Head, type LifetimeRules } from '@covey/http-cache';
 import { statusClassOf } from '../matching/conditions.ts';
 import { HeaderEdits, withoutEmptyFields } from './header-edits.ts';
 import { addedUp, decided, decidingRule, type SiteRule } from './site-rules.ts';
@@ -17,9 +17,9 @@ export class ResponseTerms {
   readonly dropsSetCookie: boolean;
   readonly mustEcho: readonly string[];
   readonly hidesAge: boolean;
-  private readonly added: HeaderEdits;
-  private readonly addedLines: string | undefined;
-  private readonly hiddenLines: RegExp | undefined;
+  private readonly edits: HeaderEdits;
+  private readonly hidden: ReadonlySet<string>;
+  private readonly lifetimes = new Map<number, LifetimeRules>();
 
   constructor(readonly rules: readonly SiteRule[]) {
     this.passedBy = decided(rules, 'pass') ? decidingRule(rules, 'pass') : undefined;
@@ -28,22 +28,34 @@ export class ResponseTerms {
     this.ignoresDate = decided(rules, 'ignoreDate') ?? false;
     this.dropsSetCookie = decided(rules, 'dropSetCookie') ?? false;
     this.mustEcho = decided(rules, 'mustEcho') ?? [];
-    this.added = new HeaderEdits(rules, 'headers');
-    this.addedLines = this.added.isFixed ? this.linesFor('') : undefined;
-    const hidden = [...addedUp(rules, 'removeHeaders'), ...this.added.names];
-    this.hidesAge = hidden.some((name) => name.toLowerCase() === 'age');
-    this.hiddenLines =
-      hidden.length > 0 ? new RegExp(`^(?:${hidden.join('|')}): [^\r]*\r\n`, 'gim') : undefined;
+    this.edits = new HeaderEdits(rules, 'headers');
+    const hidden = [...addedUp(rules, 'removeHeaders'), ...this.edits.names];
+    this.hidden = new Set(hidden.map((name) => name.toLowerCase()));
+    this.hidesAge = this.hidden.has('age');
+  }
+
+  /** The fields that the rules set. */
+  added(target: string): Head {
+    return Head.of(withoutEmptyFields(this.edits.fieldsFor(target)));
   }
 
   /** Applied as a response leaves, so that a change of rules needs no purge. */
-  present(fieldLines: string, target: string): string {
-    if (!this.hiddenLines) return fieldLines;
-    return fieldLines.replace(this.hiddenLines, '') + (this.addedLines ?? this.linesFor(target));
+  present(head: Head, target: string): Head {
+    if (this.hidden.size === 0) return head;
+    return this.edits.isFixed ? head.derive(this.edit) : this.edit(head, target);
   }
 
   /** `isAnonymous` says that the origin was shown nothing of the client but the key, as a forced lifetime needs. */
-  lifetimeRules(status: number, headers: FieldMap, isAnonymous: boolean): LifetimeRules {
+  lifetimeRules(status: number, head: Head, isAnonymous: boolean): LifetimeRules {
+    const kind = isAnonymous ? status : -status;
+    const known = this.lifetimes.get(kind);
+    if (known) return known;
+    const made = this.lifetimeRulesFor(status, head, isAnonymous);
+    if (!decided(this.rules, 'lifetimeHeader')) this.lifetimes.set(kind, made);
+    return made;
+  }
+
+  private lifetimeRulesFor(status: number, head: Head, isAnonymous: boolean): LifetimeRules {
     const { rules } = this;
     const written = decided(rules, 'lifetime') || {};
     const forced = isAnonymous || !isForcing(written) ? written : {};
@@ -54,7 +66,7 @@ export class ResponseTerms {
     );
     return {
       overrideMs: forced['usual'],
-      statusOverrideMs: forStatus(forced, status) ?? (isForced ? undefined : this.stated(headers)),
+      statusOverrideMs: forStatus(forced, status) ?? (isForced ? undefined : this.stated(head)),
       defaultMs: defaults['usual'],
       statusDefaultMs: forStatus(defaults, status),
       staleWhileRevalidateMs: decided(rules, 'staleWhileRevalidate'),
@@ -67,15 +79,14 @@ export class ResponseTerms {
     };
   }
 
-  private stated(headers: FieldMap): number | undefined {
+  private stated(head: Head): number | undefined {
     const name = decided(this.rules, 'lifetimeHeader');
-    const seconds = (name && headers.get(name)) || '';
+    const seconds = (name && head.get(name)) || '';
     return /^\d+$/.test(seconds) ? Math.min(Number(seconds), MAX_SECONDS) * 1000 : undefined;
   }
 
-  private linesFor(target: string): string {
-    return toFieldLines(withoutEmptyFields(this.added.fieldsFor(target)));
-  }
+  private readonly edit = (head: Head, target = ''): Head =>
+    head.without((name) => this.hidden.has(name)).concat(this.added(target));
 }
 
 /** A lifetime of 0 shares nothing that the origin has not just vouched for. */

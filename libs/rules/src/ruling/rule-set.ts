@@ -1,4 +1,5 @@
 import { isAboutResponse, type Condition } from '@covey/config';
+import type { Head } from '@covey/http-cache';
 import { digestOf } from '@covey/tables';
 import { requestTestOf, responseTestOf, type RequestTest } from '../matching/conditions.ts';
 import type { RequestFacts } from '../matching/request-facts.ts';
@@ -74,9 +75,9 @@ export class RuleSet {
       const matching = match.filter(({ number }) => passed.has(number));
       const excepting = unless.filter(({ number }) => passed.has(number));
       if (matching.length === 0) return undefined;
-      const holdsFor = (status: number, fieldLines: string) =>
-        matching.some((each) => each.holdsFor(status, fieldLines)) &&
-        !excepting.some((each) => each.holdsFor(status, fieldLines));
+      const holdsFor = (status: number, head: Head) =>
+        matching.some((each) => each.holdsFor(status, head)) &&
+        !excepting.some((each) => each.holdsFor(status, head));
       return { rule, holdsFor };
     };
   }

@@ -1,5 +1,5 @@
 import { addressMatcher } from '@covey/config';
-import { DEVICE_TOKEN } from '@covey/http-cache';
+import { DEVICE_TOKEN, type Head } from '@covey/http-cache';
 import type { ResponseTest } from '../matching/conditions.ts';
 import { Subsets } from '../matching/subsets.ts';
 import { HeaderEdits } from './header-edits.ts';
@@ -45,7 +45,7 @@ export class Ruling {
   private readonly terms: ResponseTerms;
   private readonly termsByResponse: Subsets<ResponseTerms> | undefined;
   /** Several phases ask about the same response. */
-  private last: { status: number; fieldLines: string; terms: ResponseTerms } | undefined;
+  private last: { status: number; head: Head; terms: ResponseTerms } | undefined;
 
   constructor(
     readonly matched: readonly Matched[],
@@ -87,29 +87,25 @@ export class Ruling {
     this.requestHeaders = edits.names.length > 0 ? edits : undefined;
   }
 
-  /** `status` and `fieldLines` are the source's. */
-  termsFor(status: number, fieldLines: string): ResponseTerms {
+  /** `status` and `head` are the source's. */
+  termsFor(status: number, head: Head): ResponseTerms {
     const { termsByResponse, last } = this;
     if (!termsByResponse) return this.terms;
-    if (last?.fieldLines === fieldLines && last.status === status) return last.terms;
-    const terms = this.termsIn(termsByResponse, status, fieldLines);
-    this.last = fieldLines.length <= MAX_LAST_LENGTH ? { status, fieldLines, terms } : undefined;
+    if (last?.head.text === head.text && last.status === status) return last.terms;
+    const terms = this.termsIn(termsByResponse, status, head);
+    this.last = head.text.length <= MAX_LAST_LENGTH ? { status, head, terms } : undefined;
     return terms;
   }
 
-  usesEsi(status: number, fieldLines: string): boolean {
-    return this.mayUseEsi && this.termsFor(status, fieldLines).usesEsi;
+  usesEsi(status: number, head: Head): boolean {
+    return this.mayUseEsi && this.termsFor(status, head).usesEsi;
   }
 
-  private termsIn(
-    known: Subsets<ResponseTerms>,
-    status: number,
-    fieldLines: string,
-  ): ResponseTerms {
+  private termsIn(known: Subsets<ResponseTerms>, status: number, head: Head): ResponseTerms {
     const { matched } = this;
     let holding = known.empty;
     for (let index = 0; index < matched.length; index++) {
-      if (matched[index]!.holdsFor?.(status, fieldLines)) holding = known.with(holding, index);
+      if (matched[index]!.holdsFor?.(status, head)) holding = known.with(holding, index);
     }
     if (holding.value) return holding.value;
     const indexes = holding.members();

@@ -6,7 +6,7 @@ const MAX_WAITING = 10_000;
 const MAX_WAITING_OF_BUSY_KINDS = 9000;
 const FEW_WAITING = 100;
 const RESERVED_SHARE = 1 / 8;
-/** In the reserve, a kind may hold this share of the places that are still free. */
+/** In the reserve, a kind may hold this share of the slots that are still free. */
 const SHARE_OF_FREE = 1 / 4;
 
 type LimitedRequest = Pick<SourceRequest, 'target' | 'whenGone'>;
@@ -24,8 +24,8 @@ interface Entry {
 }
 
 /**
- * Bounds the requests that await a source's response. The last places are reserved for kinds of URL
- * that hold few, and a free place goes to the kind that holds fewest, so long polls delay no other page.
+ * Bounds the requests that await a source's response. The last slots are reserved for kinds of URL
+ * that hold few, and a free slot goes to the kind that holds fewest, so long polls delay no other page.
  */
 export class ConcurrencyLimit {
   private running = 0;
@@ -36,19 +36,19 @@ export class ConcurrencyLimit {
   private readonly kinds = new UrlKinds(2);
   private readonly groups = new Map<UrlKind, Group>();
   private readonly queued = new Set<Group>();
-  /** Running requests are sorted into kinds only once places are short. */
+  /** Running requests are sorted into kinds only once slots are short. */
   private readonly unsorted = new Set<Entry>();
 
   constructor(
-    private limit: number,
+    public size: number,
     private waitMs: number,
   ) {
-    this.resize(limit, waitMs);
+    this.resize(size, waitMs);
   }
 
   /** What is running goes on counting, so under a lower limit nothing starts until enough of it has ended. */
   resize(limit: number, waitMs: number): void {
-    this.limit = limit;
+    this.size = limit;
     this.waitMs = waitMs;
     this.reserve = limit <= 2 ? 0 : Math.ceil(limit * RESERVED_SHARE);
     // Each name is a kind until ids are recognised as such, and those must not use the reserve up.
@@ -61,14 +61,14 @@ export class ConcurrencyLimit {
     { target, whenGone }: LimitedRequest = { target: '/' },
   ): Promise<Result> {
     const entry: Entry = { target, group: undefined };
-    if (this.limit - this.running > this.reserve) {
+    if (this.size - this.running > this.reserve) {
       this.running++;
       this.unsorted.add(entry);
     } else {
       for (const other of this.unsorted) count(this.sort(other), 1);
       this.unsorted.clear();
       const group = this.sort(entry);
-      if (this.hasPlaceFor(group)) this.occupy(group);
+      if (this.hasSlotFor(group)) this.occupy(group);
       else await this.wait(group, whenGone);
     }
     try {
@@ -78,10 +78,10 @@ export class ConcurrencyLimit {
     }
   }
 
-  /** Changes how many places are used elsewhere: at most half, and only free ones. Gives how many that is now. */
+  /** Changes how many slots are used elsewhere: at most half, and only free ones. Gives how many that is now. */
   lend(wanted: number): number {
-    const free = Math.max(0, this.limit - this.running - this.reserve);
-    const lent = Math.min(wanted, Math.floor(this.limit / 2), this.lent + free);
+    const free = Math.max(0, this.size - this.running - this.reserve);
+    const lent = Math.min(wanted, Math.floor(this.size / 2), this.lent + free);
     this.running += lent - this.lent;
     this.lent = lent;
     this.admitWaiting();
@@ -100,10 +100,10 @@ export class ConcurrencyLimit {
     if (running === 0 && queue.size === 0) this.groups.delete(kind);
   }
 
-  private hasPlaceFor(group: Group): boolean {
-    const free = this.limit - this.running;
+  private hasSlotFor(group: Group): boolean {
+    const free = this.size - this.running;
     if (free > this.reserve) return true;
-    // One slow URL may split into many kinds, so the last places go by the first path segment alone.
+    // One slow URL may split into many kinds, so the last slots go by the first path segment alone.
     const running = free > this.reserve / 4 ? group.running : group.kind.top.runningBelow;
     return running < free * SHARE_OF_FREE;
   }
@@ -124,7 +124,7 @@ export class ConcurrencyLimit {
 
   private admitWaiting(): void {
     if (this.waiting === 0) return;
-    for (let next; (next = this.neediest()) && this.hasPlaceFor(next);) {
+    for (let next; (next = this.neediest()) && this.hasSlotFor(next);) {
       // Kinds that hold equally many take turns.
       this.queued.delete(next);
       this.queued.add(next);
@@ -168,7 +168,9 @@ export class ConcurrencyLimit {
         reject(error);
       };
       const timer = setTimeout(() => giveUp(this.overloaded()), this.waitMs);
-      const stopWatching = whenGone?.(() => giveUp(new Error('the client has left')));
+      const stopWatching = whenGone?.(() =>
+        giveUp(new SourceFailure('the client has left', 'unwanted')),
+      );
       this.waiting++;
       queue.add(admit);
       this.queued.add(group);
@@ -177,7 +179,7 @@ export class ConcurrencyLimit {
 
   private overloaded(): SourceFailure {
     return new SourceFailure(
-      `the source already has ${this.running} requests from this node, and max-source-requests is ${this.limit}`,
+      `the source already has ${this.running} requests from this node, and max-source-requests is ${this.size}`,
       'unavailable',
     );
   }

@@ -2,6 +2,7 @@ import type { UpstreamSettings } from '@covey/config';
 import type { Log } from '@covey/telemetry';
 import { ConcurrencyLimit } from './concurrency-limit.ts';
 import { OriginHealth, PROBE_EVERY_MS } from './origin-health.ts';
+import { BorrowedSlots, LentSlots } from './slot-loans.ts';
 import { Upstream } from './upstream.ts';
 
 export interface HealthCheck {
@@ -17,6 +18,9 @@ export interface HealthCheck {
 export class OriginPool {
   /** It admits nothing until `use` has given it a size. */
   readonly limit = new ConcurrencyLimit(0, 0);
+  /** A node lends slots of its limit, and a dispatcher borrows them. */
+  readonly lent = new LentSlots(this.limit);
+  readonly borrowed = new BorrowedSlots(this.limit);
   private servers: readonly OriginHealth[] = [];
   private check: HealthCheck | undefined;
   private prober: NodeJS.Timeout | undefined;

@@ -36,12 +36,9 @@ export class OriginSource implements Source {
   }
 
   fetch(request: SourceRequest): Promise<SourceResponse> {
-    let gone = false;
-    const stopWatching = request.whenGone?.(() => (gone = true));
-    const send = (): Promise<SourceResponse> => this.tryInTurn(request, () => gone);
-    const { limit } = this.context.pool;
-    // An upload goes at its client's pace, so slow clients could hold every place.
-    return (request.body ? send() : limit.through(send, request)).finally(stopWatching);
+    // An upload goes at its client's pace, so slow clients could hold every slot.
+    if (request.body) return this.tryInTurn(request);
+    return this.context.pool.limit.through(() => this.tryInTurn(request), request);
   }
 
   /** All that is open belongs to the pool. */
@@ -53,48 +50,31 @@ export class OriginSource implements Source {
     return this.origins.map((origin) => origin.read());
   }
 
-  private async tryInTurn(request: SourceRequest, isGone: () => boolean): Promise<SourceResponse> {
+  private async tryInTurn(request: SourceRequest): Promise<SourceResponse> {
     const repeatable = isIdempotent(request.method) && !request.body;
     const queue = this.inOrder();
     if (queue.length === 0)
       throw new SourceFailure('every origin fails its health check', 'unavailable');
     for (let retried = false; ;) {
-      if (isGone()) throw new Error('the client has left');
       const origin = queue.shift()!;
       const { upstream } = origin;
       const startMs = performance.now();
       try {
-        const response = await upstream.send({
-          ...request,
-          target: this.targetAt(upstream.url, request.target),
-        });
+        const response = await upstream.send(request, this.targetAt(upstream.url, request.target));
         origin.onRequest(
           performance.now() - startMs,
           response.status < 500 ? undefined : `it answered ${response.status}`,
         );
         if (!repeatable || queue.length === 0 || !GATEWAY_FAILURES.includes(response.status)) {
-          const { status, extraLines, dated, length, body, tunnel } = response;
-          const fieldLines = this.relocation.apply(
-            response.fieldLines,
-            upstream.url,
-            request.fields,
-          );
-          return {
-            status,
-            fieldLines,
-            extraLines,
-            dated,
-            length,
-            body,
-            tunnel,
-            server: upstream.address,
-          };
+          const { status, extra, dated, length, body, tunnel } = response;
+          const head = this.relocation.apply(response.head, upstream.url, request.fields);
+          return { status, head, extra, dated, length, body, tunnel, server: upstream.address };
         }
         discard(response.body);
       } catch (error) {
         const { sent, malformed, code, message, wasResent } = error as UpstreamFailure;
         retried ||= wasResent;
-        if (isGone()) throw error;
+        if (code === 'unwanted') throw error;
         origin.onRequest(performance.now() - startMs, message);
         // A server may close an idle connection just as a request leaves on it.
         if (sent && !malformed && code === 'failed' && queue.length === 0 && !retried)

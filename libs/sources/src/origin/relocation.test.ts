@@ -1,3 +1,4 @@
+import { Head } from '@covey/http-cache';
 import { expect, test } from 'vitest';
 import { Relocation } from './relocation.ts';
 
@@ -7,12 +8,12 @@ function relocated(
   { origins = ['http://app', 'http://b:81'], prefix = '/', host } = {},
 ) {
   const urls = origins.map((origin) => new URL(origin));
-  const line = new Relocation(urls, prefix).apply(
-    `${name}: ${value}\r\n`,
+  const head = new Relocation(urls, prefix).apply(
+    Head.of([name, value]),
     urls[0],
     host ? ['Host', host] : [],
   );
-  return line.slice(`${name}: `.length, -2);
+  return head.fields[1];
 }
 
 test.each([

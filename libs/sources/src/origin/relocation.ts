@@ -1,6 +1,5 @@
-import type { Fields } from '@covey/http-cache';
+import type { Fields, Head } from '@covey/http-cache';
 
-const NAMES_A_URL = /^((?:location|content-location|refresh): )([^\r]*)/gim;
 const ABSOLUTE = /^(?:https?:)?\/\/([^/\\?#]*)(.*)$/is;
 /** The delay and what else stands before the URL, the quote around it if any, and the rest. */
 const REFRESH = /^([\d.]+[ \t;,]+(?:url[ \t]*=[ \t]*)?)(['"]?)(.*)$/is;
@@ -17,11 +16,13 @@ export class Relocation {
     private readonly prefix: string,
   ) {}
 
-  /** The field lines of a response that `server` gave to a request with `requestFields`. */
-  apply(fieldLines: string, server: URL, requestFields: Fields): string {
-    return fieldLines.replace(NAMES_A_URL, (_, name: string, value: string) => {
-      const relocate = (url: string): string => this.publicUrl(url, server, hostIn(requestFields));
-      return name + (/^refresh/i.test(name) ? inRefresh(value, relocate) : relocate(value));
+  /** The head of a response that `server` gave to a request with `requestFields`. */
+  apply(head: Head, server: URL, requestFields: Fields): Head {
+    if (!head.has('location') && !head.has('content-location') && !head.has('refresh')) return head;
+    const relocate = (url: string): string => this.publicUrl(url, server, hostIn(requestFields));
+    return head.edited((name, value) => {
+      if (name === 'refresh') return inRefresh(value, relocate);
+      return name === 'location' || name === 'content-location' ? relocate(value) : value;
     });
   }
 

@@ -47,8 +47,8 @@ export class Upstream {
     }
   }
 
-  async send(request: SourceRequest): Promise<SourceResponse> {
-    const { method, target, range, body, upgrade, sendInterim, whenGone } = request;
+  async send(request: SourceRequest, target = request.target): Promise<SourceResponse> {
+    const { method, range, body, upgrade, sendInterim, whenGone } = request;
     const lastByte = range?.end === Infinity ? '' : range?.end;
     let answered = false;
     // Once it has begun, the answer to a request without a body may serve other clients too.

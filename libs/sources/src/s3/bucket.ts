@@ -1,8 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { collect, sliceBody } from '@covey/bytes';
 import type { S3Settings } from '@covey/config';
-import { fromFieldLines, toFieldMap } from '@covey/http-cache';
-
 import type { ConcurrencyLimit } from '../origin/concurrency-limit.ts';
 import type { OriginPool } from '../origin/origin-pool.ts';
 import { Upstream } from '../origin/upstream.ts';
@@ -56,7 +54,7 @@ export class Bucket {
       return undefined;
     // Without permission to list the bucket, a missing key looks like a forbidden one.
     if (status === 403 && (code === 'AccessDenied' || method === 'HEAD')) throw new AccessDenied();
-    const region = toFieldMap(fromFieldLines(response.fieldLines)).get('x-amz-bucket-region');
+    const region = response.head.get('x-amz-bucket-region');
     const fix = region && region !== this.endpoint.region ? `; set --s3-region ${region}` : '';
     const message = `the bucket ${this.settings.bucket} answered ${status} ${code}${fix}`;
     if (status < 500 && status !== 429) throw new Rejected(message, 'failed');
@@ -79,8 +77,7 @@ export class Bucket {
     for (let redirects = 0; ; redirects++) {
       const answer = await this.withRetries(key, () => this.send(method, url, region, read));
       if (answer.response.status !== 307) return answer;
-      const headers = toFieldMap(fromFieldLines(answer.response.fieldLines));
-      const next = redirectTarget(url, headers.get('location'));
+      const next = redirectTarget(url, answer.response.head.get('location'));
       if (!next || redirects === MAX_REDIRECTS) {
         const how = next ? `more than ${MAX_REDIRECTS} times` : 'to a URL that cannot be followed';
         throw new SourceFailure(
@@ -89,7 +86,7 @@ export class Bucket {
         );
       }
       url = next;
-      region = headers.get('x-amz-bucket-region') ?? region;
+      region = answer.response.head.get('x-amz-bucket-region') ?? region;
     }
   }
 

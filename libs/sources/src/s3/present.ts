@@ -1,6 +1,6 @@
 import { extname } from 'node:path/posix';
 import { discard } from '@covey/bytes';
-import { filterFields, fromFieldLines, toFieldMap } from '@covey/http-cache';
+import { filterFields } from '@covey/http-cache';
 import { contentType } from 'mime-types';
 import { responseOf, textResponse } from '../plain-responses.ts';
 import type { SourceResponse } from '../source.ts';
@@ -13,15 +13,14 @@ const UNTYPED = /^(?:binary|application)\/octet-stream$/;
 /** The store's answer for the object at `path`, as a web server would give it. */
 export function present(
   path: string,
-  { status, fieldLines, body, length }: SourceResponse,
+  { status, head, body, length }: SourceResponse,
 ): SourceResponse {
-  const fields = fromFieldLines(fieldLines);
+  const { fields } = head;
   if (status === 412 || status === 416) {
     discard(body);
     return textResponse(status);
   }
-  const headers = toFieldMap(fields);
-  const location = headers.get('x-amz-website-redirect-location');
+  const location = head.get('x-amz-website-redirect-location');
   if (location) {
     discard(body);
     const lifetime = filterFields(fields, (name) => LIFETIME_FIELDS.test(name));
@@ -29,7 +28,7 @@ export function present(
   }
   const guessed =
     status !== 304 &&
-    UNTYPED.test(headers.get('content-type') ?? 'binary/octet-stream') &&
+    UNTYPED.test(head.get('content-type') ?? 'binary/octet-stream') &&
     contentType(extname(path));
   const shown = filterFields(
     fields,

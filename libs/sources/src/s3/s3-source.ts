@@ -1,6 +1,6 @@
 import { discard } from '@covey/bytes';
 import type { S3Settings } from '@covey/config';
-import { filterFields, fromFieldLines, toFieldMap } from '@covey/http-cache';
+import { filterFields, toFieldMap } from '@covey/http-cache';
 import { isHidden, namesBelow, pathOf } from '@covey/rules';
 import { chooseFallback, VARY_BY_NAVIGATION } from '../fallback.ts';
 import { readOnlyResponse, responseOf, textResponse, withFields } from '../plain-responses.ts';
@@ -71,7 +71,7 @@ export class S3Source implements Source {
     const page = await this.first('GET', [path], PLAIN);
     if (typeof page !== 'object' || page.status !== 200) return textResponse(404, MISSING);
     const fields = [
-      ...filterFields(fromFieldLines(page.fieldLines), (name) => name.startsWith('content-')),
+      ...filterFields(page.head.fields, (name) => name.startsWith('content-')),
       ...MISSING,
     ];
     return this.locatedAt(path, responseOf(404, fields, page.body, page.length));
@@ -79,8 +79,8 @@ export class S3Source implements Source {
 
   /** Names the object that answers for a missing one, so that a purge of it finds this copy too. */
   private locatedAt(path: string, response: SourceResponse): SourceResponse {
-    const fieldLines = response.fieldLines.replace(/^content-location: [^\r]*\r\n/gim, '');
-    return withFields({ ...response, fieldLines }, [
+    const head = response.head.without(/^content-location$/);
+    return withFields({ ...response, head }, [
       'Content-Location',
       pathOf(path, this.context.prefix),
     ]);
@@ -149,14 +149,13 @@ export class S3Source implements Source {
       throw error;
     }
     if (!head) return undefined;
-    const { fieldLines, body } = present(path, head);
-    const fields = fromFieldLines(fieldLines);
+    const { head: current, body } = present(path, head);
     discard(body);
-    const [held, current] = [toFieldMap(request.fields), toFieldMap(fields)];
+    const held = toFieldMap(request.fields);
     const isSame =
       current.get('etag') === held.get('if-none-match') &&
       current.get('last-modified') === held.get('if-modified-since');
-    return isSame ? responseOf(304, fields) : 'read';
+    return isSame ? responseOf(304, current.fields) : 'read';
   }
 
   private warnOfDenial(): void {

@@ -130,7 +130,7 @@ export class DiskNode {
   loader() {
     return {
       judgeFingerprint: (_, made) => (made === this.fingerprint ? 'current' : 'outdated'),
-      laneOf: ({ variant }) => variant,
+      collapsingKeyOf: ({ variant }) => variant,
       isFor: (content, { variant }) => content.variant === variant,
       fit: ({ content, loadedAtMs, expiredAtMs }, { variant }, nowMs) =>
         Number(

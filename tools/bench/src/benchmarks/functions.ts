@@ -31,7 +31,9 @@ async function rowOf(scope: Scope, build: string): Promise<Row> {
     const calls = (await Promise.all([...nodes, ...dispatchers].map(callsOf))).flat();
     // The bundler numbers the names that clash, and breaks lines, differently in each app.
     const always = calls.filter(({ count }) => count >= REQUESTS);
-    return [...new Map(always.map(({ name, text }) => [text.replace(/[\d\s]/g, ''), name])).values()];
+    return [
+      ...new Map(always.map(({ name, text }) => [text.replace(/[\d\s]/g, ''), name])).values(),
+    ];
   }
   await runBy((index) => (index % 2 ? '/hot' : `/first/${index}`));
   await until('it is in the front cache', async () => (await cluster.ask('/hot')).from === 'front');

@@ -64,7 +64,11 @@ export const guard: Benchmark = async function* (scope, options) {
   yield table;
 };
 
-async function compare(scope: Scope, works: readonly Work[], options: Options): Promise<Table<Row>> {
+async function compare(
+  scope: Scope,
+  works: readonly Work[],
+  options: Options,
+): Promise<Table<Row>> {
   const rows: Row[] = [];
   for (const { name, at, objects, flags = '--nodes 1', cacheControl, generator } of works) {
     if (!name.includes(options.rows ?? '')) continue;

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { collect } from '@covey/bytes';
 import type { FolderSettings } from '@covey/config';
-import { fromFieldLines, toFieldMap } from '@covey/http-cache';
+import { toFieldMap } from '@covey/http-cache';
 import { canonicalPath } from '@covey/rules';
 import { expect, onTestFinished, vi } from 'vitest';
 import { openSource, type SourceRequest } from '../../index.ts';
@@ -68,7 +68,7 @@ export function openSite(
     const text = Buffer.from(await collect(response.body)).toString();
     return {
       ...response,
-      ...Object.fromEntries(toFieldMap(fromFieldLines(response.fieldLines))),
+      ...Object.fromEntries(toFieldMap(response.head.fields)),
       'content-length': String(response.length),
       text,
     };

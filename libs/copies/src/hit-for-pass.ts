@@ -1,0 +1,48 @@
+import type { Demands, NotStored } from '@covey/http-cache';
+import { RecentKeys } from '@covey/tables';
+
+const MAX_KEYS = 65_536;
+const REMEMBERED_MS = 600_000;
+/** For this long after a response was stored, its URL is left to the nodes, though others may not be stored. */
+const MIXED_MS = 120_000;
+
+/** A response to credentials is often private while the others are not, so each kind of request has its own note. */
+type Kind = 'anonymous' | 'cookie' | 'authorized';
+type Notes = Record<Kind, NotStored | undefined> & { storedAtMs: number };
+
+const kindOf = ({ authorized, cookie }: Demands): Kind =>
+  authorized ? 'authorized' : cookie ? 'cookie' : 'anonymous';
+
+/**
+ * Hit-for-pass: the keys whose last response could not be stored, and why. Their requests do not wait for each other,
+ * their conditions and ranges go to the origin, and a dispatcher asks the origin for them without a node.
+ */
+export class HitForPass {
+  private readonly keys = new RecentKeys<Notes>(MAX_KEYS, REMEMBERED_MS);
+
+  /** No reason means that the response could be stored. */
+  note(key: string, demands: Demands, reason: NotStored | undefined, nowMs: number): void {
+    let notes = this.keys.recall(key, nowMs);
+    if (!notes && reason === undefined) return;
+    notes ??= {
+      anonymous: undefined,
+      cookie: undefined,
+      authorized: undefined,
+      storedAtMs: -Infinity,
+    };
+    notes[kindOf(demands)] = reason;
+    if (reason === undefined) notes.storedAtMs = nowMs;
+    this.keys.note(key, nowMs, notes);
+  }
+
+  reasonFor(key: string, demands: Demands, nowMs: number): NotStored | undefined {
+    return this.keys.recall(key, nowMs)?.[kindOf(demands)];
+  }
+
+  /** Whether no node is likely to have a copy for this request. What is not stored for a stranger is stored for nobody. */
+  rulesOutCopies(key: string, demands: Demands, nowMs: number): boolean {
+    const notes = this.keys.recall(key, nowMs);
+    if (!notes || nowMs - notes.storedAtMs < MIXED_MS) return false;
+    return (notes[kindOf(demands)] ?? notes.anonymous) !== undefined;
+  }
+}

@@ -1,0 +1,77 @@
+import type { Transform } from 'node:stream';
+import {
+  constants,
+  createBrotliCompress,
+  createBrotliDecompress,
+  createGzip,
+  createUnzip,
+} from 'node:zlib';
+import {
+  collect,
+  discard,
+  isStream,
+  toStream,
+  withEnd,
+  type Body,
+  type Budget,
+  type ByteStream,
+} from '@covey/bytes';
+import type { Codings, Head } from '@covey/http-cache';
+
+/** A page is compressed anew for each client, so these levels are chosen for speed. */
+const GZIP_LEVEL = 4;
+const BROTLI_PARAMS = { [constants.BROTLI_PARAM_QUALITY]: 3, [constants.BROTLI_PARAM_LGWIN]: 16 };
+/** About what a compressor's tables take. */
+const TABLE_BYTES = { gzip: 320 * 1024, br: 1024 * 1024 };
+
+/** The Content-Encoding in lower case, unless the bytes are as they were written. */
+export function codingIn(head: Head): string | undefined {
+  const coding = head.get('content-encoding')?.toLowerCase();
+  return coding && coding !== 'identity' ? coding : undefined;
+}
+
+export function decoded(body: Body, coding: string | undefined): Body {
+  if (coding === undefined || (!isStream(body) && body.length === 0)) return body;
+  if (coding === 'br') return through(toStream(body), createBrotliDecompress());
+  if (/^(?:(?:x-)?gzip|deflate)$/.test(coding)) return through(toStream(body), createUnzip());
+  discard(body);
+  throw new Error(`the content coding ${coding} was not asked for, and cannot be read`);
+}
+
+export interface Encoded {
+  readonly body: Body;
+  readonly coding: 'br' | 'gzip' | undefined;
+}
+
+/** Compresses a page if the client accepts that and there is memory for it. */
+export async function encoded(body: Body, codings: Codings, work: Budget): Promise<Encoded> {
+  const coding = codings === 'br' ? 'br' : 'gzip';
+  const release = codings !== 'identity' && work.reserve(TABLE_BYTES[coding]);
+  if (!release) return { body, coding: undefined };
+  // Each chunk is flushed, or the client would not see what stands before a slow fragment.
+  const compressor =
+    coding === 'br'
+      ? createBrotliCompress({ params: BROTLI_PARAMS, flush: constants.BROTLI_OPERATION_FLUSH })
+      : createGzip({ level: GZIP_LEVEL, flush: constants.Z_SYNC_FLUSH });
+  const stream = withEnd(through(toStream(body), compressor), release);
+  return { body: isStream(body) ? stream : await collect(stream), coding };
+}
+
+function through(source: ByteStream, transform: Transform): ByteStream {
+  const write = (chunk: Uint8Array) => new Promise((resolve) => transform.write(chunk, resolve));
+  const pump = async (): Promise<void> => {
+    for (let chunk; !transform.destroyed && (chunk = await source.read());) await write(chunk);
+    transform.end();
+  };
+  // The reader is told of an error by its next read.
+  transform.on('error', () => undefined).on('close', () => source.cancel());
+  pump().catch((error: unknown) => transform.destroy(error as Error));
+  const chunks = transform[Symbol.asyncIterator]() as AsyncIterator<Uint8Array, undefined>;
+  return {
+    read: async () => (await chunks.next()).value,
+    cancel() {
+      transform.destroy();
+      source.cancel();
+    },
+  };
+}

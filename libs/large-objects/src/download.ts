@@ -1,0 +1,278 @@
+import { createHash, type Hash } from 'node:crypto';
+import {
+  Cursor,
+  discard,
+  Filling,
+  sliceBody,
+  toStream,
+  withEnd,
+  type Body,
+  type ByteStream,
+} from '@covey/bytes';
+import type { Meta } from '@covey/copies';
+import { LoadError, type Found } from '@covey/object-space';
+import type { BlockSpan, Hold } from './block-service.ts';
+import { HeldBlocks } from './held-blocks.ts';
+import type { LargeBody } from './large-body.ts';
+import { SourceFeed } from './source-feed.ts';
+
+const MAX_RETRIES = 2;
+/** How many blocks are looked for at a time, and in all. Those further on are fetched as they are reached. */
+const BLOCKS_PER_SEARCH = 512;
+const MAX_PLANNED_BLOCKS = 8192;
+/** What a slow client is given of a peer's block at a time, when there is no room for all of it. */
+const PIECE_BYTES = 64 * 1024;
+
+interface Piece {
+  readonly stream: ByteStream;
+  readonly end: number;
+  /** Settles once the cache has had its chance to keep the block. */
+  readonly stored?: Promise<unknown>;
+}
+
+/**
+ * A stretch of a large body on its way to one client. Before the first byte, each block is either
+ * pinned in some node's memory or disk, or covered by an open response of the source. So whatever then happens
+ * to the object or the cache, and however slow the client is, it gets the rest of the same version.
+ */
+export class Download implements ByteStream {
+  /** Where the first block came from, if that was the cache. */
+  firstCached: Found<Meta> | undefined;
+  private position: number;
+  private plannedEnd = Infinity;
+  private piece: Piece | undefined;
+  private storing: Promise<unknown> = Promise.resolve();
+  private readonly held: HeldBlocks;
+  private readonly feed: SourceFeed;
+  /** Of what has been sent, if nothing else could prove a second response to be the same. */
+  private readonly digest: Hash | undefined;
+  private retries = 0;
+  private searchedAgainAt: number | undefined;
+  private cancelled = false;
+
+  /** `firstBlock` is for a body of unknown length, whose first block comes with its head. */
+  constructor(
+    private readonly body: LargeBody,
+    private readonly start: number,
+    private readonly end: number,
+    firstBlock: Body | undefined,
+  ) {
+    const { resumable, blockBytes } = body.layout;
+    const lastBlockEnd = end === Infinity ? end : body.spanAt(end - 1)[1];
+    this.position = start;
+    this.held = new HeldBlocks(body.service, body.service.space.map, body.key, !resumable);
+    this.feed = new SourceFeed((from) => body.follow(from, lastBlockEnd));
+    this.digest = resumable ? undefined : createHash('sha1');
+    this.piece = firstBlock && { stream: toStream(firstBlock), end: blockBytes };
+  }
+
+  /** Joins the response that has just brought the head, if that is still possible. */
+  joinTransfer(): Promise<boolean> {
+    return this.feed.open(this.firstUnreadBlock()).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  /** Secures every block. Fails with `changed` or `gone` if some can no longer be had. */
+  async plan(): Promise<void> {
+    const missing = await this.findCached(this.firstUnreadBlock());
+    if (missing !== undefined) await this.feed.open(missing);
+  }
+
+  /** Gets the first block, so that its failure can still be answered cleanly. */
+  async open(): Promise<void> {
+    this.piece ??= await this.nextPiece();
+  }
+
+  async read(): Promise<Uint8Array | undefined> {
+    try {
+      const chunk = await this.nextChunk();
+      if (!chunk || this.position >= this.end) this.cancel();
+      return chunk;
+    } catch (error) {
+      this.cancel();
+      throw error;
+    }
+  }
+
+  /** A block that is being stored is read to its end first. */
+  cancel(): void {
+    this.cancelled = true;
+    this.piece?.stream.cancel();
+    this.held.release();
+    void this.storing.then(() => this.feed.close());
+  }
+
+  private firstUnreadBlock(): number {
+    return this.piece?.end ?? this.body.spanAt(this.start)[0];
+  }
+
+  /** Gives the start of the first block that is not cached. */
+  private async findCached(from: number): Promise<number | undefined> {
+    const { body, held } = this;
+    let missing: number | undefined;
+    let next = from;
+    for (let planned = 0; next < this.end; planned += BLOCKS_PER_SEARCH) {
+      if (planned >= MAX_PLANNED_BLOCKS && body.layout.resumable) {
+        this.plannedEnd = next;
+        break;
+      }
+      const spans: BlockSpan[] = [];
+      while (next < this.end && spans.length < BLOCKS_PER_SEARCH) {
+        spans.push(body.spanAt(next));
+        next = spans.at(-1)![1];
+      }
+      await held.find(spans);
+      for (const [start, end] of spans) {
+        const block = held.at(start);
+        if (!block && !body.layout.resumable) return start;
+        if (!block) missing ??= start;
+        // A body of unknown length ends with a short block.
+        else if (block.sizeBytes < end - start) return missing;
+      }
+    }
+    return missing;
+  }
+
+  private async nextChunk(): Promise<Uint8Array | undefined> {
+    while (this.position < this.end && !this.cancelled) {
+      const { stream, end, stored } = (this.piece ??= await this.nextPieceOrRest());
+      if (this.cancelled) break;
+      let chunk: Uint8Array | undefined;
+      try {
+        chunk = await stream.read();
+      } catch (error) {
+        // The node that was sending the block may have died; another can send the rest.
+        if (++this.retries > MAX_RETRIES || this.cancelled) throw error;
+        this.piece = undefined;
+        continue;
+      }
+      if (chunk) {
+        this.position += chunk.length;
+        this.digest?.update(chunk);
+        // A client that has the whole body may ask for it again at once, and should find it cached.
+        if (this.position === this.body.sizeBytes) await stored;
+        return chunk;
+      }
+      await stored;
+      if (this.position < end && this.body.sizeBytes !== undefined && !this.cancelled)
+        throw new Error('the source ended before the object did');
+      if (this.position < end) break;
+      this.piece = undefined;
+      this.retries = 0;
+    }
+    return undefined;
+  }
+
+  private async nextPieceOrRest(): Promise<Piece> {
+    try {
+      return await this.nextPiece();
+    } catch (error) {
+      if (await this.isCachedByNow()) return this.nextPieceOrRest();
+      if (!(error instanceof LoadError) || error.code !== 'gone') throw error;
+      return { stream: await this.restOfNewResponse(), end: this.end };
+    }
+  }
+
+  /** The source cannot give the next block, but a faster download may have stored it since this one began. */
+  private async isCachedByNow(): Promise<boolean> {
+    const [start] = this.body.spanAt(this.position);
+    if (this.cancelled || this.searchedAgainAt === start || this.held.at(start)) return false;
+    this.searchedAgainAt = start;
+    await this.findCached(start);
+    if (this.cancelled) this.held.release();
+    if (this.cancelled || !this.held.at(start)) return false;
+    this.retries = 0;
+    return true;
+  }
+
+  /** The rest of the block at the position. */
+  private async nextPiece(): Promise<Piece> {
+    const span = this.body.spanAt(this.position);
+    const [start, blockEnd] = span;
+    const end = Math.min(blockEnd, this.end);
+    const cut = (block: Body) => toStream(sliceBody(block, this.position - start, end - start));
+    if (start >= this.plannedEnd) return { stream: cut((await this.body.get(span)).body), end };
+
+    const held = this.retries === 0 ? this.held.at(start) : undefined;
+    const whole = held && (await this.cachedBlock(span, held.hold));
+    if (whole) return { stream: cut(whole), end };
+    if (held?.pinned) {
+      const heldEnd = Math.min(end - start, held.sizeBytes);
+      return { stream: this.pieceByPiece(held.hold, start, this.position - start, heldEnd), end };
+    }
+
+    const block = await this.feed.block(...span);
+    // A block that there is no room for is only passed on.
+    const release = this.body.service.space.work.reserve(blockEnd - start);
+    if (!release) return { stream: cut(block), end };
+    const filling = new Filling(block);
+    const stored = (this.storing = this.store(span, filling));
+    return {
+      stream: withEnd(cut(filling.reader()!), () => void stored.then(release)),
+      end,
+      stored,
+    };
+  }
+
+  private async store(span: BlockSpan, filling: Filling): Promise<void> {
+    const bytes = await filling.whole.catch(() => undefined);
+    const isComplete = this.body.sizeBytes === undefined || bytes?.length === span[1] - span[0];
+    if (bytes && isComplete) await this.body.store(span, bytes).catch(() => undefined);
+  }
+
+  /** The block by way of the cache, which counts the request; unless that fails, or has no room for it here. */
+  private async cachedBlock(span: BlockSpan, hold: Hold): Promise<Body | undefined> {
+    const { body } = this;
+    const { pinned, onDisk } = this.held.at(span[0])!;
+    const isPinnedHere = hold.node === body.service.nodeId && !onDisk;
+    const release = body.service.space.work.reserve(isPinnedHere ? 0 : span[1] - span[0]);
+    if (!release && !isPinnedHere && pinned) {
+      if (this.position === this.start)
+        this.firstCached = { ...body.found, origin: onDisk ? 'disk' : 'peer' };
+      return undefined;
+    }
+    const found = await body.getCached(span).catch(() => undefined);
+    if (!found) return void release?.();
+    if (this.position === this.start) this.firstCached = found;
+    return withEnd(toStream(found.body), () => release?.());
+  }
+
+  private pieceByPiece(hold: Hold, start: number, from: number, to: number): ByteStream {
+    return {
+      read: async () => {
+        if (from >= to) return undefined;
+        const piece = await this.body.service.readHeld(
+          hold,
+          start,
+          from,
+          Math.min(from + PIECE_BYTES, to),
+        );
+        from += piece.length;
+        return piece;
+      },
+      cancel: () => (from = to),
+    };
+  }
+
+  /** The last resort, as when a node has died: a new response will do if it starts with the very bytes that were sent. */
+  private async restOfNewResponse(): Promise<ByteStream> {
+    const changed = new LoadError('the object changed while it was being read', 'changed');
+    if (!this.digest) throw changed;
+    const cursor = new Cursor(toStream(await this.body.readAgain()));
+    const rest = {
+      read: () => cursor.readBetween(this.position, this.end),
+      cancel: () => cursor.cancel(),
+    };
+    const digest = createHash('sha1');
+    for (
+      let chunk;
+      !this.cancelled && (chunk = await cursor.readBetween(this.start, this.position));
+    )
+      digest.update(chunk);
+    if (digest.digest().equals(this.digest.copy().digest())) return rest;
+    discard(rest);
+    throw changed;
+  }
+}

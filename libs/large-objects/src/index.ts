@@ -1,0 +1,3 @@
+export { bodyKey } from './block-keys.ts';
+export { BlockService } from './block-service.ts';
+export { LargeObject, whyUnreadable } from './large-object.ts';

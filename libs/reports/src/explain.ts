@@ -1,0 +1,111 @@
+import type { Explanation, InspectedRequest } from '@covey/cluster';
+import { fetchFields, forwardedFields } from '@covey/copies';
+import { toFieldMap, type Fields } from '@covey/http-cache';
+import {
+  Context,
+  route,
+  routeToOrigin,
+  type Answered,
+  type Cacheable,
+  type Parts,
+  type Passing,
+  type Route,
+} from '@covey/pipeline';
+import { cookiesIn, parseAddress } from '@covey/rules';
+
+/** A made-up request, and what the rules decide for it. */
+export interface Rehearsal {
+  readonly context: Context;
+  readonly state: Answered | Cacheable | Passing;
+}
+
+/** Runs the phases that decide on a request, and none that would read or change the cache. */
+export function rehearse(
+  parts: Parts,
+  { url, method = 'GET', headers = [], client = '127.0.0.1' }: InspectedRequest,
+  protocol: 'http' | 'https',
+): Rehearsal {
+  const given = headers.flatMap((line) => {
+    const colon = line.indexOf(':');
+    return [line.slice(0, colon), Buffer.from(line.slice(colon + 1).trim()).toString('latin1')];
+  });
+  const named = toFieldMap(given);
+  const { host = named.get('host')?.toLowerCase() ?? '', target } = parseAddress(url);
+  const fields = named.has('accept-encoding') ? given : [...given, 'Accept-Encoding', 'gzip, br'];
+  const request = {
+    method: method.toUpperCase(),
+    target,
+    host,
+    fields,
+    headers: toFieldMap(fields),
+    remoteAddress: client,
+    secure: protocol === 'https',
+    body: undefined,
+    whenGone: () => () => undefined,
+  };
+  const context = new Context(
+    parts,
+    request,
+    { fields, addresses: client, host, protocol },
+    'covey',
+  );
+  const state = route(context);
+  // Without reading the files, only a copy can tell that there is one.
+  const holdsFile = (key: string) =>
+    parts.cache.space.held(key).some(({ content }) => content.meta!.status !== 404);
+  const origin = state.stage === 'cacheable' && !holdsFile(state.key) && state.site.otherwise;
+  return { context, state: origin ? routeToOrigin(context, origin) : state };
+}
+
+/** The rules that a request matched, its key, and what its source would be shown. */
+export function describe(
+  { context, state }: Rehearsal,
+  route: Route,
+): Pick<Explanation, 'rules' | 'key' | 'shown'> {
+  const rules = route.ruling.matched.map(
+    ({ rule, holdsFor }) => rule.label + (holdsFor ? ', if the response matches' : ''),
+  );
+  const key = state.stage === 'cacheable' ? keyPartsOf(context, state) : [];
+  return { rules, key, shown: state.stage === 'answered' ? [] : shownOf(context, state, route) };
+}
+
+function keyPartsOf({ request, client }: Context, { site, query, route }: Cacheable): string[] {
+  const { ruling } = route;
+  const name = site.targetOf(request.target)!;
+  const place = site.preservesHost ? `${client.protocol}://${client.host}` : '';
+  const keyedHeaders = site.isOrigin ? (ruling.variation?.keyHeaders ?? []) : [];
+  const text = ruling.matched.findLast(({ rule }) => rule.key?.text)?.rule.key?.text;
+  return [
+    place + name + (site.isOrigin && !place ? ` over ${client.protocol}` : ''),
+    ...(query.target === name ? [] : [`rewritten to ${query.target}`]),
+    ...cookiesIn(query.keyedCookies).map((cookie) => `cookie ${cookie}`),
+    ...keyedHeaders.map((each) => `header ${each}: ${request.headers.get(each) ?? '(none)'}`),
+    ...(text === undefined ? [] : [`text ${text}`]),
+    ...linesOf(query.requestHeaders ?? []).map((line) => `request header ${line}`),
+  ];
+}
+
+function shownOf(
+  { request: { method, target }, client }: Context,
+  state: Cacheable | Passing,
+  { site, ruling, rewritten }: Route,
+): string[] {
+  const query = state.stage === 'cacheable' ? state.query : undefined;
+  const line = query ? `GET ${query.target}` : `${method} ${rewritten ?? target}`;
+  if (!site.isOrigin) return [line];
+  const fields = query
+    ? fetchFields(site, query)
+    : forwardedFields(site, client, ruling.requestHeaders?.fieldsFor(target));
+  return [line, ...linesOf(fields)];
+}
+
+const linesOf = (fields: Fields): string[] =>
+  fields.flatMap((name, index) => (index % 2 === 0 ? `${name}: ${fields[index + 1]}` : []));
+
+/** What Covey's own answer to a request says. */
+export function ownAnswerOf({ response: { status, head }, route }: Answered): string {
+  const location = head.get('location');
+  return route?.ruling.redirect && location !== undefined
+    ? `a rule redirects it with ${status} to ${location}`
+    : `it is refused with ${status}${status === 403 ? ', since allow does not name its client' : ''}`;
+}
