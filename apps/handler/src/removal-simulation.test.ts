@@ -43,7 +43,7 @@ async function afterStop() {
   await cluster.pass(10_000);
   const originsOn = async (node, keys = ['/a', '/b']) => {
     const origins = [];
-    for (const key of keys) origins.push((await cluster.get(node, key)).origin);
+    for (const key of keys) origins.push((await cluster.get(node, key)).provenance);
     return origins;
   };
   return { cluster, d1, originsOn };

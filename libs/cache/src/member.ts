@@ -35,7 +35,7 @@ export interface Member {
   readonly space: ObjectSpace<Wanted, Encoding>;
   readonly membership: Membership;
   readonly guard: CacheGuard;
-  /** Drops the key's copies on the members that answer, and defeats its loads. */
+  /** Drops the key's copies on the members that answer, and keeps nothing that its loads under way bring. */
   invalidate(key: string): Promise<void>;
   readonly writes: WriteOrder;
   /** False for a while after a stale value's load has failed. */

@@ -39,7 +39,11 @@ export async function get<Value>(
   if (!(await mayUseCache(member))) return valueIn(await loadEncoded());
   try {
     const found = await space.get(key, null, { load: loadEncoded });
-    if (found.origin !== 'loaded' && !isFresh(found, performance.now()) && member.mayRefresh(key))
+    if (
+      found.provenance !== 'loaded' &&
+      !isFresh(found, performance.now()) &&
+      member.mayRefresh(key)
+    )
       space
         .fetch(key, 'fresh', { load: loadEncoded })
         .catch((error: unknown) => member.onRefreshFailed(key, error));

@@ -20,7 +20,7 @@ export async function set<Value>(
       await member.invalidate(key);
       if (tries === MAX_TRIES || !(await mayUseCache(member))) return;
       const found = await member.space.fetch(key, 'fresh', via).catch(() => undefined);
-      if (found?.content.version === loaded.content.version && !found.defeated) return;
+      if (found?.content.version === loaded.content.version && !found.invalidatedInFlight) return;
     }
   });
 }

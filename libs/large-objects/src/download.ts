@@ -230,7 +230,7 @@ export class Download implements ByteStream {
     const release = body.service.space.work.reserve(isPinnedHere ? 0 : span[1] - span[0]);
     if (!release && !isPinnedHere && pinned) {
       if (this.position === this.start)
-        this.firstCached = { ...body.found, origin: onDisk ? 'disk' : 'peer' };
+        this.firstCached = { ...body.found, provenance: onDisk ? 'disk' : 'peer' };
       return undefined;
     }
     const found = await body.getCached(span).catch(() => undefined);

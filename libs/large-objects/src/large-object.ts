@@ -58,7 +58,11 @@ export class LargeObject {
     }
     const download = new Download(this.body, start, end, undefined);
     await this.secure(download);
-    this.firstBlock ??= download.firstCached ?? { ...this.found, origin: 'loaded', stored: true };
+    this.firstBlock ??= download.firstCached ?? {
+      ...this.found,
+      provenance: 'loaded',
+      stored: true,
+    };
     return download;
   }
 
@@ -76,7 +80,7 @@ export class LargeObject {
 
   private async secure(download: Download): Promise<Download> {
     // Without a validator, no block of a response that has just come can be cached yet.
-    const isAllNew = this.found.origin === 'loaded' && !this.rereadable;
+    const isAllNew = this.found.provenance === 'loaded' && !this.rereadable;
     try {
       if (!(isAllNew && (await download.joinTransfer()))) await download.plan();
       await download.open();

@@ -11,23 +11,23 @@ export interface Ask<Query = unknown> {
   readonly reader?: NodeId | undefined;
   /** Names a load that only the reader can run. */
   readonly ticket?: number | undefined;
-  /** The asker will keep no replica. */
+  /** The requester will keep no replica. */
   readonly keepsNone?: true | undefined;
 }
 
 /** Where an answer came from: this node's memory, a peer's, any node's disk, or a load of one of the three kinds. */
-export type Origin = 'local' | 'peer' | 'disk' | 'loaded' | 'confirmed' | 'unshared';
+export type Provenance = 'local' | 'peer' | 'disk' | 'loaded' | 'confirmed' | 'unshared';
 
 /** What `get` gives. */
 export interface Found<Meta = unknown> extends Dated<Meta> {
   readonly body: Body;
-  readonly origin: Origin;
+  readonly provenance: Provenance;
   /** Whether the request waited on a load that another had begun. */
   readonly collapsed: boolean;
   /** Whether a node kept the copy, or means to once the body is whole. */
   readonly stored: boolean;
   /** The key was invalidated or purged meanwhile: only the request that caused the load may use it. */
-  readonly defeated: boolean;
+  readonly invalidatedInFlight: boolean;
   /** The copy that the source has vouched for was on a disk. */
   readonly fromDisk?: boolean;
 }
@@ -53,11 +53,11 @@ export function amend(
     expiredAtMs: from.expiredAtMs,
     purgeStep: from.purgeStep,
     body: changes.body ?? from.body,
-    origin: changes.origin ?? from.origin ?? 'local',
+    provenance: changes.provenance ?? from.provenance ?? 'local',
     collapsed: changes.collapsed ?? from.collapsed ?? false,
     stored: changes.stored ?? from.stored ?? true,
     placement: changes.placement,
-    defeated: changes.defeated ?? from.defeated ?? false,
+    invalidatedInFlight: changes.invalidatedInFlight ?? from.invalidatedInFlight ?? false,
     fromDisk: changes.fromDisk ?? from.fromDisk ?? false,
   };
 }

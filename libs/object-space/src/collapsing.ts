@@ -1,5 +1,5 @@
 import { Filling, isStream, type Budget } from '@covey/bytes';
-import { amend, type Arrival, type Ask, type Origin } from './arrival.ts';
+import { amend, type Arrival, type Ask, type Provenance } from './arrival.ts';
 import type { Placement } from './entry.ts';
 import { PeerFailure } from './environment.ts';
 import {
@@ -22,7 +22,7 @@ interface PendingFetch {
   readonly collapsingKey: string | undefined;
   readonly query: unknown;
   readonly startedAtMs: number;
-  defeated: boolean;
+  invalidatedInFlight: boolean;
   arrival: Promise<Arrival> | undefined;
   filling: Filling | undefined;
   unreadSinceMs: number | undefined;
@@ -36,7 +36,7 @@ export interface CollapsingOwner {
   known(key: string): Content | undefined;
   isPurged(key: string, copy: Dated): boolean;
   /** Gives whether the copy was kept. */
-  keep(key: string, copy: Copy, placement: Placement, origin: Origin): boolean;
+  keep(key: string, copy: Copy, placement: Placement, provenance: Provenance): boolean;
   readonly scheme: { onRefused?(key: string, home: string): void };
 }
 
@@ -73,10 +73,10 @@ export class Collapsing {
         continue;
       }
       if (!arrival) continue;
-      if (arrival.origin === 'unshared') break;
-      pending.defeated ||= this.owner.isPurged(key, arrival);
+      if (arrival.provenance === 'unshared') break;
+      pending.invalidatedInFlight ||= this.owner.isPurged(key, arrival);
       const fits = loader.sharesEveryFetch || loader.fit(arrival, query, this.owner.nowMs()) > 0;
-      if (!pending.defeated && fits) {
+      if (!pending.invalidatedInFlight && fits) {
         const body = pending.filling ? pending.filling.reader() : arrival.body;
         if (body) return amend(arrival, { body, collapsed: true });
       }
@@ -87,7 +87,7 @@ export class Collapsing {
       collapsingKey,
       query,
       startedAtMs: this.owner.nowMs(),
-      defeated: false,
+      invalidatedInFlight: false,
       arrival: undefined,
       filling: undefined,
       unreadSinceMs: undefined,
@@ -112,14 +112,14 @@ export class Collapsing {
         ? (pending.unreadSinceMs ?? nowMs)
         : undefined;
       if (nowMs - (pending.unreadSinceMs ?? nowMs) < UNREAD_MS) continue;
-      pending.defeated = true;
+      pending.invalidatedInFlight = true;
       pending.filling!.abandon();
     }
   }
 
   /** What the key's fetches bring is out of date: no one may join them, and nothing is kept. */
   defeat(key: string): void {
-    for (const pending of this.byKey.get(key) ?? []) pending.defeated = true;
+    for (const pending of this.byKey.get(key) ?? []) pending.invalidatedInFlight = true;
   }
 
   /** One request's failure may be of its own making, such as a cookie that the source chokes on. */
@@ -140,7 +140,7 @@ export class Collapsing {
     const nowMs = this.owner.nowMs();
     let oldest: ReturnType<Collapsing['joinable']>;
     for (const pending of pendingFetches) {
-      if (pending.collapsingKey !== collapsingKey || pending.defeated) continue;
+      if (pending.collapsingKey !== collapsingKey || pending.invalidatedInFlight) continue;
       // A fetch whose body is filling has been found shareable already.
       const limitMs = pending.filling
         ? Infinity
@@ -169,13 +169,14 @@ export class Collapsing {
   ): Promise<Arrival> {
     try {
       const arrival = await fetch();
-      pending.defeated ||= arrival.defeated || this.owner.isPurged(key, arrival);
-      if (arrival.origin === 'unshared') return arrival;
+      pending.invalidatedInFlight ||=
+        arrival.invalidatedInFlight || this.owner.isPurged(key, arrival);
+      if (arrival.provenance === 'unshared') return arrival;
       const { body } = arrival;
-      const { defeated } = pending;
+      const { invalidatedInFlight } = pending;
       if (!isStream(body)) {
         const kept = this.keep(key, pending, arrival, body);
-        return amend(arrival, { stored: kept || arrival.stored, defeated });
+        return amend(arrival, { stored: kept || arrival.stored, invalidatedInFlight });
       }
       pending.filling = new Filling(body, this.owner.cache.work);
       void pending.filling.whole
@@ -184,8 +185,8 @@ export class Collapsing {
           () => this.keep(key, pending, arrival, undefined),
         )
         .finally(() => this.unlist(key, pending));
-      const stored = arrival.stored || (arrival.placement !== undefined && !defeated);
-      return amend(arrival, { body: pending.filling.reader()!, stored, defeated });
+      const stored = arrival.stored || (arrival.placement !== undefined && !invalidatedInFlight);
+      return amend(arrival, { body: pending.filling.reader()!, stored, invalidatedInFlight });
     } finally {
       if (!pending.filling) this.unlist(key, pending);
     }
@@ -199,15 +200,15 @@ export class Collapsing {
   ): boolean {
     const { content, loadedAtMs, expiredAtMs, purgeStep, placement } = arrival;
     if (!placement) return false;
-    if (!body || pending.defeated) {
+    if (!body || pending.invalidatedInFlight) {
       this.owner.scheme.onRefused?.(key, placement.home);
       return false;
     }
     // Such loads need not agree, and a later one would replace this copy but not its replicas.
-    if (this.owner.loader.sharesEveryFetch && arrival.origin === 'loaded')
-      for (const other of this.byKey.get(key)!) other.defeated ||= other !== pending;
+    if (this.owner.loader.sharesEveryFetch && arrival.provenance === 'loaded')
+      for (const other of this.byKey.get(key)!) other.invalidatedInFlight ||= other !== pending;
     const copy = { content, loadedAtMs, expiredAtMs, purgeStep, body };
-    return this.owner.keep(key, copy, placement, arrival.origin);
+    return this.owner.keep(key, copy, placement, arrival.provenance);
   }
 
   private unlist(key: string, pending: PendingFetch): void {

@@ -1,4 +1,4 @@
-export type { Found, LocalHit, Origin } from './arrival.ts';
+export type { Found, LocalHit, Provenance } from './arrival.ts';
 export * from './disk/disk.ts';
 export type { DiskHold } from './disk/disk-tier.ts';
 export { DiskAdmission } from './disk/disk-admission.ts';

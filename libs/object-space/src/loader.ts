@@ -51,7 +51,7 @@ export interface Copy<Meta = unknown> extends Dated<Meta> {
   readonly body: Uint8Array;
 }
 
-export type Basis = Omit<Dated, 'content'> & { readonly defeated: boolean };
+export type Basis = Omit<Dated, 'content'> & { readonly invalidatedInFlight: boolean };
 
 export interface Loaded<Meta = unknown> {
   /**

@@ -1,5 +1,5 @@
 import type { Body } from '@covey/bytes';
-import type { Ask, Origin } from './arrival.ts';
+import type { Ask, Provenance } from './arrival.ts';
 import type { Placement, Role } from './entry.ts';
 import type { Content } from './loader.ts';
 
@@ -7,7 +7,7 @@ import type { Content } from './loader.ts';
 export interface AskMessage<Type extends string> {
   readonly type: Type;
   readonly ask: Ask;
-  /** The copies the asker holds, so that the same bytes need not be sent again. */
+  /** The copies the requester holds, so that the same bytes need not be sent again. */
   readonly held: readonly string[];
 }
 
@@ -32,15 +32,17 @@ export interface CopyReply {
   readonly expiredMs: number | undefined;
   /** How far the sender has read the purge log. */
   readonly position: string;
-  /** Left out if the asker holds these bytes. */
+  /** Left out if the requester holds these bytes. */
   readonly body: Body | undefined;
-  readonly origin: Exclude<Origin, 'disk'>;
-  /** A hit on disk has the origin `peer`, which is what earlier releases take it for. */
+  /** The provenance. */
+  readonly origin: Exclude<Provenance, 'disk'>;
+  /** A hit on disk is sent as `peer`, because earlier releases know of no disk. */
   readonly fromDisk?: true | undefined;
   readonly collapsed: boolean;
   readonly stored: boolean;
+  /** The key was invalidated or purged while the copy was in flight. */
   readonly defeated: boolean;
-  /** Set if the asker may keep the copy. */
+  /** Set if the requester may keep the copy. */
   readonly placement: Placement | undefined;
 }
 

@@ -162,7 +162,7 @@ export class ObjectSpace<Query, Meta> {
     this.upkeep.age();
   }
 
-  /** Drops the keys' copies on every node that can be reached, and defeats loads under way. */
+  /** Drops the keys' copies on every node that can be reached, and keeps nothing that loads under way bring. */
   invalidate(keys: readonly string[]): Promise<void> {
     return this.node.scheme.invalidate?.(keys) ?? this.node.dropEverywhere(keys);
   }

@@ -61,12 +61,12 @@ export class Peers {
       expiredAtMs: expiredMs === undefined ? undefined : nowMs - expiredMs,
       purgeStep: ahead ? node.purges.step : step,
       body,
-      origin: reply.fromDisk && origin === 'peer' ? 'disk' : origin,
+      provenance: reply.fromDisk && origin === 'peer' ? 'disk' : origin,
       collapsed,
       stored,
       placement,
       // What the purges still to come will make of the copy is unknown, so it serves this request alone.
-      defeated: reply.defeated || ahead,
+      invalidatedInFlight: reply.defeated || ahead,
       fromDisk: reply.fromDisk ?? false,
     };
   }
@@ -103,11 +103,11 @@ export class Peers {
   /** The answer to a peer's `request`. */
   reply({ ask, held }: AskMessage<string>, arrival: Arrival, placement?: Placement): CopyReply {
     const { node } = this;
-    const { content, body, origin, collapsed, stored, expiredAtMs } = arrival;
+    const { content, body, provenance, collapsed, stored, expiredAtMs } = arrival;
     const same =
       held.length > 0 &&
       !isStream(body) &&
-      origin !== 'unshared' &&
+      provenance !== 'unshared' &&
       held.includes(identityOf(content));
     const nowMs = node.nowMs();
     return {
@@ -117,11 +117,11 @@ export class Peers {
       expiredMs: expiredAtMs === undefined ? undefined : Math.ceil(nowMs - expiredAtMs),
       position: node.purges.position,
       body: same ? undefined : body,
-      origin: origin === 'local' || origin === 'disk' ? 'peer' : origin,
-      fromDisk: origin === 'disk' || arrival.fromDisk || undefined,
+      origin: provenance === 'local' || provenance === 'disk' ? 'peer' : provenance,
+      fromDisk: provenance === 'disk' || arrival.fromDisk || undefined,
       collapsed,
       stored,
-      defeated: arrival.defeated || node.isPurged(ask.key, arrival),
+      defeated: arrival.invalidatedInFlight || node.isPurged(ask.key, arrival),
       placement,
     };
   }

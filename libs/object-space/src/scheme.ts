@@ -15,7 +15,7 @@ export interface Tracked {
 /** How a node finds a copy that it does not hold, and who keeps one. */
 export interface Scheme {
   find(ask: Ask): Promise<Arrival>;
-  /** Drops the keys' copies wherever they are, and defeats their loads. Without it, every node is told. */
+  /** Drops the keys' copies wherever they are, and keeps nothing that their loads under way bring. Without it, every node is told. */
   invalidate?(keys: readonly string[]): Promise<void>;
   /** Answers a message of the scheme's own; undefined if it is not one. */
   serve?(from: NodeId, message: Message): Message | Promise<Message> | undefined;

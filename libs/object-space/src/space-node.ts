@@ -1,6 +1,6 @@
 import { createPolicy, type Policy } from '@covey/replacement';
 import { HomeMap, type NodeId } from '@covey/tables';
-import { amend, type Arrival, type Ask, type Origin } from './arrival.ts';
+import { amend, type Arrival, type Ask, type Provenance } from './arrival.ts';
 import { Costs } from './costs.ts';
 import type { DiskTier } from './disk/disk-tier.ts';
 import { FormerDisks } from './disk/former-disks.ts';
@@ -203,11 +203,11 @@ export class SpaceNode implements CollapsingOwner {
   }
 
   /** Gives whether the copy is kept in memory. A home's master copy goes to its disk in any case. */
-  keep(key: string, copy: Copy, placement: Placement, origin: Origin = 'peer'): boolean {
+  keep(key: string, copy: Copy, placement: Placement, provenance: Provenance = 'peer'): boolean {
     const current = this.isCurrent(key, copy);
     const entry = current ? this.cache.admit(key, copy, placement) : undefined;
     if (current && placement.role === 'master' && placement.home === this.id)
-      this.disk?.keep(key, copy, origin, placement.globalCount === 1);
+      this.disk?.keep(key, copy, provenance, placement.globalCount === 1);
     if (!entry) {
       this.scheme.onRefused?.(key, placement.home);
       return false;
@@ -217,7 +217,7 @@ export class SpaceNode implements CollapsingOwner {
     return true;
   }
 
-  /** Drops this node's copies of the key, and defeats its fetches. */
+  /** Drops this node's copies of the key, and keeps nothing that its fetches under way bring. */
   drop(key: string): void {
     this.invalidated.note(key);
     this.defeatFetches(key);
@@ -294,7 +294,7 @@ export class SpaceNode implements CollapsingOwner {
         (former.length > 0 && (await this.peers.peekInTurn(former, ask))) ||
         (isNewHere && this.homeOf(key) === this.id && (await this.formerDisks.find(ask))) ||
         (await this.read(ask, onDisk?.stale));
-      if (arrival.origin === 'unshared') return arrival;
+      if (arrival.provenance === 'unshared') return arrival;
       return amend(arrival, { placement: place(arrival.content) });
     });
   }
@@ -304,7 +304,7 @@ export class SpaceNode implements CollapsingOwner {
       loadedAtMs: this.nowMs(),
       purgeStep: this.purges.step,
       expiredAtMs: undefined,
-      defeated: false,
+      invalidatedInFlight: false,
     };
   }
 
@@ -326,10 +326,16 @@ export class SpaceNode implements CollapsingOwner {
       this.tellOutdated(key, outdates);
     }
     const { loadedAtMs, purgeStep, expiredAtMs } = basis ?? start;
-    const defeated = !!basis && (basis.defeated || this.predatesInvalidation(key, loadedAtMs));
+    const invalidatedInFlight =
+      !!basis && (basis.invalidatedInFlight || this.predatesInvalidation(key, loadedAtMs));
     return amend(
       { content, loadedAtMs, purgeStep, expiredAtMs, body },
-      { origin: kind, stored: false, defeated, fromDisk: good.some((copy) => copy.body === body) },
+      {
+        provenance: kind,
+        stored: false,
+        invalidatedInFlight,
+        fromDisk: good.some((copy) => copy.body === body),
+      },
     );
   }
 

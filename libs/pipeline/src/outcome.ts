@@ -37,17 +37,17 @@ const DISK_HIT: Outcome = { kind: 'hit', from: 'disk' };
 export const OWN_ANSWER: Outcome = { kind: 'own', reason: 'bypass' };
 
 export function outcomeOf(found: Found<Meta>, wasHeldHere: boolean): Outcome {
-  const { origin, stored, collapsed } = found;
+  const { provenance, stored, collapsed } = found;
   const meta = found.content.meta;
   // A file whose stat shows no change is still served from memory, so that counts as a hit.
-  const isUnchangedFile = origin === 'confirmed' && meta?.own;
-  if (origin === 'local' || (isUnchangedFile && wasHeldHere)) return LOCAL_HIT;
-  if (origin === 'disk' || (isUnchangedFile && found.fromDisk)) return DISK_HIT;
-  if (origin === 'peer' || isUnchangedFile) return PEER_HIT;
+  const isUnchangedFile = provenance === 'confirmed' && meta?.own;
+  if (provenance === 'local' || (isUnchangedFile && wasHeldHere)) return LOCAL_HIT;
+  if (provenance === 'disk' || (isUnchangedFile && found.fromDisk)) return DISK_HIT;
+  if (provenance === 'peer' || isUnchangedFile) return PEER_HIT;
   return {
     kind: 'fetched',
     reason: meta?.forwarded ?? 'uri-miss',
-    sourceStatus: origin === 'confirmed' ? 304 : meta?.status,
+    sourceStatus: provenance === 'confirmed' ? 304 : meta?.status,
     stored: stored && !collapsed,
     collapsed,
     notStored: meta?.notStored,

@@ -61,20 +61,20 @@ export async function replay(
         continues: false,
         lifetimeMs,
       });
-      let { origin } = found instanceof Promise ? await found : found;
-      let worst: number = RANKS[origin];
+      let { provenance } = found instanceof Promise ? await found : found;
+      let worst: number = RANKS[provenance];
       const ageMs = cluster.nowMs - loadedAtMs[object]!;
       if (worst === RANKS.loaded) loadedAtMs[object] = cluster.nowMs;
       for (let start = 0; large && start < sizeBytes; start += blockBytes) {
-        const continues = origin === 'loaded';
+        const continues = provenance === 'loaded';
         const wanted = {
           sizeBytes: Math.min(blockBytes, sizeBytes - start),
           continues,
           lifetimeMs: Infinity,
         };
         found = space.get(partKey(key, String(start)), wanted);
-        ({ origin } = found instanceof Promise ? await found : found);
-        worst = Math.max(worst, RANKS[origin]);
+        ({ provenance } = found instanceof Promise ? await found : found);
+        worst = Math.max(worst, RANKS[provenance]);
       }
 
       const work = cluster.work[node]!;

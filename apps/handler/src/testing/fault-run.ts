@@ -29,12 +29,14 @@ export async function runFaults(seed) {
 
   async function readAll(node) {
     for (const key of KEYS) {
-      const { version, origin } = await cluster.get(node, key);
+      const { version, provenance } = await cluster.get(node, key);
       const least = changes.findLast((change) => change.key === key)?.version ?? 0;
       result.boundReads += Number(least > 0);
-      result.diskHits += Number(origin === 'disk');
+      result.diskHits += Number(provenance === 'disk');
       if (version < least)
-        result.faults.push(`${node.id} gave the old ${key} from ${origin} at ${cluster.nowMs} ms`);
+        result.faults.push(
+          `${node.id} gave the old ${key} from ${provenance} at ${cluster.nowMs} ms`,
+        );
     }
   }
 

@@ -1,4 +1,4 @@
-import { amend, type Arrival, type Ask, type Origin } from '../arrival.ts';
+import { amend, type Arrival, type Ask, type Provenance } from '../arrival.ts';
 import type { Entry } from '../entry.ts';
 import { isPartKey } from '../keys.ts';
 import type { Copy } from '../loader.ts';
@@ -83,7 +83,7 @@ export class DiskTier {
       const copy = { ...dated, body: read.body };
       if (loader.fit(copy, query, node.nowMs()) > 0) {
         onEnd?.('hit');
-        return { arrival: amend(copy, { origin: 'disk' }), stale };
+        return { arrival: amend(copy, { provenance: 'disk' }), stale };
       }
       stale.push(copy);
     }
@@ -117,11 +117,11 @@ export class DiskTier {
   }
 
   /** Takes a master copy that has outlived every purge so far. */
-  keep(key: string, copy: Copy, origin: Origin, isFirstRequest: boolean): void {
+  keep(key: string, copy: Copy, provenance: Provenance, isFirstRequest: boolean): void {
     if (!this.isReady) return;
-    const same = origin === 'loaded' ? undefined : this.recordOf(key, copy);
+    const same = provenance === 'loaded' ? undefined : this.recordOf(key, copy);
     if (!same) this.write(key, copy, 'copy', isFirstRequest);
-    else if (origin === 'confirmed') this.write(key, copy, 'head');
+    else if (provenance === 'confirmed') this.write(key, copy, 'head');
     else if (same.isOld) this.write(key, copy, 'again');
   }
 

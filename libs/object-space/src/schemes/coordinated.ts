@@ -17,7 +17,7 @@ interface Referral {
 export class Coordinated {
   constructor(
     private readonly node: SpaceNode,
-    private readonly holderOf: (key: string, asker: NodeId) => NodeId | undefined,
+    private readonly holderOf: (key: string, requester: NodeId) => NodeId | undefined,
   ) {}
 
   get coordinator(): NodeId {

@@ -127,13 +127,13 @@ export class TestCluster {
     return overWire(answer);
   }
 
-  /** Gets a key on a node, checks that the bytes are the current ones, and gives their origin. */
+  /** Gets a key on a node, checks that the bytes are the current ones, and gives their provenance. */
   async get(id, key, query = {}) {
     const found = await this.spaces.get(id).get(key, query);
     expect(this.bodyOf(key).equals(await collect(found.body)), `the bytes of ${key} on ${id}`).toBe(
       true,
     );
-    return found.origin;
+    return found.provenance;
   }
 
   async pass(ms) {

@@ -52,7 +52,7 @@ export class Compressor {
     )
       return original;
     // Reading a response of unknown length may show that it cannot be compressed, and it is then used up.
-    const isArriving = original.origin === 'loaded' && content.meta!.sizeBytes === undefined;
+    const isArriving = original.provenance === 'loaded' && content.meta!.sizeBytes === undefined;
     if (isArriving && goesOnInBlocks(original)) return original;
     const want = {
       kind: 'compressed',
@@ -66,9 +66,15 @@ export class Compressor {
         { ...query, demands: { ...query.demands, validate: false }, want },
         { load },
       );
-      const fromCache = copy.origin === 'local' || copy.origin === 'peer' || copy.origin === 'disk';
-      const source = fromCache && original.origin === 'local' ? copy : original;
-      return { ...copy, origin: source.origin, stored: source.stored, collapsed: source.collapsed };
+      const fromCache =
+        copy.provenance === 'local' || copy.provenance === 'peer' || copy.provenance === 'disk';
+      const source = fromCache && original.provenance === 'local' ? copy : original;
+      return {
+        ...copy,
+        provenance: source.provenance,
+        stored: source.stored,
+        collapsed: source.collapsed,
+      };
     } catch (error) {
       const code = error instanceof LoadError ? error.code : undefined;
       if (code === NOT_WORTH_IT) this.leftAsTheyAre.note(content.version + key, 0);

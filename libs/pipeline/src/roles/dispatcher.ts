@@ -159,15 +159,15 @@ export class DispatcherRole implements Role {
       if (kept) discard(kept.body);
       stored = kept?.stored ?? false;
     }
-    const { loadedAtMs, expiredAtMs, purgeStep, defeated } = basis;
+    const { loadedAtMs, expiredAtMs, purgeStep, invalidatedInFlight } = basis;
     const copy = {
       content,
       body,
       loadedAtMs,
       expiredAtMs,
       purgeStep,
-      defeated,
-      origin: kind,
+      invalidatedInFlight,
+      provenance: kind,
       stored,
       collapsed: false,
     };

@@ -78,7 +78,7 @@ export class NodeRole implements Role {
     const { status, notStored, fetchTrace } = copy.content.meta!;
     const nowMs = this.cache.nowMs();
     const result = found(state, copy, outcomeOf(copy, wasHeldHere), nowMs);
-    if (copy.origin === 'peer' || copy.origin === 'disk') {
+    if (copy.provenance === 'peer' || copy.provenance === 'disk') {
       fitter.hitForPass.note(key, query.demands, undefined, nowMs);
       this.refresher.refreshIfDue(context, result);
       return result;
@@ -86,7 +86,7 @@ export class NodeRole implements Role {
     if (copy.collapsed && fetchTrace !== undefined) context.span?.link(fetchTrace);
     // The home has noted it too, but that may be another node.
     fitter.hitForPass.note(key, query.demands, notStored, nowMs);
-    if (copy.origin !== 'unshared') return result;
+    if (copy.provenance !== 'unshared') return result;
     const stale =
       isServerFailure(status) &&
       (await serveStale(context, state, `the source answered ${status}`, status));
@@ -99,7 +99,7 @@ export class NodeRole implements Role {
 
   async compress({ lookup, copy: original, outcome }: FoundCopy): Promise<State> {
     const copy = await this.compressor.compressed(lookup, original);
-    const isFromSamePlace = copy.origin === original.origin;
+    const isFromSamePlace = copy.provenance === original.provenance;
     return found(
       lookup,
       copy,

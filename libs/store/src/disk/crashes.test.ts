@@ -46,8 +46,8 @@ class Run {
     const floor = this.floors.get(key) ?? 0;
     const found = await this.node.get(key, variant);
     if (Number(found?.content.version) < floor)
-      throw new Error(`a purged ${key} came from ${found.origin}`);
-    if (found?.origin === 'disk') this.fromDisk++;
+      throw new Error(`a purged ${key} came from ${found.provenance}`);
+    if (found?.provenance === 'disk') this.fromDisk++;
   }
 
   async act(steps) {

@@ -27,7 +27,7 @@ test('a request that comes while the index loads waits for it', async () => {
   const node = await filled(['/a']);
   await node.start({ waits: false });
   const [found] = await Promise.all([node.get('/a'), node.pass(500, 25)]);
-  expect(found.origin).toBe('disk');
+  expect(found.provenance).toBe('disk');
 });
 
 test('what was fetched after a purge survives the replay of that purge', async () => {
@@ -112,7 +112,7 @@ test('under churn the folder, the index and the writes keep their bounds, and po
   const origins = new Set();
   for (let i = 0; i < 4000; i++) {
     await node.get(`/${i}`);
-    origins.add((await node.get(popular[Math.floor(random() * 20)])).origin);
+    origins.add((await node.get(popular[Math.floor(random() * 20)])).provenance);
     if (i % 100 === 0) await node.pass(200);
   }
   expect(origins).toEqual(new Set(['disk']));
@@ -135,7 +135,7 @@ test('a disk that hangs sheds writes, and its reads become misses', async () => 
   expect(node.disk.counts.shed).toBeGreaterThan(150);
   expect(node.disk.log.writes.queuedBytes).toBeLessThan(52_000);
   const [found] = await Promise.all([node.get('/a'), node.pass(3000)]);
-  expect(found.origin).toBe('loaded');
+  expect(found.provenance).toBe('loaded');
 });
 
 test('what waits behind a slow write goes to the disk in one', async () => {

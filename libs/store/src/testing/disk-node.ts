@@ -123,7 +123,7 @@ export class DiskNode {
 
   async originsOf(keys) {
     const origins = [];
-    for (const key of keys) origins.push((await this.get(key)).origin);
+    for (const key of keys) origins.push((await this.get(key)).provenance);
     return origins;
   }
 

@@ -23,7 +23,7 @@ export class CentralScheme implements Scheme {
   private readonly freeBytes = new Map<NodeId, number>();
 
   constructor(private readonly node: SpaceNode) {
-    this.coordinated = new Coordinated(node, (key, asker) => this.holderOf(key, asker));
+    this.coordinated = new Coordinated(node, (key, requester) => this.holderOf(key, requester));
     this.area = new PublicArea(node);
     this.places = new LocationTable(node.cache);
   }
@@ -58,9 +58,9 @@ export class CentralScheme implements Scheme {
     this.freeBytes.clear();
   }
 
-  private holderOf(key: string, asker: NodeId): NodeId | undefined {
+  private holderOf(key: string, requester: NodeId): NodeId | undefined {
     const holder = this.places.get(key);
-    if (holder === undefined || holder === asker) return undefined;
+    if (holder === undefined || holder === requester) return undefined;
     this.places.set(key, holder);
     return holder;
   }

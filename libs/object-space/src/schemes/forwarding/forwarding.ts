@@ -24,7 +24,9 @@ export class ForwardingScheme implements Scheme {
   private clearedAtMs = 0;
 
   constructor(private readonly node: SpaceNode) {
-    this.coordinated = new Coordinated(node, (key, asker) => this.leastLoadedHolder(key, asker));
+    this.coordinated = new Coordinated(node, (key, requester) =>
+      this.leastLoadedHolder(key, requester),
+    );
     this.table = new GlobalObjectTable(node.cache.schemeTableLimitBytes, node.seed);
   }
 
@@ -73,11 +75,11 @@ export class ForwardingScheme implements Scheme {
       void this.node.peers.tell<Change>(home, { type: 'forwarding-change', key, held });
   }
 
-  private leastLoadedHolder(key: string, asker: NodeId): NodeId | undefined {
+  private leastLoadedHolder(key: string, requester: NodeId): NodeId | undefined {
     const loadOf = (holder: NodeId): number => this.referrals.get(holder) ?? 0;
     const holders = this.table
       .get(key)
-      ?.holders.filter((holder) => holder !== asker && this.node.map.nodeIds.includes(holder));
+      ?.holders.filter((holder) => holder !== requester && this.node.map.nodeIds.includes(holder));
     if (!holders?.length) return undefined;
     const idlest = holders.reduce((a, b) => (loadOf(b) < loadOf(a) ? b : a));
     this.referrals.set(idlest, loadOf(idlest) + 1);

@@ -12,9 +12,9 @@ const ccm = (memory, policy = 'lru') =>
 
 async function get(cluster, id, key) {
   cluster.nowMs += 10;
-  const origin = await cluster.get(id, key);
+  const provenance = await cluster.get(id, key);
   await settle();
-  return origin;
+  return provenance;
 }
 
 test("a request follows the hints along a master's path, as in the paper's Figure 1", async () => {

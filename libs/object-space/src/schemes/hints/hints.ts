@@ -99,8 +99,9 @@ export class HintsScheme implements Scheme {
   }
 
   /** Of those who wait on one read, the one that began it gets the master copy. */
-  private placeAt(asker: NodeId, key: string, { collapsed, origin }: Arrival): Placement {
-    if (!collapsed && origin !== 'unshared' && asker !== this.node.id) this.hints.set(key, asker);
-    return { role: collapsed ? 'replica' : 'master', home: asker };
+  private placeAt(requester: NodeId, key: string, { collapsed, provenance }: Arrival): Placement {
+    if (!collapsed && provenance !== 'unshared' && requester !== this.node.id)
+      this.hints.set(key, requester);
+    return { role: collapsed ? 'replica' : 'master', home: requester };
   }
 }

@@ -35,7 +35,7 @@ test('a crowd on every node makes one read, and streams while it runs', async ()
   expect(cluster.holders('/a')).toEqual(cluster.ids);
 });
 
-test('a home with no copy has a holder send its own, straight to the asker', async () => {
+test('a home with no copy has a holder send its own, straight to the requester', async () => {
   const cluster = new TestCluster({
     memory: [0, 1e6, 1e6],
     partitions: [{ prefix: '/', node: 'n1' }],
@@ -158,14 +158,14 @@ test('an object keeps a bounded number of variants', async () => {
 test.each([
   [0, [], 'loaded'],
   [2, ['n2'], 'peer'],
-])('with N-chance at %i an evicted copy is held by %j', async (nChance, holders, origin) => {
+])('with N-chance at %i an evicted copy is held by %j', async (nChance, holders, provenance) => {
   const cluster = new TestCluster({ nChance, memory: [1000, 1000], counts: 'bodies' });
   const [evicted, newer] = [cluster.keyAt('n1'), cluster.keyAt('n1', 1)];
   await cluster.get('n1', evicted);
   await cluster.get('n1', newer);
   await settle();
   expect(cluster.holders(evicted)).toEqual(holders);
-  expect(await cluster.get('n1', evicted)).toBe(origin);
+  expect(await cluster.get('n1', evicted)).toBe(provenance);
 });
 
 test('N-chance stops when the chances are spent', async () => {

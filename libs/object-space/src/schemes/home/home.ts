@@ -116,7 +116,7 @@ export class HomeScheme implements Scheme {
     this.reporter.onTick(nowMs);
   }
 
-  /** The asker's side: the home's copy, a holder's that the home names, or the home's load. */
+  /** The requester's side: the home's copy, a holder's that the home names, or the home's load. */
   private async askHome(home: NodeId, { key, query, reader, ticket }: Ask): Promise<Arrival> {
     const keepsNone = this.node.cache.declinesReplica(key) || undefined;
     const ask = { key, query, reader, ticket, keepsNone };
@@ -135,7 +135,7 @@ export class HomeScheme implements Scheme {
 
   /** The home's side of `askHome`. It never asks another home, whatever its own map says. */
   private answer(
-    asker: NodeId,
+    requester: NodeId,
     message: AskMessage<'home-get' | 'home-load'>,
   ): Message | Promise<Message> {
     const { node, register } = this;
@@ -143,11 +143,11 @@ export class HomeScheme implements Scheme {
     const enrol = (globalCount: number): Placement | undefined =>
       message.ask.keepsNone && register.isAtHome(key)
         ? undefined
-        : register.enrol(key, asker, globalCount);
+        : register.enrol(key, requester, globalCount);
     const entry = node.lookUp(key, query);
     const busy = entry && entry.body.length >= MIN_REFERRED_BYTES && node.environment.overloaded();
     if (message.type === 'home-get' && (!entry || busy)) {
-      const holders = entry ? this.someHolder(key, asker) : this.holdersToTry(key, asker);
+      const holders = entry ? this.someHolder(key, requester) : this.holdersToTry(key, requester);
       if (holders.length > 0) {
         const placement = enrol(register.count(key, entry?.content.variant, 1));
         const referral: Referral = { type: 'referral', holders, placement };
@@ -163,7 +163,7 @@ export class HomeScheme implements Scheme {
       );
     }
     return this.load(message.ask).then((arrival) => {
-      if (arrival.origin === 'unshared' || arrival.defeated)
+      if (arrival.provenance === 'unshared' || arrival.invalidatedInFlight)
         return node.peers.reply(message, arrival);
       const globalCount = register.count(key, arrival.content.variant, 0);
       return node.peers.reply(message, arrival, enrol(globalCount));
@@ -200,15 +200,15 @@ export class HomeScheme implements Scheme {
   }
 
   /** If the home holds a copy that does not fit, the holders' are most likely as stale. */
-  private holdersToTry(key: string, asker: NodeId): readonly NodeId[] {
+  private holdersToTry(key: string, requester: NodeId): readonly NodeId[] {
     const holders = this.register.nodesHolding(key);
     if (holders.length === 0 || this.node.isLoading(key)) return [];
     if (this.node.known(key)?.variant === '') return [];
-    return holders.filter((holder) => holder !== asker).slice(0, MAX_REFERRED_HOLDERS);
+    return holders.filter((holder) => holder !== requester).slice(0, MAX_REFERRED_HOLDERS);
   }
 
-  private someHolder(key: string, asker: NodeId): readonly NodeId[] {
-    const holders = this.register.nodesHolding(key).filter((holder) => holder !== asker);
+  private someHolder(key: string, requester: NodeId): readonly NodeId[] {
+    const holders = this.register.nodesHolding(key).filter((holder) => holder !== requester);
     return holders.splice(Math.floor(this.node.environment.random() * holders.length), 1);
   }
 }

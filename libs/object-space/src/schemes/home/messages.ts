@@ -29,7 +29,7 @@ export interface Feedback {
   readonly rows: readonly FeedbackRow[];
 }
 
-/** The home's answer when holders should send the copy, straight to the asker. */
+/** The home's answer when holders should send the copy, straight to the requester. */
 export interface Referral {
   readonly type: 'referral';
   readonly holders: readonly NodeId[];
