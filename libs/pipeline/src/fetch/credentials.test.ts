@@ -50,6 +50,9 @@ describe.each([...NODES, 'd1'])('asked at %s', (member) => {
     [{ Cookie: '_ga=1; sid=a' }, { Cookie: '_ga=1; sid=b' }, 1000],
     [{ Cookie: '_gateway=a' }, { Cookie: '_gateway=b' }, 1000],
     [{ Cookie: 'sid=a' }, {}, 1000],
+    [{ 'X-Client-Cert': 'a' }, { 'X-Client-Cert': 'b' }, 1000],
+    [{ 'CF-Access-Client-Id': 'a' }, { 'CF-Access-Client-Id': 'b' }, 1000],
+    [{ 'X-Tenant-Id': 'a' }, {}, 1000],
     [{}, { Cookie: 'sid=b' }, 1000],
     [{ ...basic, Cookie: 'sid=a' }, { ...basic, Cookie: 'sid=b' }, 1000],
   ])('a slow report for %j holds up the one for %j by %i ms', async (first, second, waitMs) => {
@@ -64,6 +67,25 @@ describe.each([...NODES, 'd1'])('asked at %s', (member) => {
     open();
     expect((await slow).text).toBe('answer 1');
   });
+
+  test.each(['Cookie', 'Authorization', 'X-Tenant-Id'])(
+    'members known by %s wait 1.5 s at most where anonymous clients get a public page',
+    async (name) => {
+      const rig = new Rig({ nodes: NODES });
+      rig.answer = () => reply('welcome', cacheFor(1, 'public'));
+      await rig.ask('/report', {}, member);
+      await pass(rig, 2000);
+      const open = holdNext(rig, cacheFor(60, 'private'));
+      const slow = rig.ask('/report', { headers: { [name]: 'id=a' } }, member);
+      await turn();
+      const quick = rig.ask('/report', { headers: { [name]: 'id=b' } }, member);
+      await pass(rig, 1500);
+      expect(rig.seen).toHaveLength(3);
+      expect((await quick).text).toBe('answer 3');
+      open();
+      expect((await slow).text).toBe('answer 2');
+    },
+  );
 });
 
 test('sessions that arrive while a report is overdue wait for nobody', async () => {
@@ -86,6 +108,15 @@ test('different cookies share the fetch of a new public page that comes within a
 });
 
 test.each([
+  [
+    'the usual headers of browsers and proxies',
+    (index) =>
+      Object.fromEntries(
+        ['User-Agent', 'Accept-Language', 'Sec-CH-UA', 'Referer', 'X-Request-Id', 'CF-Ray'].map(
+          (name) => [name, `${index}`],
+        ),
+      ),
+  ],
   ['the same token', () => ({ Authorization: 'Bearer a' })],
   ['the same session', (index) => ({ Cookie: `sid=a; _ga=${index}` })],
   [
@@ -110,10 +141,10 @@ describe.each([
     rig.answer = () => reply('page', PUBLIC);
     await rig.ask('/');
     rig.nowMs += 61_000;
-    expect(await fetchesFor(rig, headersOf)).toBe(1);
+    expect(await fetchesFor(rig, headersOf, PUBLIC, 1400)).toBe(1);
     await rig.ask('/', { method: 'POST' });
     rig.nowMs += 5000;
-    expect(await fetchesFor(rig, headersOf)).toBe(1);
+    expect(await fetchesFor(rig, headersOf, PUBLIC, 1400)).toBe(1);
   });
 
   test.each([
