@@ -95,8 +95,11 @@ export class Scanner {
     const { comments } = this;
     MARK.lastIndex = from;
     for (let mark; (mark = MARK.exec(text)) && mark.index < end;) {
+      comments.pass(text, from, mark.index);
+      from = mark.index;
       if (mark[0].includes('esi:') ? !comments.hideTags : comments.meet(mark[0])) return mark;
     }
+    comments.pass(text, from, end);
     return undefined;
   }
 }

@@ -16,7 +16,7 @@ export function mayBeText(head: Head): boolean {
   return type === undefined || TEXT.test(type);
 }
 
-export function hasMark(bytes: Uint8Array): boolean {
+function hasMark(bytes: Uint8Array): boolean {
   const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   return buffer.includes(TAG_MARK) || buffer.includes(COMMENT_MARK);
 }
