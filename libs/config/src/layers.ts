@@ -6,6 +6,8 @@ export interface Written {
   readonly items: readonly string[];
   /** Its place, for error messages: a flag, a variable, or a file and line. */
   readonly where: string;
+  /** The place of each item, for a list in a file. */
+  readonly whereItems?: readonly string[];
   readonly baseDir: string;
 }
 

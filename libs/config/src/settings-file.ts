@@ -97,7 +97,8 @@ class FileReader {
     const layer = new Map<Setting, Written>();
     for (const setting of settings.filter((each) => entries.has(fileKeyOf(each)))) {
       const node = entries.get(fileKeyOf(setting));
-      const where = `${this.where(node)}: ${fileKeyOf(setting)}`;
+      const placeOf = (each: unknown) => `${this.where(each)}: ${fileKeyOf(setting)}`;
+      const whereItems = isSeq(node) ? node.items.map(placeOf) : [];
       const items = this.items(node, setting);
       try {
         setting.type.parse(items, this.baseDir);
@@ -106,7 +107,7 @@ class FileReader {
         const place = error instanceof NestedError ? error.place : [];
         this.fail(this.nodeAt(node, place), `${fileKeyOf(setting)}: ${error.message}`);
       }
-      layer.set(setting, { items, where, baseDir: this.baseDir });
+      layer.set(setting, { items, where: placeOf(node), whereItems, baseDir: this.baseDir });
     }
     return layer;
   }

@@ -4,7 +4,7 @@ import { formatSize, parseDuration, parseMemory, parseSize } from './quantities.
 import { UserError } from './user-error.ts';
 
 /** Told of a value that is not read as it is written. */
-export type Warn = (warning: string) => void;
+export type Warn = (warning: string, itemIndex?: number) => void;
 const unheard: Warn = () => undefined;
 
 /** How a setting is written, and what its value must be once it is read. */

@@ -1,16 +1,21 @@
 import { cachingGroup } from './declared/caching.ts';
 import { siteGroup } from './declared/site.ts';
-import type { Layer } from './layers.ts';
+import type { Layer, Written } from './layers.ts';
 import { parseYaml, readRules } from './rules/read-rules.ts';
 import { warnOfRuleInSite } from './rules/rule-warnings.ts';
 import { UserError } from './user-error.ts';
 
+const placeOf = ({ where, whereItems }: Written, index = -1): string =>
+  whereItems?.[index] ?? where;
+
 /** A line for each value that is not read as it is written. */
 export function warningsOf(layers: readonly Layer[]): string[] {
   const warnings = new Set<string>();
-  for (const [{ type }, { items, where, baseDir }] of layers.flatMap((layer) => [...layer])) {
+  for (const [{ type }, written] of layers.flatMap((layer) => [...layer])) {
     try {
-      type.parse(items, baseDir, (warning) => warnings.add(`${where}: ${warning}`));
+      type.parse(written.items, written.baseDir, (warning, index) =>
+        warnings.add(`${placeOf(written, index)}: ${warning}`),
+      );
     } catch (error) {
       // A bad value is refused when it is read, and one that is outranked never is.
       if (!(error instanceof UserError)) throw error;
@@ -25,12 +30,13 @@ export function siteWarningsOf(sites: readonly Layer[], shared: readonly Layer[]
   for (const site of sites) {
     const written = site.get(siteGroup.settings.prefix);
     for (const layer of written ? [site, ...shared] : []) {
-      const { items = [], where } = layer.get(cachingGroup.settings.rules) ?? {};
+      const rules = layer.get(cachingGroup.settings.rules);
+      if (!rules) continue;
       try {
         const prefix = siteGroup.settings.prefix.type.parse(written!.items, '.');
-        readRules(items.map(parseYaml)).forEach((rule, index) =>
+        readRules(rules.items.map(parseYaml)).forEach((rule, index) =>
           warnOfRuleInSite(rule, prefix, layer === site, (warning) =>
-            warnings.push(`${where}: rule ${index + 1}: ${warning}`),
+            warnings.push(`${placeOf(rules, index)}: rule ${index + 1}: ${warning}`),
           ),
         );
       } catch (error) {

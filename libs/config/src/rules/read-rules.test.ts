@@ -120,6 +120,9 @@ describe('a rule that cannot do what it says still starts, with a warning', () =
       '{ match: { method: [OPTIONS, PUT] }, default-lifetime: 1m }',
       'default-lifetime does nothing',
     ],
+    ['{ match: { path: /shop/f/** }, redirect: /shop/f/$1 }', 'redirects /shop/f/** to itself'],
+    ['{ match: { path: /shop/*/a/* }, redirect: /shop/$1/a/$2 }', 'to itself'],
+    ['{ match: { path: [/shop/a, /shop/b] }, redirect: /shop/b }', 'redirects /shop/b to itself'],
     ['{ pass: true, lifetime: 1m }', 'lifetime does nothing beside'],
     ['{ match: { path: /shop/** }, rewrite: /$1 }', 'leaves the prefix /shop/'],
     ['{ match: { path: /shop/** }, rewrite: /api/$1 }', 'leaves the prefix /shop/'],
@@ -133,8 +136,20 @@ describe('a rule that cannot do what it says still starts, with a warning', () =
     '{ match: { path: /shop/old/** }, rewrite: /shop/new/$1 }',
     '{ match: { path: ["/**", /shop] }, redirect: "https://a.test:8443/wiki/Help:Contents" }',
     '{ match: { path: "*.css" }, lifetime: 1d }',
+    '{ match: { path: /shop/*/* }, redirect: /shop/$2/$1 }',
+    '{ match: { path: /shop/a, method: POST }, redirect: { to: /shop/a, status: 303 } }',
   ])('but %s gets none', (rule) => {
     expect(read(inPrefix(rule)).warnings).toEqual([]);
+  });
+
+  it('that names the line of that rule', () => {
+    const idle = '{ pass: true, lifetime: 1m }';
+    const rules = [idle, '{ match: { path: /cart }, pass: true }', idle].join('\n      - ');
+    expect(read(inPrefix(rules)).warnings.toSorted()).toEqual([
+      expect.stringMatching(/^covey.yaml:5: rules: rule 1: /),
+      expect.stringMatching(/^covey.yaml:6: rules: rule 2: /),
+      expect.stringMatching(/^covey.yaml:7: rules: rule 3: /),
+    ]);
   });
 
   it('and no preset gets one', () => {

@@ -20,7 +20,7 @@ export function readRules(written: readonly unknown[], warn: Warn = () => undefi
   if (written.length > MAX_RULES)
     throw new NestedError([], `a site may have at most ${MAX_RULES} rules`);
   return written.map((each, index) => {
-    const warnOfRule = (warning: string) => warn(`rule ${index + 1}: ${warning}`);
+    const warnOfRule = (warning: string) => warn(`rule ${index + 1}: ${warning}`, index);
     const rule = ruleShape.read(each, [index], warnOfRule);
     checkActions(rule, index);
     checkWildcards(rule, index);

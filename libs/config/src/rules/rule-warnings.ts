@@ -16,10 +16,17 @@ const ABOUT_CACHING = [
 ] as const;
 /** What Netlify, Caddy, Apache and others write where Covey has `$1`. */
 const FOREIGN_VARIABLE = /(?<=[/=]):[a-z]\w*|%?\{[\w.:]+\}|%5C[1-9]|(?<=\/)\*/i;
+const WILDCARD = /\*+|\{[^{}]*,[^{}]*\}/g;
 const NAMED_SEGMENT = /(?<=\/):[a-z]\w*(?=\/|$)/i;
 
 export const wildcardsIn = (glob: string): number =>
-  glob.replace(/\\./g, '').match(/\*+|\{[^{}]*,[^{}]*\}/g)?.length ?? 0;
+  glob.replace(/\\./g, '').match(WILDCARD)?.length ?? 0;
+
+/** The target that gives back whatever path the glob matched. */
+function identityOf(glob: string): string {
+  let count = 0;
+  return escapePath(glob.replace(WILDCARD, () => `$${++count}`));
+}
 
 /** Netlify's `:splat` is the last wildcard. Gives the rule with that written as Covey has it. */
 export function withoutSplat(rule: Rule, warn: Warn): Rule {
@@ -50,6 +57,12 @@ export function warnOfIdleKeys(rule: Rule, warn: Warn): void {
     const name = NAMED_SEGMENT.exec(path)?.[0];
     if (name) warn(`${name} in "${path}" matches only that text; write * for any one segment`);
   }
+  // A client follows a redirect with GET, so a rule for other methods does not match again.
+  const looping = match
+    .flatMap(({ path = [], method }) => (method?.includes('GET') === false ? [] : path))
+    .find((glob) => redirect && identityOf(glob) === redirect.to);
+  if (looping)
+    warn(`it redirects ${looping} to itself, so clients go round in a loop; change the target`);
   if (redirect && rewrite) warn('rewrite does nothing beside redirect; remove one of them');
 
   const key = ABOUT_CACHING.find((each) => rule[each] !== undefined && rule[each] !== false);
