@@ -1,133 +1,63 @@
-import {
-  ClusterTls,
-  joinCluster,
-  listenForPeers,
-  LiveEnvironment,
-  PeerClient,
-  relayTokenOf,
-  withPurgeSpan,
-} from '@covey/cluster';
-import { urlOf, type DispatcherSettings, type RunningApp } from '@covey/config';
-import { TICK_MS } from '@covey/object-space';
-import { Clients, DispatcherRole, Hooks, listen, partsFor } from '@covey/pipeline';
-import { Reports } from '@covey/reports';
+import { LiveEnvironment, type Membership } from '@covey/cluster';
+import type { DispatcherSettings, RunningApp } from '@covey/config';
+import { prepareMember, startMember } from '@covey/member';
+import { DispatcherRole } from '@covey/pipeline';
 import { openSource } from '@covey/sources';
 import { wholeProcessCapacity } from '@covey/store';
-import { Telemetry } from '@covey/telemetry/app';
 import { Dispatch } from './dispatch.ts';
 import { Health } from './health.ts';
-import { IssuedCertificates } from './issued-certificates.ts';
 import { NodePool } from './node-pool.ts';
 import { NodeRelay } from './node-relay.ts';
-import { HttpPurges } from './purging/http-purges.ts';
 
-const CLOSE_GRACE_MS = 20_000;
-
-/** The site's ports, answered from the front cache or relayed to the nodes that the directory lists. */
+/** A member that answers from its front cache, or relays to the nodes that the directory lists. */
 export async function startDispatcher(settings: DispatcherSettings): Promise<RunningApp> {
-  const { id, clusterSecret: secret } = settings;
-  const telemetry = await Telemetry.start('dispatcher', id, settings.logLevel);
-  const { log, tracer } = telemetry;
-  const hooks = await Hooks.load(settings, log);
-  const tls = ClusterTls.from(settings, log);
-  const self = { id, secret, tls };
-
-  // Nothing relays to a dispatcher: its workers each accept their own connections.
-  const clients = new Clients(relayTokenOf(secret), settings.trustedProxies, () => false);
+  const { id, frontMemoryBytes, directPass = false } = settings;
+  const prepared = await prepareMember('dispatcher', settings);
+  const { log, tracer, hooks, tls, peers } = prepared;
   const pool = new NodePool(tls !== undefined);
-  const peers = new PeerClient(self, log);
   const health = new Health(pool, peers);
   const relay = new NodeRelay(tls);
   const dispatch = new Dispatch(pool, relay);
-  const purges: HttpPurges = new HttpPurges(settings, ({ request, narrowed }, trace) =>
-    membership.purge(request, trace, narrowed),
-  );
-  let leaseEndsAtMs = () => -Infinity;
-  let issued: IssuedCertificates | undefined;
+  let membership: Membership | undefined;
+  let isClosing = false;
   const role = new DispatcherRole({
     id,
-    capacity: wholeProcessCapacity(settings.frontMemoryBytes, { onlyRelays: true }),
+    capacity: wholeProcessCapacity(frontMemoryBytes, { onlyRelays: true }),
     environment: new LiveEnvironment(peers),
     relay: dispatch.fetch.bind(dispatch),
-    leaseEndsAtMs: () => leaseEndsAtMs(),
-    directPass: settings.directPass ?? false,
-    ...{ openSource, log, tracer, hooks },
+    leaseEndsAtMs: () => membership?.leaseEndsAtMs ?? -Infinity,
+    ...{ directPass, openSource, log, tracer, hooks },
   });
-  const { cache } = role;
-  const parts = partsFor(role, settings, { clients, log, tracer, hooks });
-  const reports = new Reports(parts);
-  parts.purges = purges;
 
-  const site = await listen(settings, parts, { awaitsCertificates: settings.acme !== undefined });
-  const peerServer = await listenForPeers({
-    host: settings.peerHost,
-    port: settings.peerPort,
-    self,
-    log,
-    serve: (from, message) =>
-      telemetry.answer(message) ?? reports.answer(message) ?? role.serve(from, message),
-  });
-  const metricsPort = await telemetry.listen(settings.peerHost, settings.metricsPort);
-  const { outcomes } = parts;
-  let closing = false;
-  telemetry.watch({
-    read: () => ({
-      ...parts.meter.read(),
-      ...hooks?.read(),
+  const member = await startMember(prepared, {
+    role,
+    listed: { role: 'dispatcher', memoryBytes: frontMemoryBytes },
+    serve: (from, message) => role.serve(from, message),
+    read: ({ outcomes: { front, miss, bypass } }) => ({
       ...role.read(),
-      outcomes: {
-        front: outcomes.front,
-        ...(settings.directPass && { miss: outcomes.miss, bypass: outcomes.bypass }),
-      },
+      outcomes: { front, ...(directPass && { miss, bypass }) },
       retries: dispatch.failures,
-      httpPurges: purges.results,
     }),
-    figures: () => cache.figures(),
-    unready: () => (closing ? 'stopping' : pool.isEmpty ? 'no node is up' : undefined),
-  });
-  const url = urlOf(settings.advertiseHost, site.port);
-  const membership = joinCluster({
-    directories: settings.directories,
-    secret,
-    tls,
-    log,
-    member: {
-      role: 'dispatcher',
-      id,
-      url,
-      metricsUrl: urlOf(settings.advertisePeerHost, metricsPort),
-      peerHost: settings.advertisePeerHost,
-      peerPort: peerServer.port,
-      memoryBytes: settings.frontMemoryBytes,
-    },
-    status: () => ({ usedBytes: cache.space.usedBytes }),
+    unready: () => (isClosing ? 'stopping' : pool.isEmpty ? 'no node is up' : undefined),
+    status: () => ({ usedBytes: role.cache.space.usedBytes }),
+    onJoin: (joined) => (membership = joined),
     onView(view) {
       peers.usePeers([...view.nodes, ...view.dispatchers.filter((each) => each.id !== id)]);
       role.use(view);
-      purges.use(cache.sites);
       pool.use(view);
     },
-    beforePurges: (purges) => cache.prepareFor(purges),
-    onPurge: (purge) => withPurgeSpan(tracer, purge.trace, () => cache.purge(purge)),
-    onReturn: (awayMs) => cache.invalidations.catchUp(awayMs),
+    tick: () => role.tick(),
+    close() {
+      relay.close();
+      health.close();
+    },
   });
-  leaseEndsAtMs = () => membership.leaseEndsAtMs;
-  if (settings.acme !== undefined) {
-    issued = new IssuedCertificates(membership, site, secret, log);
-    parts.challenges = issued;
-    await issued.refresh();
-  }
-  const ticker = setInterval(() => role.tick(), TICK_MS);
 
   return {
-    url,
-    async close() {
-      closing = true;
-      await site.close(CLOSE_GRACE_MS);
-      await Promise.all([membership.close(), peerServer.close()]);
-      clearInterval(ticker);
-      for (const part of [relay, health, peers, issued]) part?.close();
-      await Promise.all([cache.close(), telemetry.close()]);
+    url: member.url,
+    close() {
+      isClosing = true;
+      return member.close();
     },
   };
 }

@@ -11,7 +11,7 @@ import { diskGroup } from './declared/disk.ts';
 import { hooksGroup } from './declared/hooks.ts';
 import { listenerGroup } from './declared/listener.ts';
 import { directoryGroup, everyAppGroup, handlerGroup } from './declared/process.ts';
-import { dispatcherGroup, memberGroup, startGroup } from './declared/process.ts';
+import { dispatcherGroup, httpPurgeGroup, memberGroup, startGroup } from './declared/process.ts';
 import type { Inputs } from './inputs.ts';
 import { isWritten, readGroup } from './layers.ts';
 import { readMachineLimits } from './machine-limits.ts';
@@ -28,7 +28,10 @@ interface AppSettings extends ValuesOf<typeof everyAppGroup>, ValuesOf<typeof cl
 export interface ListenerSettings
   extends AppSettings, ValuesOf<typeof memberGroup>, ValuesOf<typeof listenerGroup> {}
 
-interface MemberSettings extends ListenerSettings, ValuesOf<typeof hooksGroup> {
+export interface MemberSettings
+  extends ListenerSettings, ValuesOf<typeof hooksGroup>, ValuesOf<typeof httpPurgeGroup> {
+  /** Set if this member serves the certificates that the directory orders. */
+  readonly acme: string | undefined;
   readonly id: string;
   /** The name or address at which other members reach this one. */
   readonly advertiseHost: string;
@@ -50,9 +53,7 @@ export interface HandlerSettings
   readonly memoryBytes: number;
 }
 
-export interface DispatcherSettings extends MemberSettings, ValuesOf<typeof dispatcherGroup> {
-  readonly acme: string | undefined;
-}
+export interface DispatcherSettings extends MemberSettings, ValuesOf<typeof dispatcherGroup> {}
 
 export interface AdminSettings extends AppSettings {
   readonly directories: readonly string[];
@@ -103,6 +104,8 @@ function readMember(inputs: Inputs, port: number, prefix: 'n' | 'd'): MemberSett
     ...readGroup(memberGroup, layers),
     ...readGroup(listenerGroup, layers),
     ...readGroup(hooksGroup, layers),
+    ...readGroup(httpPurgeGroup, layers),
+    acme: readGroup(acmeGroup, layers).acme,
     port,
     id: start.id ?? `${prefix}-${machine}-${port || process.pid}`,
     advertiseHost: advertised(app.host),
@@ -134,7 +137,18 @@ function readHandler(inputs: Inputs): HandlerSettings {
     ? size
     : Math.min(size, cacheBytesWithin(readMachineLimits().memoryBytes));
   if (own.root !== undefined) checkFolder(own.root);
-  return { ...member, ...own, ...readDisk(inputs), memoryBytes };
+  const settings = { ...member, ...own, ...readDisk(inputs), memoryBytes };
+  if (own.nodeTlsPort !== undefined) {
+    checkAcmeSecret(settings);
+    return { ...settings, tlsPort: own.nodeTlsPort };
+  }
+  // In a file or an environment that is shared with a dispatcher, acme and tls-port are meant for the dispatcher.
+  const [flags] = inputs.overrides;
+  if (flags?.has(acmeGroup.settings.acme))
+    throw new UserError(
+      '--acme on a node needs --node-tls-port, the port on which it serves HTTPS',
+    );
+  return { ...settings, acme: undefined };
 }
 
 export function readDirectory(inputs: Inputs, siteList?: 'optional'): DirectorySettings {
@@ -152,7 +166,6 @@ export function readDirectory(inputs: Inputs, siteList?: 'optional'): DirectoryS
 export const readDispatcher = (inputs: Inputs): DispatcherSettings => ({
   ...readMember(inputs, readGroup(startGroup, inputs.layers).port, 'd'),
   ...readGroup(dispatcherGroup, inputs.layers),
-  acme: readGroup(acmeGroup, inputs.layers).acme,
 });
 
 export const appReaders: { [A in AppName]: (inputs: Inputs) => SettingsByApp[A] } = {

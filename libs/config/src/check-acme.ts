@@ -25,7 +25,7 @@ export function checkAcme({ acme, cluster }: DirectorySettings, keepsState: bool
     );
 }
 
-/** Keys go to the dispatchers under this secret, and without one any program on the machine could ask for them. */
+/** Keys go to the members under this secret, and without one any program on the machine could ask for them. */
 export function checkAcmeSecret({
   acme,
   clusterSecret,

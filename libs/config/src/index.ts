@@ -4,6 +4,7 @@ export type {
   DirectorySettings,
   DispatcherSettings,
   ListenerSettings,
+  MemberSettings,
   HandlerSettings,
   SettingsByApp,
 } from './app-settings.ts';

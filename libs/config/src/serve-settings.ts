@@ -75,6 +75,7 @@ export function readServeSettings(
     ...member,
     ...readGroup(handlerGroup, inputs.layers),
     ...readGroup(listenerGroup, []),
+    acme: undefined,
     id: `n${index + 1}`,
     host: loopback,
     advertiseHost: loopback,

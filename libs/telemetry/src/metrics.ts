@@ -174,7 +174,7 @@ export const metrics: Record<keyof Readings, Metric> = {
     name: 'covey_http_purges_total',
     type: 'counter',
     label: 'result',
-    help: 'Purges sent to a dispatcher over HTTP: complete, incomplete, forbidden or not-understood.',
+    help: 'Purges sent to a dispatcher or a node over HTTP: complete, incomplete, forbidden or not-understood.',
   },
   certificateExpirySeconds: {
     name: 'covey_certificate_expiry_timestamp_seconds',

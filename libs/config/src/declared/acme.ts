@@ -8,9 +8,9 @@ export const acmeGroup = {
     acme: {
       name: 'acme',
       type: matching('EMAIL', /^[^\s@,]+@[^\s@,]+\.[^\s@,]+$/, 'an e-mail address'),
-      commands: ['serve', 'directory', 'dispatcher'],
+      commands: ['serve', 'directory', 'dispatcher', 'handler'],
       meaning:
-        "Get and renew certificates for the sites' hosts, and agree to the authority's terms. Give it to the directory and to every dispatcher.",
+        "Get and renew certificates for the sites' hosts, and agree to the authority's terms. Give it to the directory, to every dispatcher, and to each node that has a node-tls-port.",
     },
     acmeDirectory: {
       name: 'acme-directory',

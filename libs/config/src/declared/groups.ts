@@ -12,6 +12,7 @@ import {
   dispatcherGroup,
   everyAppGroup,
   handlerGroup,
+  httpPurgeGroup,
   memberGroup,
   startGroup,
 } from './process.ts';
@@ -36,6 +37,7 @@ export const groups: readonly Group[] = [
   listenerGroup,
   acmeGroup,
   hooksGroup,
+  httpPurgeGroup,
   dispatcherGroup,
   handlerGroup,
   diskGroup,

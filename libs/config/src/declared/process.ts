@@ -196,6 +196,13 @@ export const dispatcherGroup = {
       meaning:
         'Send what cannot be cached straight to the origin, not through a node. On by default only under `serve`.',
     },
+  },
+} as const satisfies Group;
+
+export const httpPurgeGroup = {
+  title: 'Purges over HTTP',
+  commands: ['serve', 'dispatcher', 'handler'],
+  settings: {
     purgeFrom: {
       name: 'purge-from',
       type: wordsOf(network),
@@ -222,6 +229,12 @@ export const handlerGroup = {
   title: 'Nodes',
   commands: ['handler'],
   settings: {
+    nodeTlsPort: {
+      name: 'node-tls-port',
+      type: port,
+      meaning:
+        "A node's own port for HTTPS, in place of tls-port. Only a node that has one serves the certificates of acme.",
+    },
     weight: {
       name: 'weight',
       type: integer(1, 1000),

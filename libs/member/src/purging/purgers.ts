@@ -1,5 +1,5 @@
 import { sameSecret } from '@covey/cluster';
-import { addressMatcher, type DispatcherSettings } from '@covey/config';
+import { addressMatcher, type MemberSettings } from '@covey/config';
 import { filterFields, toFieldMap } from '@covey/http-cache';
 import { addressOf, type Context } from '@covey/pipeline';
 
@@ -12,7 +12,7 @@ export class Purgers {
   private readonly isListed: (address: string) => boolean;
   private readonly token: string | undefined;
 
-  constructor({ purgeFrom, purgeToken }: Pick<DispatcherSettings, 'purgeFrom' | 'purgeToken'>) {
+  constructor({ purgeFrom, purgeToken }: Pick<MemberSettings, 'purgeFrom' | 'purgeToken'>) {
     this.exist = purgeToken !== undefined || purgeFrom.length > 0;
     this.isListed = addressMatcher(purgeFrom);
     this.token = purgeToken;

@@ -1,5 +1,5 @@
 import { narrowingSchema, sitePurgeSchema, type PurgeResult } from '@covey/cluster';
-import type { DispatcherSettings } from '@covey/config';
+import type { MemberSettings } from '@covey/config';
 import { Head } from '@covey/http-cache';
 import { errorResponse } from '@covey/http-server';
 import { answered, refused, type Answered, type Context, type MaybeNext } from '@covey/pipeline';
@@ -18,7 +18,7 @@ export class HttpPurges {
   private readonly warned = new Set<string>();
 
   constructor(
-    settings: Pick<DispatcherSettings, 'purgeFrom' | 'purgeToken' | 'purgeService'>,
+    settings: Pick<MemberSettings, 'purgeFrom' | 'purgeToken' | 'purgeService'>,
     private readonly purge: (purge: PurgeToLog, trace?: string) => Promise<PurgeResult>,
   ) {
     this.purgers = new Purgers(settings);

@@ -1,0 +1,1 @@
+export { prepareMember, startMember } from './member.ts';
