@@ -14,6 +14,7 @@ import {
 } from '@covey/pipeline';
 import { UpstreamFailure } from '@covey/sources';
 import { causeOf } from '@covey/telemetry';
+import type { Health } from './health.ts';
 import type { NodePool, PooledNode } from './node-pool.ts';
 import type { NodeRelay } from './node-relay.ts';
 
@@ -25,18 +26,22 @@ export class Dispatch {
 
   constructor(
     private readonly pool: NodePool,
+    private readonly health: Health,
     private readonly relay: NodeRelay,
   ) {}
 
   async fetch(context: Context, { route, key }: Cacheable | Passing): Promise<Answered> {
     const { request } = context;
     const mayUseEsi = route?.ruling.mayUseEsi ?? false;
+    // A body is streamed, so it cannot be sent twice.
+    const isRepeatable = !request.body && isIdempotent(request.method);
     const failed: PooledNode[] = [];
     let isGone = false;
     const stopWatching = request.whenGone(() => (isGone = true));
     try {
       while (failed.length < MAX_ATTEMPTS && !isGone) {
-        const node = this.pool.pick(key, failed) ?? (await this.pool.pickSoon(key, failed));
+        let node = this.pool.pick(key, failed) ?? (await this.pool.pickSoon(key, failed));
+        if (node && !isRepeatable) node = await this.answeringNode(node, key, failed);
         if (!node || isGone) break;
         try {
           return relayed(route, await this.attempt(node, context, mayUseEsi));
@@ -45,9 +50,8 @@ export class Dispatch {
           this.failures++;
           const details = { node: node.id, cause: causeOf(error), traceId: context.span?.traceId };
           context.parts.log.info(details, 'a node did not answer');
-          // A body is streamed, so it cannot be sent twice.
           const isUnsent = error instanceof UpstreamFailure && !error.sent;
-          if (!isUnsent && (request.body || !isIdempotent(request.method)))
+          if (!isUnsent && !isRepeatable)
             return refused(route, 502, 'The node failed before it answered.');
           failed.push(node);
         }
@@ -58,6 +62,25 @@ export class Dispatch {
     } finally {
       stopWatching();
     }
+  }
+
+  /**
+   * A frozen node still accepts connections, and a request that was written to one may yet be carried out. So what
+   * cannot be repeated goes only to a node that answers a ping. If all are late, it goes to the first that answers.
+   */
+  private async answeringNode(
+    first: PooledNode,
+    key: string,
+    failed: readonly PooledNode[],
+  ): Promise<PooledNode | undefined> {
+    const late: PooledNode[] = [];
+    let node: PooledNode | undefined = first;
+    while (node) {
+      if (await this.health.answersPromptly(node)) return node;
+      late.push(node);
+      node = this.pool.pick(key, [...failed, ...late]);
+    }
+    return this.health.firstToAnswer(late);
   }
 
   private attempt(node: PooledNode, context: Context, mayUseEsi: boolean): Promise<HttpResponse> {

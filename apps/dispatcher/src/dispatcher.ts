@@ -17,7 +17,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
   const pool = new NodePool(tls !== undefined);
   const health = new Health(pool, peers);
   const relay = new NodeRelay(tls);
-  const dispatch = new Dispatch(pool, relay);
+  const dispatch = new Dispatch(pool, health, relay);
   let membership: Membership | undefined;
   let isClosing = false;
   const role = new DispatcherRole({

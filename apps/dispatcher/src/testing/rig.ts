@@ -3,7 +3,7 @@ import { createServer, type RequestListener } from 'node:http';
 import { connect, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { buffer } from 'node:stream/consumers';
-import { sign, SIGNATURE_HEADER, type HeartbeatAnswer } from '@covey/cluster';
+import { listenForPeers, sign, SIGNATURE_HEADER, type HeartbeatAnswer } from '@covey/cluster';
 import { defaultClusterSettings } from '@covey/config';
 import type { DispatchName } from '@covey/dispatch';
 import { onTestFinished, vi } from 'vitest';
@@ -21,10 +21,27 @@ export async function serve(listener: RequestListener) {
 
 /** A dispatcher, and a scripted directory that lists these nodes as up. */
 export async function dispatcher(
-  nodes: { url: string }[],
+  nodes: { url: string; beforePong?: () => Promise<void> }[],
   dispatch: DispatchName = 'round-robin',
   fastLane = false,
 ) {
+  const peerPorts = await Promise.all(
+    nodes.map(async ({ beforePong }, i) => {
+      const server = await listenForPeers({
+        host: '127.0.0.1',
+        port: 0,
+        self: { id: `n${i}`, secret: undefined },
+        log: { debug() {}, info() {}, warn() {}, error() {} },
+        async serve(_, { type }) {
+          if (type !== 'ping') return { type: 'absent' };
+          await beforePong?.();
+          return { type: 'load' };
+        },
+      });
+      onTestFinished(() => server.close());
+      return server.port;
+    }),
+  );
   const view = {
     settings: { ...defaultClusterSettings(tmpdir()), dispatch },
     homeMap: { epoch: 1, nodes: [], partitions: [] },
@@ -36,7 +53,7 @@ export async function dispatcher(
       url,
       incarnation: url,
       peerHost: '127.0.0.1',
-      peerPort: 1,
+      peerPort: peerPorts[i]!,
       memoryBytes: 1,
       state: 'up' as const,
     })),

@@ -75,6 +75,8 @@ export class BorrowedSlots {
   private peak = 0;
   private askedAtMs = -Infinity;
   private asking: Promise<unknown> | undefined;
+  /** The nodes that have not answered since they were last asked. */
+  private silent = new Set<string>();
 
   constructor(private readonly limit: ConcurrencyLimit) {}
 
@@ -106,8 +108,15 @@ export class BorrowedSlots {
     const wanted = Math.min(Math.max(MIN_SLOTS, 2 * this.peak), this.limit.size * MAX_SHARE);
     this.askedAtMs = environment.nowMs();
     this.peak = this.inUse;
-    const share = Math.ceil(wanted / nodes.length);
-    const answers = Promise.allSettled(nodes.map((node) => this.borrow(lenders, node, share)));
+    // The others lend the share of a silent node. That one is asked for nothing new, and nobody waits for it.
+    const silent = nodes.every((node) => this.silent.has(node))
+      ? []
+      : nodes.filter((node) => this.silent.has(node));
+    const answering = nodes.filter((node) => !silent.includes(node));
+    this.silent = new Set(nodes);
+    void Promise.allSettled(silent.map((node) => this.borrow(lenders, node, 0)));
+    const share = Math.ceil(wanted / answering.length);
+    const answers = Promise.allSettled(answering.map((node) => this.borrow(lenders, node, share)));
     const patience = sleep(PATIENCE_MS, undefined, { ref: false });
     this.asking = Promise.race([answers, patience]).then(() => (this.asking = undefined));
   }
@@ -120,6 +129,7 @@ export class BorrowedSlots {
     const untilMs = this.askedAtMs + LOAN_MS - RENEW_EVERY_MS / 2;
     const request: LoanRequest = { type: 'borrow-places', site, places: wanted };
     const answer = await environment.transport.call(node, request);
+    this.silent.delete(node);
     if (answer.type === 'lent-places') this.setLoan(node, (answer as LoanAnswer).places, untilMs);
   }
 
