@@ -7,7 +7,7 @@ import {
   type Query,
   type Sources,
 } from '@covey/copies';
-import { parseContentRange, type Head } from '@covey/http-cache';
+import { isServerFailure, parseContentRange, type Head } from '@covey/http-cache';
 import { LoadError } from '@covey/object-space';
 import type { Site } from '@covey/rules';
 import type { PurgeWatch, Stretch } from './transfer.ts';
@@ -42,7 +42,7 @@ export async function fetchStretch(
   const covers = part ? part.start <= want.start && part.end >= want.end - 1 : !isPart;
   if (version !== want.version || !covers || isPersonal(site, query, head)) {
     discard(response.body);
-    if (response.status >= 500)
+    if (response.status >= 500 || isServerFailure(response.status))
       throw new LoadError(
         `the source answered ${response.status} for a part of ${query.target}`,
         RANGE_REFUSED,

@@ -52,7 +52,9 @@ export class Transfers {
       return this.join(open, start, end);
     try {
       const id = `${start}-${runEnd} ${body}`;
-      const opened = await this.opening.get(id)?.catch(() => undefined);
+      // Nothing is awaited unless a request is under way, or downloads that begin together would each make their own.
+      const underWay = this.opening.get(id);
+      const opened = underWay && (await underWay.catch(() => undefined));
       if (opened && this.canJoin(opened, want)) return this.join(opened, start, end);
       const opening = fetchStretch(this.sources, site, query, want, this.space.watchForPurge(body))
         .then((stretch) => this.add(body, stretch))
