@@ -18,7 +18,10 @@ export const MIN_COMPRESSED_BYTES = 256;
 export const MAX_COMPRESSED_BYTES = 16 * 1024 * 1024;
 const TEXT =
   /^(?:text\/|application\/(?:javascript|x-javascript|json|xml|wasm|x-ndjson)\b|font\/(?:ttf|otf)\b|[^;]*\+(?:json|xml)\b)/i;
-/** By effort. The first client waits for the first, and most texts are never asked for again. */
+/**
+ * The compression level for each effort. The first is the fastest, since a client waits for it and most texts are never
+ * requested again.
+ */
 const LEVELS = { br: [1, 6, 11], gzip: [1, 6, 9] };
 
 export function isCompressible(status: number, head: Head, sizeBytes: number | undefined): boolean {
@@ -41,15 +44,21 @@ export function preferredCoding(codings: Codings): 'br' | 'gzip' | undefined {
   return codings === 'gzip' ? 'gzip' : 'br';
 }
 
-/** Brotli's tables take several times its window, outside any budget, so texts take turns. */
+/**
+ * Brotli's tables take several times the size of its window and are not counted in any budget, so large texts are
+ * compressed one at a time.
+ */
 const BROTLI_WINDOW_BITS = 20;
-/** The least effort on this much takes under a millisecond, and the trip to a thread would add a third. */
+/** A text up to this size takes under a millisecond at the lowest effort. Handing it to a thread would add a third to that. */
 const MAX_INLINE_BYTES = 128 * 1024;
 let queue = Promise.resolve<unknown>(undefined);
 
 type Coding = 'br' | 'gzip';
 
-/** All but the first compression of a small text runs on Node's thread pool, so no page waits for an export. */
+/**
+ * A small text's first compression runs inline, so that it never queues behind a large one. All others run on Node's
+ * thread pool.
+ */
 export function compress(
   coding: Coding,
   bytes: Uint8Array,
@@ -67,7 +76,7 @@ export function compress(
     coding === 'br'
       ? promisify(brotliCompress)(bytes, { params })
       : promisify(gzip)(bytes, { level });
-  // A text that is compressed again is one of its own kind at a time already.
+  // The recompressor works on one text at a time, so it needs no queue.
   if (effort > 0) return compressNow();
   const compressed = queue.then(compressNow);
   const forget = () => undefined;

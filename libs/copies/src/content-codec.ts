@@ -8,20 +8,26 @@ import { toStored, type Meta, type StoredResponse } from './stored-response.ts';
 const AUDIENCES = ['anonymous', 'cookies', 'all'] as const;
 const FORWARDED = ['uri-miss', 'vary-miss', 'stale', 'request'] as const;
 const CODINGS = [undefined, 'br, gzip', 'br', 'gzip', 'identity'] as const;
-/** The first character. It takes the same room for every response, so it can be changed in place. */
+/** The values of the first character. It has a fixed size, so it can be changed in place. */
 const ESI_STATES = [undefined, false, true] as const;
 const BLOCK = ESI_STATES.length;
 const [MUST_REVALIDATE, OWN, COMPRESSIBLE, TAGGED] = [1, 2, 4, 8];
 const [AUDIENCE_SHIFT, FORWARDED_SHIFT, CODINGS_SHIFT] = [4, 6, 8];
 
-/** The fields of a stored response that have a place of their own. The rest, and any of a later release, go as JSON. */
+/**
+ * The fields of a stored response that have a fixed position in the encoding. The rest, and any that a later release adds,
+ * are written as JSON.
+ */
 const PLACED = new Set<string>([
   ...['lifetimeMs', 'initialAgeMs', 'staleWhileRevalidateMs', 'staleIfErrorMs', 'mustRevalidate'],
   ...['audience', 'status', 'head', 'sizeBytes', 'etag', 'lastModifiedMs', 'own', 'watcher'],
   ...['codings', 'compressible', 'forwarded', 'hasEsiTags', 'edition'],
 ]);
 
-/** A response's content in about 50 bytes beside its field lines. This is part of the disk's format, and `toPeer` of the peer protocol. */
+/**
+ * Encodes a stored response in about 50 bytes plus its field lines. The encoding is part of the disk format, and `toPeer`
+ * is part of the peer protocol.
+ */
 export const HTTP_CODEC: ContentCodec<Meta> = {
   encode({ variant, version, keepMs, meta, tags, edition: fingerprint }) {
     const writer = new TextWriter()

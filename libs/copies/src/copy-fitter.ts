@@ -76,7 +76,7 @@ export class CopyFitter implements HttpLoader {
     const stored = known?.meta;
     const hasCredentials =
       demands.authorized || (demands.cookie && stored?.audience === 'anonymous');
-    // A request that has come back from a loop would otherwise wait for the fetch that it is.
+    // A request that has looped back to Covey must not wait for the fetch that sent it.
     const group = `${hops ?? ''}${hasCredentials ? 'credentials' : ''}`;
     if (!stored) return group;
     // Each use of such a response needs a validation of its own, so there is nothing to wait for.
@@ -90,7 +90,7 @@ export class CopyFitter implements HttpLoader {
     return this.credentials.waitLimitMs(key, query, other, known?.meta ?? undefined);
   }
 
-  /** Where a stale copy can be served instead, a failing source is spared the crowd. */
+  /** Waiting requests share a failure if a stale copy can be served to them, so that they do not all retry a failing source. */
   sharesFailure(query: Query, held: readonly Dated<Meta>[], nowMs: number): boolean {
     const { kind } = query.want;
     if (kind !== 'response') return kind === 'compressed' || kind === 'refresh';

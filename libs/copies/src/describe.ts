@@ -43,7 +43,7 @@ export function describe(
   const own = site.isFolder;
   const notStored = typeof verdict === 'string' ? verdict : undefined;
   let head = notStored ? fetched.head : fetched.head.without(isNotKept);
-  // A Date that is not believed here would make the response stale in every cache downstream.
+  // A Date that Covey ignores as wrong would make the response stale in every cache downstream.
   if (!notStored && rulingOf(site, query).termsFor(status, fetched.head).ignoresDate)
     head = head.without(/^date$/);
   // RFC 9110, 6.6.1.
@@ -77,7 +77,7 @@ export function describe(
   });
 }
 
-/** Goes by what the origin is told, not by what the client sent, since that is what it varies on. */
+/** Uses the fields that the origin is sent, not those that the client sent, since the response varies on the former. */
 export function selectorFor(site: Site, query: Query, names: readonly string[]): string {
   // Applications commonly say `Vary: Cookie` to visitors whose cookies are all kept from them.
   if (names.length === 1 && names[0] === 'cookie') {

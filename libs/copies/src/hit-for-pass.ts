@@ -3,7 +3,10 @@ import { RecentKeys } from '@covey/tables';
 
 const MAX_KEYS = 65_536;
 const REMEMBERED_MS = 600_000;
-/** For this long after a response was stored, its URL is left to the nodes, though others may not be stored. */
+/**
+ * For this long after a response was stored, a dispatcher sends all of the URL's requests to nodes, even if other
+ * responses were not stored.
+ */
 const MIXED_MS = 120_000;
 
 /** A response to credentials is often private while the others are not, so each kind of request has its own note. */
@@ -20,7 +23,7 @@ const kindOf = ({ authorized, cookie }: Demands): Kind =>
 export class HitForPass {
   private readonly keys = new RecentKeys<Notes>(MAX_KEYS, REMEMBERED_MS);
 
-  /** No reason means that the response could be stored. */
+  /** `reason` is undefined if the response could be stored. */
   note(key: string, demands: Demands, reason: NotStored | undefined, nowMs: number): void {
     let notes = this.keys.recall(key, nowMs);
     if (!notes && reason === undefined) return;
@@ -39,7 +42,10 @@ export class HitForPass {
     return this.keys.recall(key, nowMs)?.[kindOf(demands)];
   }
 
-  /** Whether no node is likely to have a copy for this request. What is not stored for a stranger is stored for nobody. */
+  /**
+   * Whether it is unlikely that any node has a copy for this request. A URL that is not stored for anonymous clients is
+   * assumed to be stored for nobody.
+   */
   rulesOutCopies(key: string, demands: Demands, nowMs: number): boolean {
     const notes = this.keys.recall(key, nowMs);
     if (!notes || nowMs - notes.storedAtMs < MIXED_MS) return false;

@@ -48,7 +48,7 @@ export function judgeResponse(
     const forced = judge(judged, demands, { ...rules, statusOverrideMs: lifetimeMs });
     verdict = withUsualAudience(forced, verdict, demands);
   }
-  // A response that is never fresh spares the origin too little to be worth its client's cookie.
+  // A response that is never fresh saves the origin too little to justify dropping its Set-Cookie.
   return dropsCookie && typeof verdict !== 'string' && verdict.lifetimeMs === 0
     ? 'set-cookie'
     : verdict;

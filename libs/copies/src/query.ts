@@ -10,7 +10,7 @@ export interface Query {
   readonly demands: Demands;
   /** Only an origin is told of the client. */
   readonly client: Client | undefined;
-  /** What the site's rules came to. This and the next two are not set by every release. */
+  /** Which of the site's rules matched. This and the next two are not set by every release. */
   readonly ruling?: RulingId | undefined;
   /** The fields that rules put in place of the client's. An empty value only removes one. */
   readonly requestHeaders?: Fields | undefined;

@@ -5,11 +5,11 @@ import { contentOf } from './describe.ts';
 import { amended, remainingOf, type HttpSpace, type Meta } from './stored-response.ts';
 
 const COPIES_PER_TICK = 200;
-/** Even a table that has been emptied takes time to walk, if it was large. */
+/** The pause after a walk that found nothing. A table that was once large takes time to walk even when it is empty. */
 const REST_AFTER_WALK_MS = 250;
-/** The share of one core that it may take. */
+/** The share of one core that recompression may take. */
 const TIME_SHARE = 0.03;
-/** What a text must have to earn each effort above the first, and the memory that this takes for each of its bytes. */
+/** For each higher effort: the requests that a text needs, its largest size, and the memory needed per byte of text. */
 const EFFORTS = [
   { effort: 2, requests: 256, maxTextBytes: 256 * 1024, workBytes: 32 },
   { effort: 1, requests: 4, maxTextBytes: Infinity, workBytes: 2 },
@@ -17,8 +17,8 @@ const EFFORTS = [
 type Effort = (typeof EFFORTS)[number];
 
 /**
- * Compresses again, harder and in the background, the texts that have proved popular. It goes by the
- * master copy's count, since the hottest are served by front caches and never asked of a node.
+ * Recompresses popular texts at a higher level, in the background. It uses the master copy's request count, since the
+ * hottest texts are served by front caches and their requests never reach a node.
  */
 export class Recompressor {
   private walk: Iterator<Held<Meta> | undefined, void> | undefined;
@@ -42,7 +42,10 @@ export class Recompressor {
     this.restsUntilMs = Infinity;
     this.recompress(next.copy, next.effort)
       .catch((error: unknown) =>
-        this.log.warn({ cause: causeOf(error) }, 'a text could not be compressed'),
+        this.log.warn(
+          { cause: causeOf(error) },
+          'Cannot recompress a popular text. Its cached copy is served as it is.',
+        ),
       )
       .finally(() => {
         release();

@@ -18,7 +18,7 @@ import type { Client, Query } from './query.ts';
  */
 const PROXY_CLAIMS =
   /^(?:forwarded|front.end.https|covey.(?:relay|trace|hook|hits.only)|true.client.ip|x.(?:forwarded.*|(?:real|client).ip|host|http.host.override|url.scheme|original.(?:url|uri|host)|rewrite.url))$/;
-/** CGI would turn `Proxy` into `HTTP_PROXY`, and the look-alikes of the other two into claims about the body. */
+/** CGI would turn `Proxy` into `HTTP_PROXY`, and would read names such as `Content_Length` as the headers that frame the body. */
 const MISREAD_BY_CGI = /^(?:proxy|transfer[^-]encoding|content[^-]length)$/;
 const REPLACED = new Set(['host', 'via', 'cdn-loop', 'expect', 'surrogate-capability']);
 /** The cache wants the whole response, and applies the client's conditions to that itself. */
@@ -32,7 +32,10 @@ interface Forwarded {
   forCache?: { readonly codings: string; readonly fields: Fields };
 }
 
-/** A connection's requests share their fields for as long as those repeat, and so can what is made of them. */
+/**
+ * Requests on a connection share one array while their fields repeat, so the forwarded fields are computed once for each
+ * array.
+ */
 const forwardedBefore = new WeakMap<Fields, Forwarded>();
 
 function forwardedFor(site: Site, client: Client): Forwarded {
@@ -46,7 +49,7 @@ function forwardedFor(site: Site, client: Client): Forwarded {
 const isSameClient = (a: Client, b: Client): boolean =>
   a.addresses === b.addresses && a.host === b.host && a.protocol === b.protocol;
 
-/** The fields of a request that is passed on as it is, but for those that rules set. */
+/** The fields for a request that bypasses the cache: the client's own, with the changes that rules make. */
 export function forwardedFields(site: Site, client: Client, requestHeaders?: Fields): Fields {
   const { fields } = forwardedFor(site, client);
   return requestHeaders ? withFieldsSet(fields, requestHeaders) : fields;

@@ -17,18 +17,18 @@ export interface StoredResponse extends Freshness {
   readonly watcher: string | undefined;
   /** The request fields it depends on, Accept-Encoding aside, and what they were. */
   readonly vary: { readonly names: readonly string[]; readonly selector: string } | undefined;
-  /** The clients it is for, if the source has other codings for others. */
+  /** The codings that a client must accept to get this copy. Set only if the source varies by Accept-Encoding. */
   readonly codings: Codings | undefined;
   /** Whether clients that accept it get a compressed copy instead. */
   readonly compressible: boolean;
   /** Set on the copy that Covey compressed. */
   readonly compressed: Compressed | undefined;
-  /** Set if the body is cached as blocks; or, if its size is unknown, may go on in blocks. */
+  /** Set if the body is cached as blocks, or if its size is unknown and it may continue in blocks. */
   readonly large: Layout | undefined;
   /** Why the source was asked, in the words of RFC 9211. */
   readonly forwarded: 'uri-miss' | 'vary-miss' | 'stale' | 'request';
   readonly notStored: NotStored | undefined;
-  /** The traceparent of the fetch that brought it, for the requests that waited on that to link to. */
+  /** The traceparent of the fetch that brought it. The traces of the requests that waited for that fetch link to it. */
   readonly fetchTrace?: string | undefined;
   /** Noted once the body has been searched, which is only where a rule allows ESI. */
   hasEsiTags?: boolean | undefined;
@@ -49,7 +49,7 @@ export interface Layout {
   readonly blockBytes: number;
   /** The node that read the head, and may have the rest of the response open. */
   readonly reader: string;
-  /** What the source was told, which it must be told again for the same bytes. */
+  /** The Accept-Encoding of the first request. Later requests must repeat it to get the same bytes. */
   readonly codings: Codings;
   /** Whether a validator can prove that a later response has the same bytes. */
   readonly resumable: boolean;
@@ -57,7 +57,7 @@ export interface Layout {
   readonly anonymous: boolean;
 }
 
-/** A block has bytes alone. */
+/** A block of a large object has no metadata. */
 export type Meta = StoredResponse | null;
 
 export type HttpSpace = ObjectSpace<Query, Meta>;

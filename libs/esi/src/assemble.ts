@@ -18,20 +18,20 @@ import { readAhead } from './read-ahead.ts';
 import type * as Scanning from './scanner.ts';
 import { searched } from './tag-search.ts';
 
-/** The head is held back this long, so that a quick page gets a length, and a quick failure a 502. */
+/** The head is held back within these limits, so that a quick page gets a Content-Length and an early failure gets a 502. */
 const BEFORE_THE_HEAD = { sizeBytes: 256 * 1024, waitMs: 100 };
 
 /** Only a process that meets a template loads the tokenizer. */
 let scanning: typeof Scanning | undefined;
 
 export interface Template {
-  /** As the client would get it if it had no tags. */
+  /** The response that the client would get if the template had no tags. */
   readonly response: HttpResponse;
-  /** As the source sent it, before any rule's headers. */
+  /** The head as the source sent it, before any rule changed its headers. */
   readonly sourceHead: Head;
   /** Whether an include without `onerror` is left out if it fails. */
   readonly continues: boolean;
-  /** For a copy that could not be searched before it was sent: is told whether it has tags after all. */
+  /** Set for a copy that could not be searched in advance. It is called once it is known whether the copy has tags. */
   readonly onSearched: ((hasTags: boolean) => void) | undefined;
   readonly includer: Includer;
 }
@@ -50,7 +50,10 @@ export async function assemblyOf(template: Template, inclusion: Inclusion): Prom
   );
 }
 
-/** The client's response. `codingsFor` is given the page's size, if that is known. Without it, the page has no body. */
+/**
+ * Builds the client's response. `codingsFor` is given the page's size, if that is known. If `codingsFor` is undefined,
+ * only the head is built.
+ */
 export async function pageOf(
   template: Template,
   work: Budget,

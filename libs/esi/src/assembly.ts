@@ -4,15 +4,15 @@ import type { Include, Scanner } from './scanner.ts';
 
 interface Slot {
   readonly include: Include;
-  /** Set once it has been asked for. It never rejects. */
+  /** Set once the fragment has been requested. It never rejects. */
   arriving?: Promise<void>;
   body?: Body;
   failure?: { readonly error: unknown };
 }
 
 /**
- * A template with its fragments put in. It reads and fetches ahead as far as the page's limits
- * allow. What is next in order is exempt from them, so nested templates cannot wait for each other.
+ * A template with its fragments put in. It reads and fetches ahead as far as the page's limits allow. The part that the
+ * client needs next is exempt from those limits, so nested templates cannot deadlock.
  */
 export class Assembly implements ByteStream {
   private queue: (Uint8Array | Slot)[] = [];
@@ -70,7 +70,7 @@ export class Assembly implements ByteStream {
     if (this.failure) return;
     while (unasked[0] && (unasked[0] === queue[0] || page.mayFetchAhead))
       this.ask(unasked.shift()!);
-    // Includes take memory too, so there is no reading past those that have to wait.
+    // Queued includes take memory too, so reading stops while some of them are waiting to be fetched.
     const hasRoom = page.mayReadAhead && unasked.length === 0;
     if (!this.isScanned && (queue.length === 0 || hasRoom)) this.scanning ??= this.scanMore();
   }

@@ -21,10 +21,10 @@ import type { Codings, Head } from '@covey/http-cache';
 /** A page is compressed anew for each client, so these levels are chosen for speed. */
 const GZIP_LEVEL = 4;
 const BROTLI_PARAMS = { [constants.BROTLI_PARAM_QUALITY]: 3, [constants.BROTLI_PARAM_LGWIN]: 16 };
-/** About what a compressor's tables take. */
+/** Roughly the memory that a compressor's tables take. */
 const TABLE_BYTES = { gzip: 320 * 1024, br: 1024 * 1024 };
 
-/** The Content-Encoding in lower case, unless the bytes are as they were written. */
+/** The Content-Encoding in lower case, or undefined if the body is not encoded. */
 export function codingIn(head: Head): string | undefined {
   const coding = head.get('content-encoding')?.toLowerCase();
   return coding && coding !== 'identity' ? coding : undefined;

@@ -8,7 +8,7 @@ import type { Include } from './scanner.ts';
 
 /** A fragment is read this far before any of it is sent, so that one that breaks off can be replaced. */
 const HELD_BYTES = 64 * 1024;
-/** Where nothing could replace it, it is held only in the hope of freeing its connection. */
+/** A fragment without a substitute is buffered only this long, which is enough to free the connection of a quick one. */
 const HELD_MS = 50;
 
 /** Makes the requests for one template's fragments. */

@@ -7,11 +7,11 @@ import type { Encoded } from './coding.ts';
  * fragment can depend on the client in ways that no field can say, such as a rule's `allow`.
  */
 const NOT_TO_BE_KEPT = 'private, no-store';
-/** What describes the template's bytes, or lets any cache keep them. */
+/** The fields that describe the template's bytes, or that would let a cache store the page. */
 const OF_THE_TEMPLATE =
   /^(?:etag|last-modified|accept-ranges|content-(?:encoding|md5|digest)|(?:repr-)?digest|trailer|date|age|expires|(?:[\w-]*cache|surrogate|edge)-control|x-accel-expires)$/;
 
-/** The response for a page, from that for its template. */
+/** Builds a page's response from its template's. */
 export function pageResponse(template: HttpResponse, { body, coding }: Encoded): HttpResponse {
   const variesByCoding = /accept-encoding|\*/i.test(template.head.get('vary') ?? '');
   return {
@@ -30,6 +30,6 @@ export function pageResponse(template: HttpResponse, { body, coding }: Encoded):
   };
 }
 
-/** For a dispatcher, which has no use for a copy of the template. */
+/** Lets a dispatcher recognise an assembled page, whose template it should not copy into its front cache. */
 export const looksAssembled = ({ head }: HttpResponse): boolean =>
   head.get('cache-control') === NOT_TO_BE_KEPT;

@@ -1,20 +1,20 @@
 import type { Budget } from '@covey/bytes';
 
-/** docs/esi.md lists these. */
+/** docs/esi.md lists these limits. */
 export const LIMITS = {
   /** A page's own includes have the depth 1. */
   depth: 5,
   fragments: 500,
   openFragments: 32,
-  /** For the templates' bytes, and again for the fragments'. */
+  /** How much may be read ahead. Templates and fragments each have this allowance. */
   aheadBytes: 1024 * 1024,
 } as const;
 
-/** What all the templates of one client's page share: its limits, and its end. */
+/** The state that all the templates of one client's page share: the limits, and whether the page was cancelled. */
 export class Page {
-  /** How many have been asked for, at any depth. */
+  /** How many fragments have been requested, at any depth. */
   fragments = 0;
-  /** Those that have been asked for, and are still to arrive in full. */
+  /** How many fragments have been requested and have not yet arrived in full. */
   openFragments = 0;
   /** A template may hold any number of includes, so only a page's first failure is logged. */
   hasLoggedFailure = false;
@@ -33,7 +33,7 @@ export class Page {
     return hasRoom && this.openFragments < LIMITS.openFragments;
   }
 
-  /** Counts bytes that wait for their turn. */
+  /** Counts bytes that were read ahead and have not been sent yet. */
   hold(kind: 'template' | 'fragment', sizeBytes: number): void {
     this.heldBytes[kind] += sizeBytes;
     this.work.charge(sizeBytes);
@@ -44,7 +44,7 @@ export class Page {
     this.work.release(sizeBytes);
   }
 
-  /** A fragment's `whenGone`. */
+  /** Serves as `whenGone` in the request for a fragment, so that the fetch ends with the page. */
   readonly whenCancelled = (listener: () => void): (() => void) => {
     this.listeners.add(listener);
     return () => void this.listeners.delete(listener);
@@ -57,7 +57,7 @@ export class Page {
   }
 }
 
-/** Makes a request one for a fragment. */
+/** Marks a request as being for a fragment of this page. */
 export interface Inclusion {
   readonly page: Page;
   readonly depth: number;

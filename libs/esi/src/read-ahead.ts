@@ -2,9 +2,9 @@ import { isStream, joinChunks, type Body, type Budget, type ByteStream } from '@
 
 export interface ReadAheadLimits {
   readonly sizeBytes: number;
-  /** Without it, only the source's own deadlines end the wait. */
+  /** If this is undefined, only the source's own deadlines end the wait. */
   readonly waitMs?: number | undefined;
-  /** Whether a chunk shows all that the caller wants to know. */
+  /** Reading ahead stops at the first chunk for which this returns true. */
   readonly isEnough?: (chunk: Uint8Array) => boolean;
 }
 

@@ -24,7 +24,7 @@ const TAG_START =
   /<esi:(include|comment|remove)(?=[ \t\r\n/>])|<\/esi:(?:include|comment|remove)>/g;
 const MARK = new RegExp(`${TAG_START.source}|${COMMENT_MARKS.source}`, 'g');
 const REMOVE_END = '</esi:remove>';
-/** The most that `MARK` has to see. */
+/** The longest text that `MARK` needs in order to match. */
 const LONGEST_START = '</esi:include>'.length;
 const START_OF_START = /(?:<\/?[a-z:]*|<!-?|<!--(?:e|es|esi-{0,2})?|-|--!?)$/i;
 
@@ -33,7 +33,7 @@ const START_OF_START = /(?:<\/?[a-z:]*|<!-?|<!--(?:e|es|esi-{0,2})?|-|--!?)$/i;
  * only the comments, so a tag may stand in a script, an attribute or JSON, in any charset that extends ASCII.
  */
 export class Scanner {
-  /** What may turn out to be a tag once more has come. */
+  /** The end of the last chunk, if it may be the start of a tag. */
   private undecided: Uint8Array | undefined;
   private isRemoving = false;
   private readonly comments: Comments;

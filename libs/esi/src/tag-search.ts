@@ -21,7 +21,10 @@ function hasMark(bytes: Uint8Array): boolean {
   return buffer.includes(TAG_MARK) || buffer.includes(COMMENT_MARK);
 }
 
-/** Whether a whole body may hold a tag. It waits only to decode. What cannot be read counts as a template, and fails as one. */
+/**
+ * Whether a whole body may hold a tag. The answer is a promise only for an encoded body. One that cannot be decoded counts
+ * as a template, and fails when it is assembled.
+ */
 export function hasTags(bytes: Uint8Array, head: Head): boolean | Promise<boolean> {
   const coding = codingIn(head);
   return coding === undefined ? hasMark(bytes) : searchDecoded(bytes, coding).catch(() => true);
@@ -35,7 +38,7 @@ interface Searchable {
 
 const searches = new WeakMap<Searchable, Promise<boolean>>();
 
-/** The same for a copy, which is searched only once. */
+/** Like `hasTags`, but remembers the answer in the copy, so that each is searched only once. */
 export function copyHasTags(copy: Searchable, bytes: Uint8Array): boolean | Promise<boolean> {
   const found = copy.hasEsiTags ?? searches.get(copy) ?? hasTags(bytes, copy.head);
   if (typeof found === 'boolean') return (copy.hasEsiTags = found);
@@ -66,7 +69,7 @@ export function upToFirstTag(
   }));
 }
 
-/** The same bytes, with one call as soon as it is known whether they may hold a tag. */
+/** Passes the body through, and calls `onKnown` once, as soon as it is known whether the body may hold a tag. */
 export function searched(body: Body, onKnown: (hasTags: boolean) => void): ByteStream {
   const stream = toStream(body);
   let tail: Uint8Array = new Uint8Array(0);

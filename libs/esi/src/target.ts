@@ -1,7 +1,7 @@
 import { escapeByte, type Site } from '@covey/rules';
 
 const NOT_IN_A_TARGET = /[^\x21-\x7e]/g;
-/** Stands for a page whose client named no host, or none that a URL can have. */
+/** Used in place of the host when the client sent none, or one that is not valid in a URL. */
 const NO_HOST = 'unnamed.invalid';
 
 /**
@@ -19,7 +19,7 @@ export function targetOf(
     .split('#', 1)[0]!
     .replace(NOT_IN_A_TARGET, escapeByte);
   if (reference === '') return undefined;
-  // The query may be signed, so it is kept from the URL parser, which would spell it anew.
+  // The query may be signed, so it bypasses the URL parser, which would encode it differently.
   const path = reference.split('?', 1)[0]!;
   const query = reference.slice(path.length);
 
@@ -33,7 +33,10 @@ export function targetOf(
   return isPageHost || isOriginOf(site, url) ? url.pathname + query : undefined;
 }
 
-/** An origin that is not told the client's host writes its own. Its paths must be the site's. */
+/**
+ * An origin that is not told the client's host writes its own host into includes. That is accepted only if it has the same
+ * paths as the site.
+ */
 function isOriginOf({ settings: { source, prefix } }: Site, url: URL): boolean {
   if (source.kind !== 'origin' || prefix !== '/') return false;
   return source.urls.some((each) => {

@@ -1,6 +1,6 @@
 import { partKey, type Content } from '@covey/object-space';
 
-/** What the keys of all of one body's blocks start with. It names the version, so two cannot mix. */
+/** The prefix of the keys of a body's blocks. It includes the version, so blocks of two versions never mix. */
 export function bodyKey(key: string, { version, variant }: Content): string {
   return partKey(key, `${version} ${variant}`);
 }

@@ -12,7 +12,7 @@ export type BlockSpan = readonly [start: number, end: number];
 export interface HeldBlock {
   readonly start: number;
   readonly sizeBytes: number;
-  /** If not, the node has too much pinned, and may evict the block. */
+  /** False if the node has reached its limit of pinned bytes, and so may evict the block. */
   readonly pinned: boolean;
   readonly onDisk?: boolean;
 }
@@ -45,7 +45,7 @@ type ReadPiece = (from: number, to: number) => Uint8Array | Promise<Uint8Array |
 
 const DISK_HOLDS_AT_ONCE = 16;
 
-/** What nodes do for each other's downloads of large objects, on both ends of the call. */
+/** The calls between nodes for downloads of large objects. It both makes them and answers them. */
 export class BlockService {
   /** Whether the scheme lets a node use its peers' copies. */
   cooperates = true;
@@ -100,7 +100,10 @@ export class BlockService {
     throw new PeerFailure(`${node} no longer holds a block`);
   }
 
-  /** Asks the node that read the head, which may have the response open, or else the source. */
+  /**
+   * Asks the node that read the head, since it may still have the response open. If that node cannot answer, this one asks
+   * the source.
+   */
   async follow(
     reader: string,
     bodyKey: string,
@@ -201,7 +204,7 @@ export class BlockService {
   }
 }
 
-/** A stream is cancelled by its reader, and by the loss of its connection, so it serves as a lease. */
+/** An empty stream that serves as a lease: it is cancelled when its reader is done, and also when its connection is lost. */
 function openUntilCancelled(onCancel: () => void): ByteStream {
   let end!: (nothing: undefined) => void;
   const ended = new Promise<undefined>((resolve) => (end = resolve));

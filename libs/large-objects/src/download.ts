@@ -17,10 +17,13 @@ import type { LargeBody } from './large-body.ts';
 import { SourceFeed } from './source-feed.ts';
 
 const MAX_RETRIES = 2;
-/** How many blocks are looked for at a time, and in all. Those further on are fetched as they are reached. */
+/**
+ * How many blocks are looked for in one call, and how many before the first byte is sent. Later blocks are fetched when
+ * they are reached.
+ */
 const BLOCKS_PER_SEARCH = 512;
 const MAX_PLANNED_BLOCKS = 8192;
-/** What a slow client is given of a peer's block at a time, when there is no room for all of it. */
+/** When there is no memory for a whole block from a peer, it is read in pieces of this size. */
 const PIECE_BYTES = 64 * 1024;
 
 interface Piece {
@@ -44,7 +47,7 @@ export class Download implements ByteStream {
   private storing: Promise<unknown> = Promise.resolve();
   private readonly held: HeldBlocks;
   private readonly feed: SourceFeed;
-  /** Of what has been sent, if nothing else could prove a second response to be the same. */
+  /** A hash of the bytes sent so far. Without a validator, only this can prove that a second response is the same version. */
   private readonly digest: Hash | undefined;
   private retries = 0;
   private searchedAgainAt: number | undefined;
@@ -74,7 +77,7 @@ export class Download implements ByteStream {
     );
   }
 
-  /** Secures every block. Fails with `changed` or `gone` if some can no longer be had. */
+  /** Makes sure that every block is cached or covered by an open response. Fails with `changed` or `gone` otherwise. */
   async plan(): Promise<void> {
     const missing = await this.findCached(this.firstUnreadBlock());
     if (missing !== undefined) await this.feed.open(missing);
@@ -96,7 +99,7 @@ export class Download implements ByteStream {
     }
   }
 
-  /** A block that is being stored is read to its end first. */
+  /** The source's response stays open until any block that is being stored has been read to its end. */
   cancel(): void {
     this.cancelled = true;
     this.piece?.stream.cancel();
@@ -222,7 +225,10 @@ export class Download implements ByteStream {
     if (bytes && isComplete) await this.body.store(span, bytes).catch(() => undefined);
   }
 
-  /** The block by way of the cache, which counts the request; unless that fails, or has no room for it here. */
+  /**
+   * Gets the block through the cache, so that the request is counted. Undefined if that fails, or if there is no memory
+   * here for the block.
+   */
   private async cachedBlock(span: BlockSpan, hold: Hold): Promise<Body | undefined> {
     const { body } = this;
     const { pinned, onDisk } = this.held.at(span[0])!;

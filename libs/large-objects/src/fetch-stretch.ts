@@ -12,7 +12,7 @@ import { LoadError } from '@covey/object-space';
 import type { Site } from '@covey/rules';
 import type { PurgeWatch, Stretch } from './transfer.ts';
 
-/** The code of a source that fails on a range. It may still send the whole. */
+/** The error code for a source that fails to send a range. It may still be able to send the whole object. */
 export const RANGE_REFUSED = 'range-refused';
 
 /** Asks the source for blocks. Fails with `changed` or `gone` unless they are provably of the wanted version. */
@@ -58,7 +58,7 @@ export async function fetchStretch(
   };
 }
 
-/** Equal validators do not make a response fit for everyone. */
+/** A response may be private even though its validator is that of the shared copy. */
 function isPersonal(site: Site, query: Query, head: Head): boolean {
   if (!site.isOrigin) return false;
   const received = { status: 200, head, atMs: Date.now(), delayMs: 0 };

@@ -61,7 +61,7 @@ export class LargeBody {
     return this.service.space.get(blockKey(this.key, ...span), query);
   }
 
-  /** Offers the cluster a block that was read from the source. A purge since the head was read refuses it. */
+  /** Offers the cache a block that was read from the source. It is refused if the object was purged after its head was read. */
   async store(span: BlockSpan, body: Uint8Array): Promise<void> {
     const { found, service } = this;
     const content = blockContent(this.tags, found.content.edition);
@@ -76,7 +76,7 @@ export class LargeBody {
     return this.service.follow(this.layout.reader, this.key, this.queryFor([start, end]));
   }
 
-  /** The whole body, read anew and past the cache. It may be another version. */
+  /** Fetches the whole body again, bypassing the cache. It may be another version. */
   async readAgain(): Promise<Body> {
     const { query, stored, sizeBytes } = this;
     const { site } = this.lookup;

@@ -34,7 +34,10 @@ export class LargeObject {
     this.rereadable = this.body.layout.resumable;
   }
 
-  /** Resolves once all of these bytes are certain to come. If they are not, the head is dropped. */
+  /**
+   * Resolves once all of these bytes are certain to come. If they can no longer be had, it invalidates the cached head and
+   * rejects.
+   */
   async read(start: number, end: number): Promise<Body> {
     try {
       return await (this.sizeBytes === undefined ? this.readToEnd() : this.readBetween(start, end));
@@ -79,7 +82,7 @@ export class LargeObject {
   }
 
   private async secure(download: Download): Promise<Download> {
-    // Without a validator, no block of a response that has just come can be cached yet.
+    // A response without a validator is a new version each time, so none of its blocks can be in the cache yet.
     const isAllNew = this.found.provenance === 'loaded' && !this.rereadable;
     try {
       if (!(isAllNew && (await download.joinTransfer()))) await download.plan();

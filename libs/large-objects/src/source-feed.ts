@@ -7,8 +7,8 @@ interface Open {
 }
 
 /**
- * One download's way to the blocks that are not cached. The first response is opened before the
- * client's head is sent, and stays open: if the object changes, only that still has the old bytes.
+ * Reads a download's uncached blocks from the source. The first response is opened before the client's head is sent and
+ * stays open, because it is the only way to the old bytes if the object changes.
  */
 export class SourceFeed {
   private first: Open | undefined;
@@ -42,7 +42,10 @@ export class SourceFeed {
     this.latest?.cursor.cancel();
   }
 
-  /** A new request spares the source the cached blocks in between, if it can be had. */
+  /**
+   * Finds a response that can give the byte at `start`. To skip a long run of cached blocks it makes a new request, and
+   * reads on if that fails.
+   */
   private async reach(start: number): Promise<Open> {
     const { first, latest } = this;
     const gapBytes = latest ? start - latest.cursor.position : -1;

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { Budget, type Overflow } from '@covey/bytes';
 import { causeOf, type Log } from '@covey/telemetry';
 
-/** For all of a process's temporary files together. */
+/** The limit on the size of all of a process's temporary files together. */
 const disk = new Budget(1024 ** 3);
 /** A file is freed whole, once every reader has passed it. */
 const FILE_BYTES = 8 * 1024 * 1024;
@@ -53,7 +53,10 @@ interface File {
   end: number;
 }
 
-/** Holds what slow clients of a shared transfer have yet to take. The files have no names, so a crash leaves nothing. */
+/**
+ * Holds the bytes of a shared transfer that slow clients have not read yet. Each file is unlinked once it is open, so a
+ * crash leaves nothing behind.
+ */
 export class TemporaryFiles implements Overflow {
   private readonly files: File[] = [];
 

@@ -1,6 +1,6 @@
 import { SharedStream, type Budget, type ByteStream, type Overflow } from '@covey/bytes';
 
-/** How far behind the fastest reader the bytes stay in memory, for slower ones and for those about to join. */
+/** This many bytes behind the fastest reader stay in memory, for slower readers and for those about to join. */
 const WINDOW_BYTES = 2 * 1024 * 1024;
 
 /** Whether a purge has come since the source was asked, after which no request may join its response. */
@@ -22,7 +22,7 @@ export class Transfer {
   readonly shared: SharedStream;
   /** How many sweeps in a row have found that it did not move. */
   idleSweeps = 0;
-  /** Its readers, apart from that of a first block which comes with the head. */
+  /** The downloads that have joined it. The reader of a first block that comes with the head is not among them. */
   readonly followers = new Set<ByteStream>();
   private sweptPosition = -1;
 
@@ -32,7 +32,7 @@ export class Transfer {
     overflow: Overflow,
     onLastReaderGone: () => void,
   ) {
-    // What is kept for readers who may never come must leave room for the bodies being stored.
+    // Bytes kept for future readers may use only half of the budget, to leave room for bodies that are being stored.
     const keepsPassed = (sizeBytes: number) =>
       sizeBytes <= WINDOW_BYTES &&
       this.idleSweeps === 0 &&

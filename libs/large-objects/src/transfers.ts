@@ -19,10 +19,10 @@ export interface Followed {
   readonly ignoresRanges: boolean;
 }
 
-/** The large responses that sources are sending this node, by the body that each is of. */
+/** The large responses that this node is receiving from sources, indexed by the key of their body. */
 export class Transfers {
   private readonly byBody = new Map<string, Set<Transfer>>();
-  /** With their bodies' keys, the longest unread first. */
+  /** The transfers that have no reader, oldest first, each with the key of its body. */
   private readonly unread = new Map<Transfer, string>();
   private readonly opening = new Map<string, Promise<Transfer>>();
   private readonly sweeper = setInterval(() => this.sweep(), SWEEP_MS).unref();
@@ -36,7 +36,10 @@ export class Transfers {
     this.folder = new TemporaryFolder(log);
   }
 
-  /** Takes over a response. `firstBlockBytes` is set if its first block is read with its head, as the result. */
+  /**
+   * Takes over a response. With `firstBlockBytes` it returns the first block, to be cached with the head. Otherwise it
+   * returns an empty body.
+   */
   adopt(body: string, stretch: Stretch, firstBlockBytes?: number): Body {
     const transfer = this.add(body, stretch, firstBlockBytes);
     if (firstBlockBytes === undefined) return NO_BYTES;

@@ -50,7 +50,7 @@ export function rehearse(
     'covey',
   );
   const state = route(context);
-  // Without reading the files, only a copy can tell that there is one.
+  // This does not read the folder, so a file is known to exist only if a copy of it is cached.
   const holdsFile = (key: string) =>
     parts.cache.space.held(key).some(({ content }) => content.meta!.status !== 404);
   const origin = state.stage === 'cacheable' && !holdsFile(state.key) && state.site.otherwise;
@@ -102,7 +102,7 @@ function shownOf(
 const linesOf = (fields: Fields): string[] =>
   fields.flatMap((name, index) => (index % 2 === 0 ? `${name}: ${fields[index + 1]}` : []));
 
-/** What Covey's own answer to a request says. */
+/** The text of a response that Covey made itself. */
 export function ownAnswerOf({ response: { status, head }, route }: Answered): string {
   const location = head.get('location');
   return route?.ruling.redirect && location !== undefined

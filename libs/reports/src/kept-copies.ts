@@ -27,7 +27,7 @@ export async function keptCopies(space: HttpSpace, key: string): Promise<KeptCop
     count: copy.count,
     ...(space.disk && { tiers: among(onDisk, copy) ? ['memory', 'disk'] : ['memory'] }),
   }));
-  // Memory's copy of a variant is never older than the disk's, so it speaks for both.
+  // The copy in memory is never older than the one on disk, so it is the one that is described.
   const onDiskAlone = onDisk
     .filter((copy) => !among(held, copy))
     .map((copy): KeptCopy => ({

@@ -13,7 +13,10 @@ interface Tally extends Omit<PassReasonRow, 'cookies'> {
   readonly cookies: Map<string, number>;
 }
 
-/** Counts why requests were not cached, in this period and the last. Clients choose names, so all is bounded. */
+/**
+ * Counts the reasons why requests were not cached, in this period and the last. Clients choose the names that are counted,
+ * so every table has a limit.
+ */
 export class PassReasonCounter {
   private current = new Map<string, Tally>();
   private previous = new Map<string, Tally>();
@@ -77,7 +80,7 @@ function reasonOf(context: Context, route: Route, { outcome, from }: Answered): 
     : undefined;
 }
 
-/** A cookie without a name is all value, which may be a secret. */
+/** A cookie without `=` has only a value, which may be a secret and must not be shown. */
 function causingCookies({ request }: Context, { ruling, guards }: Route): string[] {
   const [{ passedBy }, { variation }] = [guards, ruling];
   const varied = passedBy ? undefined : variation?.apply(request.headers);
@@ -108,6 +111,6 @@ function rarestIn(counts: ReadonlyMap<string, number>): string {
   return rarest;
 }
 
-/** It ends up on a terminal, so it holds no control character. */
+/** Control characters are kept out, since the text is printed on a terminal. */
 const shortened = (text: string): string =>
   ownText(text.slice(0, MAX_TEXT_LENGTH).replace(/[^ -~]/g, '?'));

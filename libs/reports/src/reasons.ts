@@ -5,7 +5,7 @@ import type { Context, PassReason, Route } from '@covey/pipeline';
 export interface Reason {
   readonly why: string;
   readonly advice?: string;
-  /** Whether the request's cookies have a part in it. */
+  /** Whether the request's cookies are part of the reason. */
   readonly isAboutCookies?: boolean;
 }
 
@@ -49,7 +49,7 @@ export const VARIES_BY_COOKIE: Reason = {
   isAboutCookies: true,
 };
 
-/** For a request that the cache has no part in. */
+/** The reason for a request that bypasses the cache. */
 export function reasonForPass(context: Context, route: Route, passReason: PassReason): Reason {
   const { request } = context;
   const {

@@ -3,7 +3,7 @@ import type { GotPage, LotPage, PageQuery } from '@covey/cluster';
 import { remainingOf, type HttpSpace, type Meta } from '@covey/copies';
 import { isPartKey, splitKey, type Held, type Message } from '@covey/object-space';
 
-/** A large table is read in slices, which `undefined` ends, with requests served in between. */
+/** A large table is read in slices, so that requests are served in between. An `undefined` item marks the end of a slice. */
 type Slices<Row> = Iterable<Row | undefined>;
 
 type TableRequest = Message & PageQuery & { readonly table: 'lot' | 'got' | 'hottest' };

@@ -16,7 +16,10 @@ interface Watcher {
   dropped: number;
 }
 
-/** Any value in a query, or in a parameter of the path, may be a credential. So may a parameter without a value, as base64 with its padding is. */
+/**
+ * Any value in a query or a path parameter may be a credential. So may a parameter that seems to have no value, such as
+ * base64 that ends in `=`.
+ */
 export function withoutValues(target: string): string {
   const [, path, query] = /^([^?#]*)(?:\?([^#]*))?/s.exec(target.slice(0, MAX_TEXT_LENGTH))!;
   const masked = (parameter: string): string => parameter.replace(/^([^=]*=(?!=*$))?.+/s, '$1*');
@@ -24,7 +27,7 @@ export function withoutValues(target: string): string {
   return query === undefined ? shownPath : `${shownPath}?${query.split('&').map(masked).join('&')}`;
 }
 
-/** It ends up on a terminal, so it is all printable ASCII. */
+/** Only printable ASCII is kept, since the text is printed on a terminal. */
 const printable = (text: string): string =>
   ownText(
     text
@@ -35,7 +38,7 @@ const printable = (text: string): string =>
       ),
   );
 
-/** Keeps lines about this process's clients for whoever is watching, until they ask. A slow watcher loses lines. */
+/** Buffers a line about each request until its watcher collects it. A watcher that is too slow loses lines. */
 export class Tail {
   private readonly watchers = new Map<string, Watcher>();
 
@@ -62,7 +65,7 @@ export class Tail {
     return { lines, dropped };
   }
 
-  /** If anyone wants the request, gives what to call once its body has been sent. */
+  /** If any watcher wants this request, returns the function to call once its body has been sent. */
   begin(
     context: Context,
     state: Answered,
