@@ -88,7 +88,7 @@ export class FakeCluster {
     };
     Object.assign(member, {
       space,
-      invalidations: new Invalidations(id, space, environment),
+      invalidations: new Invalidations(id, space, environment, member.disk),
       position: member.disk?.position,
       heardAtMs: this.nowMs - (member.disk?.position ? AWAY_MS + 1 + member.disk.idleMs : 0),
       held: [],

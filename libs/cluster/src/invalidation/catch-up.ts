@@ -6,6 +6,8 @@ import { within } from './within.ts';
 
 const WAIT_MS = 500;
 const RETRY_MS = 100;
+/** For this long after a node's restart, the others may still be starting too. */
+const STARTING_MS = 60_000;
 
 export type DoubtingSpace = Pick<
   ObjectSpace<unknown, unknown>,
@@ -44,6 +46,8 @@ export class CatchUp {
   /** By incarnation. */
   private witnesses = new Map<string, Witness>();
   private isAsking = false;
+  /** What this node asked when it restarted. Nodes that start later may have the answer on their disks. */
+  private restart: { readonly sinceMs: number; readonly untilMs: number } | undefined;
 
   constructor(
     private readonly id: string,
@@ -55,13 +59,13 @@ export class CatchUp {
   use({ nodes, dispatchers, holders }: ClusterView): void {
     const former = this.witnesses;
     this.witnesses = new Map();
-    for (const { id, incarnation, state, exited } of [...nodes, ...dispatchers]) {
+    for (const { id, incarnation, state, exited, diskBytes } of [...nodes, ...dispatchers]) {
       // A directory of an earlier release shows that a process has ended only by leaving it out of the holders.
       if (id === this.id || (state === 'down' && (exited ?? !holders.includes(id)))) continue;
       const witness = former.get(incarnation) ?? {
         id,
         downSinceMs: undefined,
-        open: undefined,
+        open: diskBytes ? this.lateQuestion() : undefined,
         closed: undefined,
       };
       if (state === 'down') witness.downSinceMs ??= this.environment.nowMs();
@@ -77,6 +81,7 @@ export class CatchUp {
     const sinceMs = this.environment.nowMs() - awayMs;
     // A disk holds copies that no purge has waited for, and the directory may have lost such a purge.
     const isRestart = this.space.disk?.isCaughtUp === false;
+    if (isRestart) this.restart ??= { sinceMs, untilMs: sinceMs + awayMs + STARTING_MS };
     // A member that was already down when this one left has heard nothing since.
     const asked = [...this.witnesses.values()].filter(
       ({ downSinceMs = Infinity }) => downSinceMs > sinceMs,
@@ -112,6 +117,14 @@ export class CatchUp {
     }
     this.isAsking = isAnyOpen;
     if (!isAnyOpen) this.space.endDoubt();
+  }
+
+  private lateQuestion(): Question | undefined {
+    const { restart } = this;
+    if (!restart || this.environment.nowMs() > restart.untilMs) return undefined;
+    this.isAsking = true;
+    const onHeard = (): void => undefined;
+    return { sinceMs: restart.sinceMs, checksPurges: false, retryAtMs: -Infinity, onHeard };
   }
 
   private async ask(witness: Witness, question: Question): Promise<void> {

@@ -1,6 +1,10 @@
+import type { KeptInvalidations } from '@covey/object-space';
+
 /** 24 bytes each, so the log stays within 3 MiB. */
 const MAX_ENTRIES = 128 * 1024;
 const KEPT_ENTRIES = 100_000;
+/** How many a node leaves on its disk when it stops. */
+const MAX_CARRIED = 16_384;
 const MAX_BATCH = 2048;
 const MAX_SCANNED = 16 * MAX_BATCH;
 /** Keeps the times of two entries apart, so that a time is also a place in the log. */
@@ -43,6 +47,25 @@ export class InvalidationLog {
   /** Another member had forgotten invalidations up to this time, so this log lacks them too. */
   noteLoss(atMs: number): void {
     this.forgottenAtMs.all = Math.max(this.forgottenAtMs.all, atMs);
+  }
+
+  /** What the next process on this node's disk needs, to answer a node that is away now. */
+  latest(nowMs: number): KeptInvalidations {
+    this.compact();
+    const start = Math.max(0, this.digests.length - MAX_CARRIED);
+    const lostAtMs = Math.max(this.forgottenAtMs.all, this.timesMs[start - 1] ?? -Infinity);
+    const ageOf = (atMs: number): number => Math.max(0, Math.floor(nowMs - atMs));
+    return {
+      digests: this.digests.slice(start).map(Math.abs),
+      agesMs: this.madeAtMs.slice(start).map(ageOf),
+      lostAgeMs: lostAtMs === -Infinity ? undefined : ageOf(lostAtMs),
+    };
+  }
+
+  /** Begins with what `latest` gave in an earlier process. */
+  restore({ digests, agesMs, lostAgeMs = Infinity }: KeptInvalidations, nowMs: number): void {
+    this.noteLoss(nowMs - lostAgeMs);
+    digests.forEach((digest, i) => this.add(digest, 'heard', nowMs - agesMs[i]!));
   }
 
   /** The time of the first of this member's own after a place in the log. It errs on the early side. */

@@ -1,4 +1,4 @@
-import type { Environment, Message, ObjectSpace } from '@covey/object-space';
+import type { Disk, Environment, Message, ObjectSpace } from '@covey/object-space';
 import { LEASE_MS } from '../directory/heartbeat.ts';
 import type { ClusterView } from '../view.ts';
 import { CatchUp, type DoubtingSpace } from './catch-up.ts';
@@ -51,7 +51,10 @@ export class Invalidations {
         'invalidate' | 'digestOf' | 'dropSpellings' | 'expireAll' | 'purgePosition'
       >,
     private readonly environment: Environment,
+    disk?: Pick<Disk, 'carryInvalidations'>,
   ) {
+    const kept = disk?.carryInvalidations?.(() => this.log.latest(environment.nowMs()));
+    if (kept) this.log.restore(kept, environment.nowMs());
     this.catchingUp = new CatchUp(id, space, environment, (batch, maxAgeMs) =>
       this.apply(batch, maxAgeMs),
     );

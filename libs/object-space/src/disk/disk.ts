@@ -57,6 +57,14 @@ export interface DiskBatch {
   readonly head: DiskHead | undefined;
 }
 
+/** The latest invalidations that a node knew of, the oldest first. */
+export interface KeptInvalidations {
+  readonly digests: readonly number[];
+  readonly agesMs: readonly number[];
+  /** The age of the latest one that is not among them. */
+  readonly lostAgeMs?: number | undefined;
+}
+
 /** A node's disk: a log of copies with an index. It knows nothing of what a purge means. */
 export interface Disk {
   /** Every purge up to here has been carried out on its copies. Undefined for an empty disk. */
@@ -80,6 +88,8 @@ export interface Disk {
   checkpoint(position: string): void;
   /** Drops every copy, and starts anew at the position. */
   clear(position: string): void;
+  /** Gives what the last node left here when it stopped, and will keep what `latest` gives when this one does. */
+  carryInvalidations?(latest: () => KeptInvalidations): KeptInvalidations | undefined;
   /** Undefined if no erasure is still to be written. */
   erased(): Promise<void> | undefined;
   /**

@@ -30,6 +30,14 @@ const lastSeenSchema = z.object({
   atMs: z.number(),
   /** Without it, the disk's clock is the wall clock. */
   clocks: clockReadingSchema.optional(),
+  /** Written only as the node stops. The ages count back from `clocks`. */
+  invalidations: z
+    .object({
+      digests: z.array(z.number()).readonly(),
+      agesMs: z.array(z.number()).readonly(),
+      lostAgeMs: z.number().optional(),
+    })
+    .optional(),
 });
 
 export type Checkpoint = Omit<z.infer<typeof checkpointSchema>, 'format' | 'serial'> & {

@@ -5,6 +5,7 @@ import {
   type DiskBatch,
   type DiskRecord,
   type DiskWrite,
+  type KeptInvalidations,
 } from '@covey/object-space';
 import { Checkpoints, type Checkpoint, type LastSeen } from './checkpoints.ts';
 import { DiskClock, type Clocks } from './disk-clock.ts';
@@ -64,6 +65,8 @@ export class LogDisk implements Disk, CopyOwner {
   private noted = { position: '', atMs: -Infinity };
   private seen: string | undefined;
   private isClosed = false;
+  private inherited: LastSeen | undefined;
+  private latestInvalidations: (() => KeptInvalidations) | undefined;
 
   private constructor(
     private readonly options: LogDiskOptions,
@@ -77,6 +80,7 @@ export class LogDisk implements Disk, CopyOwner {
     this.position = checkpoint?.position;
     this.generation = checkpoint?.generation ?? 0;
     this.lastSeen = lastSeen?.position;
+    this.inherited = lastSeen;
     this.clock = new DiskClock(options, lastSeen?.clocks);
     const { diskMs } = this.clock.read();
     // A time in the future shows that the clock was set back, so the node may have been away for any time.
@@ -199,6 +203,20 @@ export class LogDisk implements Disk, CopyOwner {
     return this.log.writes.erased();
   }
 
+  carryInvalidations(latest: () => KeptInvalidations): KeptInvalidations | undefined {
+    const { invalidations, clocks } = this.inherited ?? {};
+    this.inherited = undefined;
+    this.latestInvalidations = latest;
+    if (!invalidations || !clocks) return undefined;
+    const { digests, agesMs, lostAgeMs } = invalidations;
+    const stoppedMs = Math.max(0, this.clock.read().diskMs - clocks.diskMs);
+    return {
+      digests,
+      agesMs: agesMs.map((ageMs) => ageMs + stoppedMs),
+      lostAgeMs: lostAgeMs === undefined ? undefined : lostAgeMs + stoppedMs,
+    };
+  }
+
   expireAll(): void {
     for (const segment of this.log.segments) segment.expireAll();
     this.isCheckpointDue = true;
@@ -276,6 +294,7 @@ export class LogDisk implements Disk, CopyOwner {
         position: seen,
         atMs: heardUntilMs,
         clocks: this.clock.read(),
+        invalidations: this.isClosed ? this.latestInvalidations?.() : undefined,
       });
     } catch (error) {
       this.isCheckpointDue ||= isCheckpointDue;
