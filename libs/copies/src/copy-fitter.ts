@@ -56,8 +56,12 @@ export class CopyFitter implements HttpLoader {
     );
   }
 
-  judgeFingerprint(key: string, fingerprint: number | undefined): SettingsVerdict {
-    return this.fingerprints.judge(key, fingerprint);
+  judgeFingerprint(
+    key: string,
+    fingerprint: number | undefined,
+    loadedAtMs?: number,
+  ): SettingsVerdict {
+    return this.fingerprints.judge(key, fingerprint, loadedAtMs);
   }
 
   /** Learns from a response which of the key's next requests should wait for each other. */

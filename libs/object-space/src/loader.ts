@@ -75,7 +75,11 @@ export interface Loader<Query = unknown, Meta = unknown> {
   /** By default, JSON. */
   readonly codec?: ContentCodec<Meta>;
   /** Holds a copy's settings fingerprint against the settings of now. By default, every copy is current. */
-  judgeFingerprint?(key: string, fingerprint: number | undefined): SettingsVerdict;
+  judgeFingerprint?(
+    key: string,
+    fingerprint: number | undefined,
+    loadedAtMs?: number,
+  ): SettingsVerdict;
   /** Whether a copy could answer the query once the source has vouched for it. By default, any could. */
   isFor?(content: Content<Meta>, query: Query): boolean;
   /** Whoever waited on a fetch takes its answer, however short its lifetime. */

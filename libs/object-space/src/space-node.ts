@@ -146,7 +146,10 @@ export class SpaceNode implements CollapsingOwner {
   survives(entry: Entry): boolean {
     if (entry.purgeStep === this.purges.step) return true;
     const predatesSettings = entry.purgeStep < this.settingsStep;
-    if (predatesSettings && this.judgeSettings(entry.key, entry.content) !== 'current') {
+    if (
+      predatesSettings &&
+      this.judgeSettings(entry.key, entry.content, entry.loadedAtMs) !== 'current'
+    ) {
       this.cache.drop(entry, 'removed');
       return false;
     }
@@ -161,8 +164,8 @@ export class SpaceNode implements CollapsingOwner {
     return entry.held;
   }
 
-  judgeSettings(key: string, { edition }: Content): SettingsVerdict {
-    return this.loader.judgeFingerprint?.(key, edition) ?? 'current';
+  judgeSettings(key: string, { edition }: Content, loadedAtMs?: number): SettingsVerdict {
+    return this.loader.judgeFingerprint?.(key, edition, loadedAtMs) ?? 'current';
   }
 
   /** A block's key names its version, so only its head can be out of date. */

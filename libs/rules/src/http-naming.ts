@@ -24,6 +24,9 @@ export const authorityIn = (key: string): string | undefined => parseKey(key).au
 /** The protocol in a key, if it is that of an origin's response. */
 export const protocolIn = (key: string): string | undefined => parseKey(key).protocol;
 
+/** The target that the source was asked for, if a rewrite made that another than the key's own. */
+export const rewrittenIn = (key: string): string | undefined => parseKey(key).rewritten;
+
 export function siteNameIn(key: string): string {
   const { scope } = splitKey(key);
   return scope.slice(0, scope.indexOf(' '));

@@ -42,6 +42,9 @@ export function purgeOf(request: WrittenPurge, sites: Sites, only: string | unde
     const name = normalTarget(target);
     const groups = groupsFor(host, target, name, false);
     names.push(...merged(groups, (site) => nameOn(site, name)));
+    // Earlier settings may have cached the URL with all of its query, and they may come back.
+    const changing = groups.filter(({ site }) => site.isOrigin && nameOn(site, name) !== name);
+    names.push(...merged(changing, () => name));
   }
   for (const prefix of request.prefixes ?? []) {
     const { host, target } = parseAddress(prefix.trim().replace(/(?:(?<=\/)\.)?\*$/, ''));

@@ -65,7 +65,7 @@ export class DiskPurges {
     const isNews = purge && !(purge.soft && record.isExpired);
     if (isNews && !isPartKey(key) && !node.cache.table.has(key)) purge.removed++;
     const isOutdated =
-      node.judgeSettings(key, content) !== 'current' ||
+      node.judgeSettings(key, content, loadedAtMs) !== 'current' ||
       node.nowMs() - loadedAtMs >= content.keepMs ||
       node.predatesInvalidation(key, loadedAtMs);
     if (isOutdated || (purge && !purge.soft)) return void record.remove();

@@ -64,8 +64,10 @@ export function invalidateChanged(
     const found = sites.find(host, changed);
     const site = found?.otherwise ?? found;
     const target = site?.targetOf(changed);
-    if (site && target !== undefined)
-      keys.push(site.keyOf(target, host, 'http'), site.keyOf(target, host, 'https'));
+    if (!site || target === undefined) continue;
+    // Earlier settings may have cached the URL with all of its query, and they may come back.
+    for (const name of new Set([target, site.isOrigin ? changed : target]))
+      keys.push(site.keyOf(name, host, 'http'), site.keyOf(name, host, 'https'));
   }
   return keys.length > 0 ? (invalidations.invalidate(keys) as Promise<undefined>) : undefined;
 }

@@ -87,7 +87,7 @@ export class MemberCache implements Reader {
       onEvicted: (key) => tallies.of(siteNameIn(key)).evictions++,
       purgeTableBytes: capacity.memoryBytes * PURGE_TABLE_SHARE,
     });
-    this.invalidations = new Invalidations(id, this.space, environment);
+    this.invalidations = new Invalidations(id, this.space, environment, disk);
     this.sources = new SiteSources(
       options,
       tallies,
@@ -117,7 +117,7 @@ export class MemberCache implements Reader {
     this.fitter.liveNodes = liveIncarnations(nodes);
     this.invalidations.use(view);
     this.sites.use(settings.sites);
-    if (this.fingerprints.update()) this.space.onSettingsChanged();
+    if (this.fingerprints.update(this.nowMs())) this.space.onSettingsChanged();
     this.tallies.use(settings.sites.map(({ name }) => name));
     this.space.useScheme(settings.scheme);
     this.space.tune(settings);

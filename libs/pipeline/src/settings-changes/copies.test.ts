@@ -5,7 +5,7 @@ import { HTTP_CODEC } from '@covey/copies';
 import { openDisk } from '@covey/store';
 import { createLog } from '@covey/telemetry';
 import fc from 'fast-check';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { cacheFor, reply, Rig } from '../testing/rig.ts';
 
 const [A, B, OTHER] = ['http://a.test', 'http://b.test', 'http://other.test'];
@@ -169,6 +169,97 @@ test('a copy outlives a change just if that cannot alter what is stored for its 
     numRuns: 24 * Number(process.env.FUZZ_SCALE ?? 1),
   });
   expect(Math.min(seen.kept, seen.retired)).toBeGreaterThan(10);
+});
+
+let lastPurge = 0;
+/** The ways to remove a URL's copies. */
+const REMOVALS = {
+  post: (rig, url) => rig.ask(url, { method: 'POST' }),
+  purge(rig, url) {
+    const purge = {
+      position: `log:${++lastPurge}:a`,
+      request: { urls: [`http://site.test${url}`] },
+    };
+    for (const { cache } of rig.members.values()) cache.purge(purge);
+  },
+};
+const REWRITE = { rules: [at('/v1/**', { rewrite: '/api/$1' })] };
+const DROP = { dropQuery: ['u'] };
+/** The settings before and between, the URL that is cached, and the one that is removed. */
+const ROLLBACKS = [
+  [{}, DROP, '/y?u=1', '/y?u=1'],
+  [{}, DROP, '/y?u=1', '/y'],
+  [{}, { sortQuery: true }, '/y?b&a', '/y?a&b'],
+  [REWRITE, {}, '/v1/x', '/api/x'],
+  [{}, { source: { preserveHost: true } }, '/y', '/y'],
+  [{ source: { preserveHost: true } }, {}, '/y', '/y'],
+  [{ name: 'one' }, { name: 'two' }, '/y', '/y'],
+  [{ hosts: ['site.test'] }, { hosts: ['moved.test'] }, '/y', '/y'],
+];
+
+describe.each(Object.keys(REMOVALS))('a %s holds', (removal) => {
+  test.each(ROLLBACKS)(
+    'when %j returns after %j, for %s and %s',
+    async (old, between, url, removed) => {
+      const rollBack = async (rig, member) => {
+        // Each rig's clock starts at the same time, and the copy on disk has to be older than the change.
+        rig.nowMs += 1000;
+        rig.apply([between]);
+        await REMOVALS[removal](rig, removed);
+        rig.apply([old]);
+        expect((await rig.ask(url, {}, member)).cache).not.toContain('hit');
+        expect((await rig.ask(url, {}, member)).cache).toContain('hit');
+      };
+      const rig = rigWith(old);
+      await fillFront(rig, [url]);
+      await rollBack(rig, 'd1');
+      const path = temporaryFolder();
+      await onDisk(path, old, (rig) => rig.ask(url));
+      await onDisk(path, old, (rig) => rollBack(rig, 'n1'));
+    },
+  );
+
+  test('for the URL as it was written, when each change is a restart', async () => {
+    const path = temporaryFolder();
+    await onDisk(path, {}, async (rig) => [await rig.ask('/y?u=1'), await rig.ask('/z?v=1')]);
+    await onDisk(path, DROP, async (rig) => {
+      await REMOVALS[removal](rig, '/y?u=1');
+      await rig.members.get('n1').cache.space.countPurgedOnDisk(`log:${lastPurge}:a`, () => false);
+    });
+    await onDisk(path, {}, async (rig) => {
+      expect((await rig.ask('/y?u=1')).cache).not.toContain('hit');
+      expect((await rig.ask('/z?v=1')).cache).toBe('hit; detail=disk');
+    });
+  });
+});
+
+test('no removed copy returns when any changes are rolled back', async () => {
+  const choices = fc.tuple(...PARTS.map((values) => fc.nat(values.length - 1)));
+  const step = fc.tuple(choices, fc.constantFrom('post', 'purge'), fc.constantFrom(...URLS));
+  const steps = fc.array(step, { minLength: 1, maxLength: 4 });
+  const property = fc.asyncProperty(choices, steps, async (first, changes) => {
+    // Without the URL that `drop-query` can merge it with, a copy can only have been fetched for its own.
+    const urls = URLS.filter((url) => url !== '/b/1');
+    const site = siteOf(
+      first.with(
+        PARTS.findIndex((part) => part[1].dropQuery),
+        0,
+      ),
+    );
+    const rig = rigWith(site);
+    await fillFront(rig, urls);
+    for (const [between, removal, url] of changes) {
+      rig.apply([siteOf(between)]);
+      await REMOVALS[removal](rig, url);
+    }
+    rig.apply([site]);
+    for (const url of new Set(changes.map((change) => change[2])))
+      expect((await rig.ask(url, {}, 'd1')).cache, url).not.toContain('hit');
+  });
+  await fc.assert(property, {
+    seed: Number(process.env.FUZZ_SEED ?? 22),
+    numRuns: 24 * Number(process.env.FUZZ_SCALE ?? 1),
+  });
 });
 
 test('servers can be replaced one at a time, and the copies stay', async () => {

@@ -3,6 +3,7 @@ import { hashText, mixBits, seededHash } from '@covey/tables';
 import { siteOfKey } from '../http-naming.ts';
 import { withOtherwise, type Site } from '../site.ts';
 import type { Sites } from '../sites.ts';
+import { KeyHistory } from './key-history.ts';
 import { sourceIdentityOf } from './source-identity.ts';
 import { StoredTerms } from './stored-terms.ts';
 import { wholeSiteFingerprintOf } from './whole-site.ts';
@@ -73,6 +74,7 @@ export class SettingsFingerprints {
   private readonly bySite = new WeakMap<Site, Version>();
   /** For each site's id, the newest first. */
   private histories = new Map<string, readonly Version[]>();
+  private readonly keys = new KeyHistory();
   private readonly hookPart: number;
 
   constructor(
@@ -83,12 +85,13 @@ export class SettingsFingerprints {
       hook.text === undefined ? NO_HOOK : NO_HOOK + 1 + (hashText(hook.text) % HOOK_VALUES);
   }
 
-  /** Takes up the sites as they are now. Gives whether one that was known has changed or gone. */
-  update(): boolean {
+  /** Takes up the sites as they are now. Gives whether one that was known has changed, gone or come back. */
+  update(nowMs = 0): boolean {
     const before = this.histories;
     const sites = this.sites.at(undefined).flatMap(withOtherwise);
     this.histories = new Map(sites.map((site) => [site.id, this.historyOf(site)]));
-    return [...before].some(([id, history]) => this.histories.get(id) !== history);
+    const hasReturned = this.keys.update(sites, nowMs);
+    return hasReturned || [...before].some(([id, history]) => this.histories.get(id) !== history);
   }
 
   /** The fingerprint for a response that is fetched under these settings. */
@@ -96,9 +99,9 @@ export class SettingsFingerprints {
     return this.hookPartOf(site) * HOOK_UNIT + this.bySite.get(site)!.settingsPartOf(key);
   }
 
-  judge(key: string, fingerprint: number | undefined): SettingsVerdict {
+  judge(key: string, fingerprint: number | undefined, loadedAtMs = Infinity): SettingsVerdict {
     const site = siteOfKey(this.sites, key);
-    if (!site) return 'outdated';
+    if (!site || !this.keys.wasAlwaysReached(site, key, loadedAtMs)) return 'outdated';
     if (fingerprint === undefined) return 'unknown';
     const hookPart = Math.floor(fingerprint / HOOK_UNIT);
     if (this.hook.isRequired && hookPart !== 0 && hookPart !== this.hookPartOf(site))
