@@ -144,8 +144,8 @@ export class FakeCluster {
   }
 
   async get(member, key) {
-    const { content, origin } = await this.run(member.space.get(key, {}));
-    return { version: Number(content.version), origin };
+    const { content, provenance } = await this.run(member.space.get(key, {}));
+    return { version: Number(content.version), provenance };
   }
 
   append(purge, name = this.log.at(-1).position.split(':')[0]) {
