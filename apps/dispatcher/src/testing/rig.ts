@@ -80,6 +80,9 @@ export async function dispatcher(
       () => undefined,
     );
   });
+  // A traced request is relayed with one more field.
+  vi.stubEnv('OTEL_TRACES_SAMPLER', 'always_off');
+  onTestFinished(() => void vi.unstubAllEnvs());
   const app = await startDispatcher({
     id: 'd1',
     host: '127.0.0.1',
