@@ -56,6 +56,23 @@ export class Entry<Meta = unknown> extends TableRecord implements Copy<Meta>, Qu
     super(place);
   }
 
+  /** Fills in the fields of a record that has just been added. */
+  initialise(copy: Copy, newcomer: Resident, home: NodeId, isPublic: boolean): void {
+    this.setDouble(SIZE, newcomer.sizeBytes);
+    this.setDouble(LOADED_AT, copy.loadedAtMs);
+    this.setDouble(EXPIRED_AT, copy.expiredAtMs ?? Infinity);
+    this.setInt(PURGE_STEP, copy.purgeStep);
+    this.setInt(PERIOD, newcomer.period);
+    this.setFloat(OWN_COUNT, newcomer.ownCount);
+    this.setFloat(GLOBAL_COUNT, newcomer.globalCount);
+    this.setInt(
+      FLAGS,
+      (Number(newcomer.role === 'replica') << REPLICA.shift) |
+        (Number(isPublic) << PUBLIC.shift) |
+        (this.table.nodes.numberOf(home) << HOME.shift),
+    );
+  }
+
   get content(): Content<Meta> {
     return (this.decoded ??= this.table.codec.decode(this.text) as Content<Meta>);
   }
@@ -74,16 +91,8 @@ export class Entry<Meta = unknown> extends TableRecord implements Copy<Meta>, Qu
     return this.double(SIZE);
   }
 
-  set sizeBytes(sizeBytes: number) {
-    this.setDouble(SIZE, sizeBytes);
-  }
-
   get loadedAtMs(): number {
     return this.double(LOADED_AT);
-  }
-
-  set loadedAtMs(atMs: number) {
-    this.setDouble(LOADED_AT, atMs);
   }
 
   get expiredAtMs(): number | undefined {
@@ -183,10 +192,6 @@ export class Entry<Meta = unknown> extends TableRecord implements Copy<Meta>, Qu
 
   get isPublic(): boolean {
     return this.flag(PUBLIC) === 1;
-  }
-
-  set isPublic(isPublic: boolean) {
-    this.setFlag(PUBLIC, Number(isPublic));
   }
 
   get home(): NodeId {

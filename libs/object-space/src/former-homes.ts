@@ -1,6 +1,6 @@
 import type { HomeMap, NodeId } from '@covey/tables';
 import { homeOfKey } from './keys.ts';
-import type { SpaceNode } from './space-node.ts';
+import type { LocalNode } from './local-node.ts';
 
 /** How long after the map has changed a home still asks the one before it. */
 const FORMER_MAP_MS = 120_000;
@@ -11,7 +11,7 @@ const NONE: readonly never[] = [];
 export class FormerHomes {
   private maps: readonly { map: HomeMap; untilMs: number }[] = [];
 
-  constructor(private readonly node: Pick<SpaceNode, 'id' | 'nowMs'>) {}
+  constructor(private readonly node: Pick<LocalNode, 'id' | 'nowMs'>) {}
 
   /** Notes the map that is being replaced. */
   note(map: HomeMap): void {

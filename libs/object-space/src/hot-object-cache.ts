@@ -4,6 +4,7 @@ import { CountSketch, measureOf } from '@covey/tables';
 import type { Entry, Placement } from './entry.ts';
 import type { Content, Copy } from './loader.ts';
 import { LocalObjectTable } from './local-object-table.ts';
+
 /** Tables up to this size count as part of the process, so that a node with no memory can be a home. */
 const FREE_TABLE_BYTES = 256 * 1024;
 /** Bounds the evictions of one tick. */
@@ -200,12 +201,13 @@ export class HotObjectCache {
     };
     this.requests++;
 
+    const queue = this.queues[isPublic ? 1 : 0];
     const neededBytes = sizeBytes - this.freeBytes(isPublic);
     if (neededBytes > 0 && role === 'master') this.offers++;
     const victims =
       sizeBytes > this.capacity.memoryBytes
         ? undefined
-        : this.queueOf({ isPublic }).displace(newcomer, neededBytes, placement.usedAtMs);
+        : queue.displace(newcomer, neededBytes, placement.usedAtMs);
     if (!victims) {
       this.history.remember(key, role === 'master' ? globalCount : ownCount);
       if (replaced) this.onDropped(replaced, 'removed');
@@ -214,17 +216,9 @@ export class HotObjectCache {
     for (const victim of victims) this.unlist(victim);
     this.hasEvicted ||= victims.length > 0;
     const entry = table.add(key, text, body, sizeBytes);
-    entry.ageTo(period);
-    entry.loadedAtMs = copy.loadedAtMs;
-    entry.expiredAtMs = copy.expiredAtMs;
-    entry.purgeStep = copy.purgeStep;
-    entry.role = role;
-    entry.home = home;
-    entry.isPublic = isPublic;
-    entry.ownCount = ownCount;
-    entry.globalCount = globalCount;
+    entry.initialise(copy, newcomer, home, isPublic);
     if (isPublic) this.publicBytes += sizeBytes;
-    this.queueOf(entry).add(entry, placement.usedAtMs);
+    queue.add(entry, placement.usedAtMs);
     for (const victim of victims) this.afterDrop(victim, 'evicted');
     return entry;
   }
@@ -287,7 +281,6 @@ export class HotObjectCache {
 
   /** Takes out the copy that a newcomer replaces, or the least used of too many variants. */
   private makeWayFor(key: string, { variant }: Content): Entry | undefined {
-    if (!this.table.has(key)) return undefined;
     const variants = this.table.all(key);
     const replaced = variants.find((entry) => entry.content.variant === variant);
     if (replaced) {
@@ -302,7 +295,7 @@ export class HotObjectCache {
     return replaced;
   }
 
-  private queueOf({ isPublic }: Pick<Entry, 'isPublic'>): EvictionQueue<Entry> {
+  private queueOf({ isPublic }: Entry): EvictionQueue<Entry> {
     return this.queues[isPublic ? 1 : 0];
   }
 

@@ -60,7 +60,8 @@ export class LocalObjectTable implements EntryOwner {
 
   all(key: string): Entry[] {
     const entries: Entry[] = [];
-    for (let entry = this.first(key); entry; entry = this.next(entry)) entries.push(entry);
+    for (let entry = this.records.first(key); entry; entry = this.records.next(entry))
+      entries.push(entry);
     return entries;
   }
 
@@ -85,7 +86,7 @@ export class LocalObjectTable implements EntryOwner {
     return this.records.records();
   }
 
-  /** `text` is the encoded content. The simulator's bodies have a length and no bytes. */
+  /** `text` is the encoded content, and the caller initialises the entry. The simulator's bodies have a length and no bytes. */
   add(key: string, text: string, body: Uint8Array, sizeBytes: number): Entry {
     const hasBytes = ArrayBuffer.isView(body);
     const isInline = hasBytes && body.length <= MAX_INLINE_BYTES;
@@ -93,9 +94,8 @@ export class LocalObjectTable implements EntryOwner {
     if (!isInline) this.setLargeBody(row, hasBytes ? ownBytes(body) : body);
     if (isPartKey(key)) this.byName.skip(row);
     else this.byName.add(row, nameHashOf(this.naming, key));
-    const entry = this.records.at(row, key);
-    this.sizeBytes += entry.sizeBytes = sizeBytes;
-    return entry;
+    this.sizeBytes += sizeBytes;
+    return this.records.at(row, key);
   }
 
   remove(entry: Entry): void {

@@ -1,15 +1,16 @@
 import type { Budget } from '@covey/bytes';
 import { HomeMap, type HomeMapData, type NodeId } from '@covey/tables';
 import { amend, UNCHANGED, type Found, type LocalHit } from './arrival.ts';
-import type { Disk } from './disk/disk.ts';
 import { DiskTier } from './disk/disk-tier.ts';
+import type { Disk } from './disk/disk.ts';
 import type { Entry } from './entry.ts';
-import type { Environment, Message, Tuning } from './environment.ts';
+import type { Message, Tuning } from './environment.ts';
 import { handOver } from './hand-over.ts';
-import type { Capacity } from './hot-object-cache.ts';
-import type { Basis, Content, Copy, Loaded, Loader } from './loader.ts';
+import { load } from './load.ts';
+import type { Basis, Content, Copy, Loaded } from './loader.ts';
+import type { NodeOptions } from './local-node.ts';
 import { identityOf } from './messages.ts';
-import { digestOfKey, type Naming } from './naming.ts';
+import { digestOfKey } from './naming.ts';
 import type { Purge } from './purges.ts';
 import type { Tracked } from './scheme.ts';
 import { createScheme, type SchemeName } from './schemes/registry.ts';
@@ -23,17 +24,8 @@ export const TICK_MS = 25;
 /** A larger cache is not walked just to count what a purge removed. */
 const MAX_COUNTED_COPIES = 200_000;
 
-export interface SpaceOptions<Query, Meta> {
-  readonly id: NodeId;
-  readonly capacity: Capacity;
+export interface SpaceOptions<Query, Meta> extends NodeOptions<Query, Meta> {
   readonly scheme: SchemeName;
-  readonly tuning: Tuning;
-  readonly loader: Loader<Query, Meta>;
-  readonly environment: Environment;
-  /** By default, a purge must spell a key as it is. */
-  readonly naming?: Naming;
-  /** For the table of applied purges, which gets at least 4 MiB. */
-  readonly purgeTableBytes?: number;
   /** The node then takes up the purge log at the disk's position, and uses the disk from `onCaughtUp` on. */
   readonly disk?: Disk | undefined;
   readonly onEvicted?: (key: string) => void;
@@ -54,8 +46,8 @@ export class ObjectSpace<Query, Meta> {
   private lastTicket = 0;
 
   constructor(options: SpaceOptions<Query, Meta>) {
-    const { id, capacity, scheme, tuning, loader, environment, naming, purgeTableBytes } = options;
-    this.node = new SpaceNode(id, capacity, tuning, loader, environment, naming, purgeTableBytes);
+    const { scheme } = options;
+    this.node = new SpaceNode(options);
     this.node.scheme = createScheme(scheme, this.node);
     this.node.disk = options.disk && new DiskTier(this.node, options.disk);
     this.node.onEvicted = options.onEvicted;
@@ -127,7 +119,16 @@ export class ObjectSpace<Query, Meta> {
 
   /** The second half of `get`, which passes over any copy that is held. */
   fetch(key: string, query: Query, via?: Via<Meta>): Promise<Found<Meta>> {
-    return this.find(key, query, via) as Promise<Found<Meta>>;
+    const { node } = this;
+    if (!via || 'reader' in via)
+      return load(node, { key, query, reader: via?.reader }) as Promise<Found> as Promise<
+        Found<Meta>
+      >;
+    // A function cannot travel to the home, so the request carries a ticket by which the home calls it here.
+    const ticket = ++this.lastTicket;
+    node.tickets.set(ticket, via.load);
+    const found: Promise<Found> = load(node, { key, query, reader: node.id, ticket });
+    return found.finally(() => node.tickets.delete(ticket)) as Promise<Found<Meta>>;
   }
 
   /** For a member that fetches only what it will keep. See `HotObjectCache.hasEarnedPlace`. */
@@ -137,7 +138,13 @@ export class ObjectSpace<Query, Meta> {
 
   /** Marks the start of a load that the caller runs by itself. It is the `basis` of what that brings. */
   beginLoad(): Basis {
-    return this.node.beginLoad();
+    const { nowMs, purges } = this.node;
+    return {
+      loadedAtMs: nowMs(),
+      purgeStep: purges.step,
+      expiredAtMs: undefined,
+      invalidatedInFlight: false,
+    };
   }
 
   /** Gives a held copy other bytes that mean the same. Other holders drop theirs, and fetch these. */
@@ -312,16 +319,6 @@ export class ObjectSpace<Query, Meta> {
   /** Does a bounded slice of background work: reports, aging and expiry. */
   tick(sweptRows = SLICE_ROWS): void {
     this.upkeep.tick(sweptRows);
-  }
-
-  private find(key: string, query: Query, via: Via<Meta> | undefined): Promise<Found> {
-    const { node } = this;
-    if (!via || 'reader' in via) return node.scheme.find({ key, query, reader: via?.reader });
-    const ticket = ++this.lastTicket;
-    node.tickets.set(ticket, via.load);
-    return node.scheme
-      .find({ key, query, reader: node.id, ticket })
-      .finally(() => node.tickets.delete(ticket));
   }
 
   private *copiesNamed(nameHashes: Iterable<number>): Generator<Entry, void> {

@@ -4,6 +4,7 @@ import type { Arrival, Ask } from './arrival.ts';
 import type { Entry, Placement } from './entry.ts';
 import { PeerFailure, type Message } from './environment.ts';
 import { LoadError, type Content, type Copy } from './loader.ts';
+import type { LocalNode } from './local-node.ts';
 import {
   identityOf,
   type AskMessage,
@@ -11,13 +12,12 @@ import {
   type FailedReply,
   type Parcel,
 } from './messages.ts';
-import type { SpaceNode } from './space-node.ts';
 
 const NONE: readonly never[] = [];
 
 /** How a node trades copies with the others. Each copy says how far its sender has read the purge log. */
 export class Peers {
-  constructor(private readonly node: SpaceNode) {}
+  constructor(private readonly node: LocalNode) {}
 
   get ids(): NodeId[] {
     return this.node.map.nodeIds.filter((id) => id !== this.node.id);

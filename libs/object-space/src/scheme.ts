@@ -1,8 +1,9 @@
 import type { NodeId } from '@covey/tables';
 import type { Arrival, Ask } from './arrival.ts';
-import type { Entry } from './entry.ts';
+import type { Entry, Placement } from './entry.ts';
 import type { Message } from './environment.ts';
 import type { DropReason } from './hot-object-cache.ts';
+import type { Content } from './loader.ts';
 import type { Sliced } from './sweep.ts';
 
 /** A row of the GOT, as an operator sees it. */
@@ -12,9 +13,25 @@ export interface Tracked {
   readonly globalCount: number;
 }
 
-/** How a node finds a copy that it does not hold, and who keeps one. */
+/** Asks peers for a copy. Gives it with the terms on which to keep it, or undefined if this node is to load it. */
+export type Search = () => Promise<Arrival | undefined>;
+
+/** Tells `load` whom to ask and who keeps a copy. With none of these members, each node loads and keeps its own. */
 export interface Scheme {
-  find(ask: Ask): Promise<Arrival>;
+  /** The node that reads the source for the key, leaving out those that have failed. By default, this one. */
+  homeOf?(key: string, failed: readonly NodeId[]): NodeId;
+  /** How to ask the home or other peers. Undefined if there is nobody to ask. */
+  planSearch?(ask: Ask, home: NodeId, failed: readonly NodeId[]): Search | undefined;
+  /** The terms on which this node keeps what it has loaded. By default, it keeps a master copy. */
+  placeLoaded?(key: string, content: Content): Placement | undefined;
+  /** For a scheme in which the requester keeps the copy instead: the terms when that is this node. */
+  placeOwnRequest?(loaded: Arrival): Placement;
+  /** A request has been answered by a load that another had begun. */
+  onLoadShared?(key: string, content: Content): void;
+  /** Other nodes pass each miss on to the home, which collapses and counts them. */
+  readonly keepsOnlyAtHome?: boolean;
+  /** Copies lie where the map says, so after it has changed a home asks the nodes that were the home before. */
+  readonly asksFormerHomes?: boolean;
   /** Drops the keys' copies wherever they are, and keeps nothing that their loads under way bring. Without it, every node is told. */
   invalidate?(keys: readonly string[]): Promise<void>;
   /** Answers a message of the scheme's own; undefined if it is not one. */

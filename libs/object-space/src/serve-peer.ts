@@ -2,6 +2,7 @@ import type { NodeId } from '@covey/tables';
 import { amend, UNCHANGED } from './arrival.ts';
 import type { Message } from './environment.ts';
 import { takeOver } from './hand-over.ts';
+import { readSource } from './load.ts';
 import { LoadError } from './loader.ts';
 import { ABSENT, DONE, type FailedReply, type NodeRequest } from './messages.ts';
 import type { SpaceNode } from './space-node.ts';
@@ -28,7 +29,7 @@ function serveNode(node: SpaceNode, message: NodeRequest): Message | Promise<Mes
       return reading.then(({ arrival }) => (arrival ? node.peers.reply(message, arrival) : ABSENT));
     }
     case 'read':
-      return node.readHere(message.ask).then((arrival) => node.peers.reply(message, arrival));
+      return readSource(node, message.ask).then((arrival) => node.peers.reply(message, arrival));
     case 'hand-over':
       takeOver(node, message);
       return DONE;

@@ -30,7 +30,8 @@ export class Upkeep {
     const nowMs = node.nowMs();
     node.cache.yieldToProcess();
     node.disk?.tick();
-    node.endUnreadFetches(nowMs);
+    node.asking.tick(nowMs);
+    node.loading.tick(nowMs);
     this.ageIfDue(nowMs);
     if (this.sweep.running) this.advanceSweep(nowMs, sweptRows);
     else this.sweepIfDue(nowMs);

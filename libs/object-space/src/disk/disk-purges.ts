@@ -1,6 +1,6 @@
 import { isPartKey } from '../keys.ts';
 import type { Dated } from '../loader.ts';
-import type { SpaceNode } from '../space-node.ts';
+import type { LocalNode } from '../local-node.ts';
 import { SLICE_ROWS } from '../sweep.ts';
 import type { Disk, DiskBatch, DiskHead, DiskRecord } from './disk.ts';
 
@@ -26,7 +26,7 @@ export class DiskPurges {
   private isAdvancing = false;
 
   constructor(
-    private readonly node: SpaceNode,
+    private readonly node: LocalNode,
     private readonly disk: Disk,
   ) {
     if (disk.position !== undefined) node.purges.reset(disk.position);

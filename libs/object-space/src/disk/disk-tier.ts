@@ -2,8 +2,8 @@ import { amend, type Arrival, type Ask, type Provenance } from '../arrival.ts';
 import type { Entry } from '../entry.ts';
 import { isPartKey } from '../keys.ts';
 import type { Copy } from '../loader.ts';
+import type { LocalNode } from '../local-node.ts';
 import { digestOfKey, nameHashIn, scopeHashIn } from '../naming.ts';
-import type { SpaceNode } from '../space-node.ts';
 import { DiskPurges } from './disk-purges.ts';
 import type { Disk, DiskRecord, DiskWrite } from './disk.ts';
 
@@ -40,7 +40,7 @@ export class DiskTier {
   private starting: { untilMs: number; ended: Promise<void>; end: () => void } | undefined;
 
   constructor(
-    private readonly node: SpaceNode,
+    private readonly node: LocalNode,
     private readonly disk: Disk,
   ) {
     this.purges = new DiskPurges(node, disk);

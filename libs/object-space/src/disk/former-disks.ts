@@ -1,6 +1,7 @@
 import type { NodeId } from '@covey/tables';
 import type { Arrival, Ask } from '../arrival.ts';
-import type { SpaceNode } from '../space-node.ts';
+import type { LocalNode } from '../local-node.ts';
+import type { Peers } from '../peers.ts';
 
 const RUNNERS_UP = 2;
 /** After this many misses in a row that no other disk could answer, only one in `SAMPLED` is asked about. */
@@ -14,7 +15,10 @@ const SAMPLED = 64;
 export class FormerDisks {
   private failures = 0;
 
-  constructor(private readonly node: SpaceNode) {}
+  constructor(
+    private readonly node: LocalNode,
+    private readonly peers: Peers,
+  ) {}
 
   onMapChanged(): void {
     this.failures = 0;
@@ -27,7 +31,7 @@ export class FormerDisks {
     while (asked.length <= RUNNERS_UP) {
       const next = node.homeOf(ask.key, asked);
       if (next === node.id) break;
-      const copy = await node.peers.peek(next, ask, 'peek-disk');
+      const copy = await this.peers.peek(next, ask, 'peek-disk');
       if (copy) {
         this.failures = 0;
         return copy;

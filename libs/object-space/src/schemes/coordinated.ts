@@ -1,7 +1,9 @@
 import type { NodeId } from '@covey/tables';
 import { amend, UNCHANGED, type Arrival, type Ask } from '../arrival.ts';
 import type { Message } from '../environment.ts';
+import { loadHere } from '../load.ts';
 import type { AskMessage } from '../messages.ts';
+import type { Scheme, Search } from '../scheme.ts';
 import type { SpaceNode } from '../space-node.ts';
 import { asReplica } from './own-copies.ts';
 
@@ -14,27 +16,24 @@ interface Referral {
  * What the schemes with a coordinator share. The coordinator answers a miss from its own cache, by
  * naming a holder, or from the source. If it fails, the next in the map's order takes its place.
  */
-export class Coordinated {
-  constructor(
-    private readonly node: SpaceNode,
-    private readonly holderOf: (key: string, requester: NodeId) => NodeId | undefined,
-  ) {}
+export abstract class CoordinatedScheme implements Scheme {
+  constructor(protected readonly node: SpaceNode) {}
 
   get coordinator(): NodeId {
     return this.node.map.coordinator() ?? this.node.id;
   }
 
-  /** `first` is a node to try before the coordinator. */
-  find(ask: Ask, first?: NodeId): Promise<Arrival> {
+  homeOf(_key: string, failed: readonly NodeId[]): NodeId {
+    return this.node.map.coordinator(failed) ?? this.node.id;
+  }
+
+  planSearch(ask: Ask, coordinator: NodeId, failed: readonly NodeId[]): Search {
     const { node } = this;
-    return node.askOnce(ask, async () => {
-      const copy = first !== undefined && first !== node.id && (await node.peers.peek(first, ask));
-      if (copy) return asReplica(node, copy);
-      return node.withFirstUp(
-        (failed) => node.map.coordinator(failed) ?? node.id,
-        (coordinator) => this.ask(coordinator, ask),
-      );
-    });
+    const first = (failed.length === 0 ? this.likelyHolderOf?.(ask.key) : undefined) ?? node.id;
+    return async () => {
+      const copy = first === node.id ? undefined : await node.peers.peek(first, ask);
+      return asReplica(node, copy ?? (await this.askCoordinator(coordinator, ask)));
+    };
   }
 
   serve(from: NodeId, received: Message): Message | Promise<Message> | undefined {
@@ -48,26 +47,27 @@ export class Coordinated {
       return node.peers.reply(message, amend(entry, UNCHANGED));
     }
     const holder =
-      message.type === 'coordinator-get' ? this.holderOf(message.ask.key, from) : undefined;
+      message.type === 'coordinator-get' ? this.holderOf?.(message.ask.key, from) : undefined;
     if (holder !== undefined) return { type: 'referral', holder } as Referral;
-    return this.load(message.ask).then((arrival) => node.peers.reply(message, arrival));
+    return loadHere(node, message.ask).then((arrival) => node.peers.reply(message, arrival));
   }
 
-  private async ask(coordinator: NodeId, ask: Ask): Promise<Arrival> {
-    const { node } = this;
-    const here = coordinator === node.id;
-    const answer = here
-      ? { holder: this.holderOf(ask.key, node.id) }
-      : await node.peers.request<Referral>(coordinator, 'coordinator-get', ask);
-    if ('content' in answer) return asReplica(node, answer);
-    const copy = answer.holder !== undefined && (await node.peers.peek(answer.holder, ask));
-    if (copy) return asReplica(node, copy);
-    return here
-      ? this.load(ask)
-      : asReplica(node, await node.peers.requestCopy(coordinator, 'coordinator-load', ask));
-  }
+  /** The holder that the coordinator refers a requester to. */
+  protected holderOf?(key: string, requester: NodeId): NodeId | undefined;
 
-  private load(ask: Ask): Promise<Arrival> {
-    return this.node.load(ask, () => ({ role: 'master', home: this.node.id }));
+  /** A node to ask before the coordinator. */
+  protected likelyHolderOf?(key: string): NodeId;
+
+  private async askCoordinator(coordinator: NodeId, ask: Ask): Promise<Arrival | undefined> {
+    const { id, peers } = this.node;
+    const answer =
+      coordinator === id
+        ? { holder: this.holderOf?.(ask.key, id) }
+        : await peers.request<Referral>(coordinator, 'coordinator-get', ask);
+    if ('content' in answer) return answer;
+    const copy = answer.holder === undefined ? undefined : await peers.peek(answer.holder, ask);
+    return copy || coordinator === id
+      ? copy
+      : peers.requestCopy(coordinator, 'coordinator-load', ask);
   }
 }

@@ -1,11 +1,10 @@
 import type { NodeId } from '@covey/tables';
-import type { Arrival, Ask } from '../../arrival.ts';
 import type { Entry } from '../../entry.ts';
 import type { Message } from '../../environment.ts';
 import { DONE } from '../../messages.ts';
 import type { Scheme } from '../../scheme.ts';
 import type { SpaceNode } from '../../space-node.ts';
-import { Coordinated } from '../coordinated.ts';
+import { CoordinatedScheme } from '../coordinated.ts';
 import { LocationTable } from '../location-table.ts';
 import { PublicArea } from '../public-area.ts';
 
@@ -15,26 +14,21 @@ interface Evicted {
 }
 
 /** Centrally coordinated caching: the coordinator places each small object on one node, and knows where. */
-export class CentralScheme implements Scheme {
-  private readonly coordinated: Coordinated;
+export class CentralScheme extends CoordinatedScheme implements Scheme {
   private readonly area: PublicArea;
   private readonly places: LocationTable;
   /** As each node last said. One that has not said is taken to be empty. */
   private readonly freeBytes = new Map<NodeId, number>();
 
-  constructor(private readonly node: SpaceNode) {
-    this.coordinated = new Coordinated(node, (key, requester) => this.holderOf(key, requester));
+  constructor(node: SpaceNode) {
+    super(node);
     this.area = new PublicArea(node);
     this.places = new LocationTable(node.cache);
   }
 
-  find(ask: Ask): Promise<Arrival> {
-    return this.coordinated.find(ask);
-  }
-
-  serve(from: NodeId, message: Message): Message | Promise<Message> | undefined {
+  override serve(from: NodeId, message: Message): Message | Promise<Message> | undefined {
     if (message.type !== 'central-evicted')
-      return this.area.serve(from, message) ?? this.coordinated.serve(from, message);
+      return this.area.serve(from, message) ?? super.serve(from, message);
     if (this.places.get((message as Evicted).key) === from)
       this.places.remove((message as Evicted).key);
     return DONE;
@@ -58,7 +52,7 @@ export class CentralScheme implements Scheme {
     this.freeBytes.clear();
   }
 
-  private holderOf(key: string, requester: NodeId): NodeId | undefined {
+  protected override holderOf(key: string, requester: NodeId): NodeId | undefined {
     const holder = this.places.get(key);
     if (holder === undefined || holder === requester) return undefined;
     this.places.set(key, holder);

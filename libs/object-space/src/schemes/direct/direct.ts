@@ -1,10 +1,10 @@
 import type { NodeId } from '@covey/tables';
-import type { Arrival, Ask } from '../../arrival.ts';
+import type { Ask } from '../../arrival.ts';
 import type { Message } from '../../environment.ts';
 import { ABSENT, DONE } from '../../messages.ts';
-import type { Scheme } from '../../scheme.ts';
+import type { Scheme, Search } from '../../scheme.ts';
 import type { SpaceNode } from '../../space-node.ts';
-import { keepFromPeerOrSource } from '../own-copies.ts';
+import { asReplica } from '../own-copies.ts';
 
 interface Query {
   readonly type: 'direct-query';
@@ -15,11 +15,12 @@ interface Query {
 export class DirectScheme implements Scheme {
   constructor(private readonly node: SpaceNode) {}
 
-  find(ask: Ask): Promise<Arrival> {
-    return keepFromPeerOrSource(this.node, ask, async () => {
+  planSearch(ask: Ask): Search {
+    const { node } = this;
+    return async () => {
       const holder = await this.firstHolder(ask);
-      return holder === undefined ? undefined : this.node.peers.peek(holder, ask);
-    });
+      return holder === undefined ? undefined : asReplica(node, await node.peers.peek(holder, ask));
+    };
   }
 
   serve(_from: NodeId, message: Message): Message | undefined {

@@ -1,11 +1,10 @@
 import { GlobalObjectTable, type NodeId } from '@covey/tables';
-import type { Arrival, Ask } from '../../arrival.ts';
 import type { Entry } from '../../entry.ts';
 import type { Message } from '../../environment.ts';
 import { DONE } from '../../messages.ts';
 import type { Scheme } from '../../scheme.ts';
 import type { SpaceNode } from '../../space-node.ts';
-import { Coordinated } from '../coordinated.ts';
+import { CoordinatedScheme } from '../coordinated.ts';
 
 /** The load that the coordinator knows of is the referrals it has made in about this long. */
 const LOAD_MEMORY_MS = 1000;
@@ -17,25 +16,18 @@ interface Change {
 }
 
 /** Simple forwarding: a coordinator with a cache of its own lists who holds what, and names the least loaded holder. */
-export class ForwardingScheme implements Scheme {
-  private readonly coordinated: Coordinated;
+export class ForwardingScheme extends CoordinatedScheme implements Scheme {
   private table: GlobalObjectTable;
   private readonly referrals = new Map<NodeId, number>();
   private clearedAtMs = 0;
 
-  constructor(private readonly node: SpaceNode) {
-    this.coordinated = new Coordinated(node, (key, requester) =>
-      this.leastLoadedHolder(key, requester),
-    );
+  constructor(node: SpaceNode) {
+    super(node);
     this.table = new GlobalObjectTable(node.cache.schemeTableLimitBytes, node.seed);
   }
 
-  find(ask: Ask): Promise<Arrival> {
-    return this.coordinated.find(ask);
-  }
-
-  serve(from: NodeId, message: Message): Message | Promise<Message> | undefined {
-    if (message.type !== 'forwarding-change') return this.coordinated.serve(from, message);
+  override serve(from: NodeId, message: Message): Message | Promise<Message> | undefined {
+    if (message.type !== 'forwarding-change') return super.serve(from, message);
     const { key, held } = message as Change;
     const record = this.table.get(key);
     if (held) this.table.addHolder(key, from);
@@ -45,7 +37,7 @@ export class ForwardingScheme implements Scheme {
   }
 
   onKept(entry: Entry): void {
-    entry.home = this.coordinated.coordinator;
+    entry.home = this.coordinator;
     this.report(entry, true);
   }
 
@@ -55,11 +47,11 @@ export class ForwardingScheme implements Scheme {
 
   /** A new coordinator learns who holds what from the holders. */
   onVisit(entry: Entry): void {
-    if (entry.home !== this.coordinated.coordinator) this.onKept(entry);
+    if (entry.home !== this.coordinator) this.onKept(entry);
   }
 
   onMapChanged(): void {
-    if (this.coordinated.coordinator === this.node.id) return;
+    if (this.coordinator === this.node.id) return;
     this.table = new GlobalObjectTable(this.node.cache.schemeTableLimitBytes, this.node.seed);
     this.node.cache.chargeSchemeTables(0);
   }
@@ -75,7 +67,8 @@ export class ForwardingScheme implements Scheme {
       void this.node.peers.tell<Change>(home, { type: 'forwarding-change', key, held });
   }
 
-  private leastLoadedHolder(key: string, requester: NodeId): NodeId | undefined {
+  /** The holder with the fewest recent referrals. */
+  protected override holderOf(key: string, requester: NodeId): NodeId | undefined {
     const loadOf = (holder: NodeId): number => this.referrals.get(holder) ?? 0;
     const holders = this.table
       .get(key)

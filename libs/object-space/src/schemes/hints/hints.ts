@@ -3,9 +3,10 @@ import { amend, UNCHANGED, type Arrival, type Ask } from '../../arrival.ts';
 import type { Entry, Placement } from '../../entry.ts';
 import type { Message } from '../../environment.ts';
 import type { DropReason } from '../../hot-object-cache.ts';
+import { loadHere } from '../../load.ts';
 import type { AskMessage } from '../../messages.ts';
 import { unlessPeerFailure } from '../../peers.ts';
-import type { Scheme } from '../../scheme.ts';
+import type { Scheme, Search } from '../../scheme.ts';
 import type { SpaceNode } from '../../space-node.ts';
 import { LocationTable } from '../location-table.ts';
 import { asReplica } from '../own-copies.ts';
@@ -31,14 +32,31 @@ export class HintsScheme implements Scheme {
     this.forwarding = new MasterForwarding(node);
   }
 
-  find(ask: Ask): Promise<Arrival> {
-    const { node } = this;
-    return node.askOnce(ask, async () => {
-      const visited = [node.id];
-      const hinted = this.hints.get(ask.key);
-      const copy = hinted === undefined ? undefined : await this.follow(hinted, ask, visited);
-      return copy ?? node.withHome(ask.key, (home) => this.fromHome(home, ask, visited));
-    });
+  homeOf(key: string, failed: readonly NodeId[]): NodeId {
+    return this.node.homeOf(key, failed);
+  }
+
+  /** Follows this node's hint, and then the home's. Where both end with no copy, the home reads the source again. */
+  planSearch(ask: Ask, home: NodeId, failed: readonly NodeId[]): Search {
+    const { node, hints } = this;
+    return async () => {
+      const visited = [node.id, ...failed];
+      const hinted = failed.length === 0 ? hints.get(ask.key) : undefined;
+      const copy =
+        (await this.follow(hinted, ask, visited)) ?? (await this.follow(home, ask, visited));
+      if (copy) return copy;
+      hints.remove(ask.key);
+      return home === node.id ? undefined : node.peers.requestCopy(home, 'hint-load', ask);
+    };
+  }
+
+  /** A home keeps nothing for having loaded it. The requester keeps the copy. */
+  placeLoaded(): undefined {
+    return undefined;
+  }
+
+  placeOwnRequest({ collapsed }: Arrival): Placement {
+    return { role: collapsed ? 'replica' : 'master', home: this.node.id };
   }
 
   serve(from: NodeId, received: Message): Message | Promise<Message> | undefined {
@@ -55,9 +73,9 @@ export class HintsScheme implements Scheme {
     const at = this.hints.get(key);
     if (message.type === 'hint-get' && (at !== undefined || node.homeOf(key) !== node.id))
       return { type: 'hint', at } as Hint;
-    return node
-      .load(message.ask, () => undefined)
-      .then((arrival) => node.peers.reply(message, arrival, this.placeAt(from, key, arrival)));
+    return loadHere(node, message.ask).then((arrival) =>
+      node.peers.reply(message, arrival, this.placeAt(from, key, arrival)),
+    );
   }
 
   onDropped(entry: Entry, reason: DropReason): void {
@@ -67,12 +85,13 @@ export class HintsScheme implements Scheme {
     else this.hints.set(entry.key, peer);
   }
 
-  private async follow(first: NodeId, ask: Ask, visited: NodeId[]): Promise<Arrival | undefined> {
+  private async follow(
+    first: NodeId | undefined,
+    ask: Ask,
+    visited: NodeId[],
+  ): Promise<Arrival | undefined> {
     const limit = visited.length + MAX_HOPS;
-    for (
-      let at: NodeId | undefined = first;
-      at !== undefined && !visited.includes(at) && visited.length < limit;
-    ) {
+    for (let at = first; at !== undefined && !visited.includes(at) && visited.length < limit;) {
       visited.push(at);
       const answer: Arrival | Hint | undefined = await this.node.peers
         .request<Hint>(at, 'hint-get', ask)
@@ -87,21 +106,9 @@ export class HintsScheme implements Scheme {
     return undefined;
   }
 
-  /** The home's own hint first. Where the chain ends with no copy, the home reads the source again. */
-  private async fromHome(home: NodeId, ask: Ask, visited: NodeId[]): Promise<Arrival> {
-    const { node } = this;
-    const copy = await this.follow(home, ask, visited);
-    if (copy) return copy;
-    this.hints.remove(ask.key);
-    if (home !== node.id) return node.peers.requestCopy(home, 'hint-load', ask);
-    const arrival = await node.load(ask, () => undefined);
-    return amend(arrival, { placement: this.placeAt(node.id, ask.key, arrival) });
-  }
-
   /** Of those who wait on one read, the one that began it gets the master copy. */
   private placeAt(requester: NodeId, key: string, { collapsed, provenance }: Arrival): Placement {
-    if (!collapsed && provenance !== 'unshared' && requester !== this.node.id)
-      this.hints.set(key, requester);
+    if (!collapsed && provenance !== 'unshared') this.hints.set(key, requester);
     return { role: collapsed ? 'replica' : 'master', home: requester };
   }
 }

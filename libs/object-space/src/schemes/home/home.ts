@@ -3,8 +3,10 @@ import { amend, UNCHANGED, type Arrival, type Ask } from '../../arrival.ts';
 import type { Entry, Placement } from '../../entry.ts';
 import type { Message } from '../../environment.ts';
 import type { DropReason } from '../../hot-object-cache.ts';
+import { loadHere } from '../../load.ts';
+import type { Content } from '../../loader.ts';
 import { DONE, type AskMessage } from '../../messages.ts';
-import type { Scheme, Tracked } from '../../scheme.ts';
+import type { Scheme, Search, Tracked } from '../../scheme.ts';
 import type { SpaceNode } from '../../space-node.ts';
 import type { Sliced } from '../../sweep.ts';
 import { invalidateAtHomes } from '../by-home.ts';
@@ -19,6 +21,7 @@ const MIN_REFERRED_BYTES = 16 * 1024;
 
 /** The Global Object Space: a miss asks the object's home, which knows every copy and the count. */
 export class HomeScheme implements Scheme {
+  readonly asksFormerHomes = true;
   private readonly register: Register;
   private readonly reporter: Reporter;
   private readonly nChance: NChance;
@@ -29,11 +32,31 @@ export class HomeScheme implements Scheme {
     this.nChance = new NChance(node);
   }
 
-  find(ask: Ask): Promise<Arrival> {
-    const { node } = this;
-    return node.withHome(ask.key, (home) =>
-      home === node.id ? this.findAsHome(ask) : node.askOnce(ask, () => this.askHome(home, ask)),
-    );
+  homeOf(key: string, failed: readonly NodeId[]): NodeId {
+    return this.node.homeOf(key, failed);
+  }
+
+  /** Any other node asks the home. The home itself asks the holders that it knows of. */
+  planSearch(ask: Ask, home: NodeId): Search | undefined {
+    if (home !== this.node.id) return () => this.askHome(home, ask);
+    const holders = this.holdersToTry(ask.key, home);
+    if (holders.length === 0) return undefined;
+    return async () => {
+      const copy = await this.node.peers.peekInTurn(holders, ask);
+      return copy && amend(copy, { placement: this.placeLoaded(ask.key, copy.content) });
+    };
+  }
+
+  placeLoaded(key: string, { variant }: Content): Placement {
+    return {
+      role: 'master',
+      home: this.node.id,
+      globalCount: this.register.count(key, variant, 1),
+    };
+  }
+
+  onLoadShared(key: string, { variant }: Content): void {
+    this.register.count(key, variant, 1);
   }
 
   serve(from: NodeId, received: Message): Message | Promise<Message> | undefined {
@@ -162,7 +185,7 @@ export class HomeScheme implements Scheme {
         enrol(register.count(key, entry.content.variant, 1)),
       );
     }
-    return this.load(message.ask).then((arrival) => {
+    return loadHere(node, message.ask).then((arrival) => {
       if (arrival.provenance === 'unshared' || arrival.invalidatedInFlight)
         return node.peers.reply(message, arrival);
       const globalCount = register.count(key, arrival.content.variant, 0);
@@ -170,39 +193,10 @@ export class HomeScheme implements Scheme {
     });
   }
 
-  private findAsHome(ask: Ask): Promise<Arrival> {
-    const { node } = this;
-    const holders = this.holdersToTry(ask.key, node.id);
-    if (holders.length === 0) return this.load(ask);
-    return node.askOnce(ask, async () => {
-      const copy = await this.node.peers.peekInTurn(holders, ask);
-      return copy
-        ? amend(copy, { placement: this.asMaster(ask.key, copy.content.variant) })
-        : this.load(ask);
-    });
-  }
-
-  private async load(ask: Ask): Promise<Arrival> {
-    const { node } = this;
-    const arrival = await node.load(ask, (content) => this.asMaster(ask.key, content.variant), {
-      asHome: true,
-    });
-    if (arrival.collapsed) this.register.count(ask.key, arrival.content.variant, 1);
-    return arrival;
-  }
-
-  private asMaster(key: string, variant: string): Placement {
-    return {
-      role: 'master',
-      home: this.node.id,
-      globalCount: this.register.count(key, variant, 1),
-    };
-  }
-
   /** If the home holds a copy that does not fit, the holders' are most likely as stale. */
   private holdersToTry(key: string, requester: NodeId): readonly NodeId[] {
     const holders = this.register.nodesHolding(key);
-    if (holders.length === 0 || this.node.isLoading(key)) return [];
+    if (holders.length === 0 || this.node.loading.has(key)) return [];
     if (this.node.known(key)?.variant === '') return [];
     return holders.filter((holder) => holder !== requester).slice(0, MAX_REFERRED_HOLDERS);
   }

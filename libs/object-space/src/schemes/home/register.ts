@@ -128,7 +128,7 @@ export class Register {
   }
 
   isAtHome(key: string): boolean {
-    return this.node.cache.table.has(key) || this.node.isLoading(key);
+    return this.node.cache.table.has(key) || this.node.loading.has(key);
   }
 
   /** With no copy at the home, the longest-standing holder has the master copy. */

@@ -1,21 +1,27 @@
 import type { NodeId } from '@covey/tables';
-import { amend, UNCHANGED, type Arrival, type Ask } from '../../arrival.ts';
+import { amend, UNCHANGED, type Ask } from '../../arrival.ts';
 import type { Entry } from '../../entry.ts';
 import type { Message } from '../../environment.ts';
+import { loadHere } from '../../load.ts';
 import type { AskMessage } from '../../messages.ts';
-import type { Scheme } from '../../scheme.ts';
+import type { Scheme, Search } from '../../scheme.ts';
 import type { SpaceNode } from '../../space-node.ts';
 import { invalidateAtHomes } from '../by-home.ts';
 
 /** One copy, at the home: consistent hashing, as a tier of nginx or Varnish instances does it. */
 export class ShardedScheme implements Scheme {
+  readonly keepsOnlyAtHome = true;
+  readonly asksFormerHomes = true;
+
   constructor(private readonly node: SpaceNode) {}
 
-  find(ask: Ask): Promise<Arrival> {
-    const { node } = this;
-    return node.withHome(ask.key, (home) =>
-      home === node.id ? this.load(ask) : node.peers.requestCopy(home, 'shard-get', ask),
-    );
+  homeOf(key: string, failed: readonly NodeId[]): NodeId {
+    return this.node.homeOf(key, failed);
+  }
+
+  planSearch(ask: Ask, home: NodeId): Search | undefined {
+    const { id, peers } = this.node;
+    return home === id ? undefined : () => peers.requestCopy(home, 'shard-get', ask);
   }
 
   serve(_from: NodeId, message: Message): Message | Promise<Message> | undefined {
@@ -23,7 +29,8 @@ export class ShardedScheme implements Scheme {
     const { node } = this;
     const request = message as AskMessage<'shard-get'>;
     const entry = node.lookUp(request.ask.key, request.ask.query);
-    if (!entry) return this.load(request.ask).then((arrival) => node.peers.reply(request, arrival));
+    if (!entry)
+      return loadHere(node, request.ask).then((arrival) => node.peers.reply(request, arrival));
     node.cache.hitElsewhere(entry, 1);
     return node.peers.reply(request, amend(entry, UNCHANGED));
   }
@@ -42,9 +49,5 @@ export class ShardedScheme implements Scheme {
     const parcel = node.peers.pack(entry);
     if (parcel) void node.peers.tell(home, { type: 'hand-over', ...parcel });
     node.cache.drop(entry, 'removed');
-  }
-
-  private load(ask: Ask): Promise<Arrival> {
-    return this.node.load(ask, () => ({ role: 'master', home: this.node.id }), { asHome: true });
   }
 }

@@ -1,13 +1,13 @@
 import { ownBytes } from '@covey/bytes';
 import type { NodeId } from '@covey/tables';
-import type { Arrival, Ask } from '../../arrival.ts';
+import type { Ask } from '../../arrival.ts';
 import type { Entry } from '../../entry.ts';
 import type { Message } from '../../environment.ts';
 import { DONE } from '../../messages.ts';
-import type { Scheme } from '../../scheme.ts';
+import type { Scheme, Search } from '../../scheme.ts';
 import type { SpaceNode } from '../../space-node.ts';
 import { SLICE_ROWS, Sweep } from '../../sweep.ts';
-import { keepFromPeerOrSource } from '../own-copies.ts';
+import { asReplica } from '../own-copies.ts';
 import { addTo, fingerprintOf, mayHold } from './bloom-filter.ts';
 
 const EXCHANGE_EVERY_MS = 1000;
@@ -34,14 +34,14 @@ export class SummaryScheme implements Scheme {
     );
   }
 
-  find(ask: Ask): Promise<Arrival> {
+  planSearch(ask: Ask): Search {
+    const { node } = this;
     const fingerprint = fingerprintOf(ask.key);
     const likely = [...this.summaries.keys()].filter((peer) =>
       mayHold(this.summaries.get(peer)!, fingerprint),
     );
-    return keepFromPeerOrSource(this.node, ask, () =>
-      this.node.peers.peekInTurn(likely.slice(0, MAX_PEERS_TRIED), ask),
-    );
+    return async () =>
+      asReplica(node, await node.peers.peekInTurn(likely.slice(0, MAX_PEERS_TRIED), ask));
   }
 
   serve(from: NodeId, message: Message): Message | undefined {
