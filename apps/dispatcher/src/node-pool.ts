@@ -1,15 +1,9 @@
 import { EventEmitter, once } from 'node:events';
 import type { ClusterView } from '@covey/cluster';
 import { urlOf } from '@covey/config';
-import {
-  createStrategy,
-  type Candidate,
-  type DispatchName,
-  type Strategy,
-  type Surroundings,
-} from '@covey/dispatch';
+import { createStrategy, type Candidate, type DispatchName, type Strategy, type Surroundings } from '@covey/dispatch';
 import { homeOfKey } from '@covey/object-space';
-import { HomeMap } from '@covey/tables';
+import { HomeMap, InFlight } from '@covey/tables';
 
 /** How long a request waits for a node, which covers a start or a restart. */
 const WAIT_FOR_NODE_MS = 2000;
@@ -29,7 +23,7 @@ export interface PooledNode extends Candidate {
   up: boolean;
   frozen: boolean;
   /** How to give up each request that is in flight. */
-  readonly aborts: Set<() => void>;
+  readonly aborts: InFlight<() => void, true>;
 }
 
 /** The nodes that take traffic, and the choice among them. */
@@ -66,7 +60,7 @@ export class NodePool {
         joinedAtMs,
         up: false,
         frozen: false,
-        aborts: new Set(),
+        aborts: new InFlight(),
       };
       node.up = state === 'up';
       return node;
@@ -98,7 +92,7 @@ export class NodePool {
     if (node.frozen === frozen) return;
     node.frozen = frozen;
     this.review();
-    if (frozen) for (const abort of node.aborts) abort();
+    if (frozen) for (const [abort] of node.aborts) abort();
   }
 
   pick(key: string, failed: readonly PooledNode[]): PooledNode | undefined {

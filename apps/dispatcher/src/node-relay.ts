@@ -2,14 +2,7 @@ import type { ClusterTls } from '@covey/cluster';
 import { endToEndFields, filterFields, toFieldLines, type Fields } from '@covey/http-cache';
 import { HttpClient } from '@covey/http-client';
 import type { HttpResponse } from '@covey/http-server';
-import {
-  HITS_ONLY_FIELD,
-  hookLineOf,
-  NO_HOST,
-  RELAY_FIELD,
-  TRACE_FIELD,
-  type Context,
-} from '@covey/pipeline';
+import { HITS_ONLY_FIELD, hookLineOf, NO_HOST, RELAY_FIELD, TRACE_FIELD, type Context } from '@covey/pipeline';
 import type { PooledNode } from './node-pool.ts';
 
 /** A node has deadlines for its source, and one that freezes is found by `Health`. */
@@ -49,7 +42,7 @@ export class NodeRelay {
     const whenGone = (abort: () => void): (() => void) => {
       const stopWatching = request.whenGone(abort);
       node.inFlight++;
-      node.aborts.add(abort);
+      node.aborts.set(abort, true);
       return () => {
         stopWatching();
         node.inFlight -= Number(node.aborts.delete(abort));

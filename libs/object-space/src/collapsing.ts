@@ -1,4 +1,5 @@
 import type { Filling } from '@covey/bytes';
+import { InFlight } from '@covey/tables';
 import { amend, type Arrival, type Ask } from './arrival.ts';
 import { PeerFailure } from './environment.ts';
 import { ABANDONED, LoadError, type Content } from './loader.ts';
@@ -31,7 +32,7 @@ type Fetch = (flight: Flight) => Promise<Arrival>;
 
 /** Request collapsing: concurrent misses on one object share a fetch. */
 export class Collapsing {
-  private readonly byKey = new Map<string, Flight[]>();
+  private readonly byKey = new InFlight<string, Flight[]>();
   private readonly limitedWaits = new Set<{ readonly untilMs: number; giveUp(): void }>();
   private checkedAtMs = 0;
 
@@ -82,7 +83,7 @@ export class Collapsing {
     }
     if (nowMs - this.checkedAtMs < CHECK_EVERY_MS) return;
     this.checkedAtMs = nowMs;
-    for (const flight of [...this.byKey.values()].flat()) {
+    for (const flight of [...this.byKey].flatMap(([, flights]) => flights)) {
       flight.unreadSinceMs = flight.filling?.isUnread ? (flight.unreadSinceMs ?? nowMs) : undefined;
       if (nowMs - (flight.unreadSinceMs ?? nowMs) < UNREAD_MS) continue;
       flight.isInvalidated = true;

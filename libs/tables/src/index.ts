@@ -4,6 +4,7 @@ export * from './global-object-table.ts';
 export * from './hash.ts';
 export * from './hash-index.ts';
 export * from './home-map.ts';
+export * from './in-flight.ts';
 export * from './node-numbers.ts';
 export * from './paged-array.ts';
 export * from './recent-keys.ts';

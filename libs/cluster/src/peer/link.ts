@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { PeerFailure, PeerGone, PeerSilence, type Message } from '@covey/object-space';
+import { InFlight } from '@covey/tables';
 import { Kind, type Frame } from './frames.ts';
 import { Handshake, readHello, type Identity } from './handshake.ts';
 import { IncomingStream } from './streams.ts';
@@ -25,7 +26,7 @@ export class Link {
   state: 'greeting' | 'proving' | 'open' | 'closed' = 'greeting';
   private readonly wire: Wire;
   private readonly handshake: Handshake;
-  private readonly calls = new Map<number, Call>();
+  private calls = new InFlight<number, Call>();
   private readonly streams = new Map<number, IncomingStream>();
   private lastCallId = 0;
   private checks = 0;
@@ -130,9 +131,9 @@ export class Link {
     const inUse = this.busy;
     this.state = 'closed';
     const failure = failureOf(this.peer, cause);
-    for (const call of this.calls.values()) call.reject(failure);
+    for (const [, call] of this.calls) call.reject(failure);
     for (const stream of this.streams.values()) stream.end(failure);
-    this.calls.clear();
+    this.calls = new InFlight();
     if (inUse) this.onChange(cause);
   }
 }

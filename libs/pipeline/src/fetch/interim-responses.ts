@@ -2,6 +2,7 @@ import type { Query } from '@covey/copies';
 import { Head } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import type { Message, Transport } from '@covey/object-space';
+import { InFlight } from '@covey/tables';
 
 type Send = NonNullable<HttpRequest['sendInterim']>;
 type Address = Query['earlyHintsTo'];
@@ -18,7 +19,7 @@ const MAX_DELIVERY_MS = 250;
 
 /** Brings a source's 1xx responses from the node that reads them to the one request that caused the read. */
 export class InterimResponses {
-  private readonly waiting = new Map<number, Send>();
+  private readonly waiting = new InFlight<number, Send>();
   /** The last message that was sent for each request. Messages to one node arrive in order. */
   private readonly lastSent = new WeakMap<NonNullable<Address>, Promise<unknown>>();
   private lastTicket = 0;

@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { accept } from '../accept/accept.ts';
 import { Rig } from '../testing/rig.ts';
 
 const folder = { source: { kind: 'folder', root: '/site' } };

@@ -1,3 +1,4 @@
+import { InFlight } from '@covey/tables';
 import { SourceFailure, type SourceRequest } from '../source.ts';
 import { UrlKinds, type UrlKind } from './url-kinds.ts';
 
@@ -37,7 +38,7 @@ export class ConcurrencyLimit {
   private readonly groups = new Map<UrlKind, Group>();
   private readonly queued = new Set<Group>();
   /** Running requests are sorted into kinds only once slots are short. */
-  private readonly unsorted = new Set<Entry>();
+  private unsorted = new InFlight<Entry, true>();
 
   constructor(
     public size: number,
@@ -63,10 +64,10 @@ export class ConcurrencyLimit {
     const entry: Entry = { target, group: undefined };
     if (this.size - this.running > this.reserve) {
       this.running++;
-      this.unsorted.add(entry);
+      this.unsorted.set(entry, true);
     } else {
-      for (const other of this.unsorted) count(this.sort(other), 1);
-      this.unsorted.clear();
+      for (const [other] of this.unsorted) count(this.sort(other), 1);
+      this.unsorted = new InFlight();
       const group = this.sort(entry);
       if (this.hasSlotFor(group)) this.occupy(group);
       else await this.wait(group, whenGone);
