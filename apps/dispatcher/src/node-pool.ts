@@ -1,7 +1,13 @@
 import { EventEmitter, once } from 'node:events';
 import type { ClusterView } from '@covey/cluster';
 import { urlOf } from '@covey/config';
-import { createStrategy, type Candidate, type DispatchName, type Strategy, type Surroundings } from '@covey/dispatch';
+import {
+  createStrategy,
+  type Candidate,
+  type DispatchName,
+  type Strategy,
+  type Surroundings,
+} from '@covey/dispatch';
 import { homeOfKey } from '@covey/object-space';
 import { HomeMap, InFlight } from '@covey/tables';
 

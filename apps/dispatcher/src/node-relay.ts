@@ -2,7 +2,14 @@ import type { ClusterTls } from '@covey/cluster';
 import { endToEndFields, filterFields, toFieldLines, type Fields } from '@covey/http-cache';
 import { HttpClient } from '@covey/http-client';
 import type { HttpResponse } from '@covey/http-server';
-import { HITS_ONLY_FIELD, hookLineOf, NO_HOST, RELAY_FIELD, TRACE_FIELD, type Context } from '@covey/pipeline';
+import {
+  HITS_ONLY_FIELD,
+  hookLineOf,
+  NO_HOST,
+  RELAY_FIELD,
+  TRACE_FIELD,
+  type Context,
+} from '@covey/pipeline';
 import type { PooledNode } from './node-pool.ts';
 
 /** A node has deadlines for its source, and one that freezes is found by `Health`. */

@@ -9,6 +9,11 @@ import { nameHashOf, type Naming } from './naming.ts';
 const MAX_INLINE_BYTES = 16 * 1024;
 /** What V8 and the allocator take for such a buffer. */
 const BUFFER_BYTES = 360;
+/**
+ * Closing the gaps among inline bodies makes about eight times their size in garbage. So smaller bodies get buffers too, from
+ * the size where a buffer takes about as much as its gap would, as long as the collector has no more than so many to visit.
+ */
+const [MIN_BUFFERED_BYTES, MAX_BUFFERS] = [4096, 65_536];
 const BODIES_PER_PAGE = 1024;
 
 /** The LOT: the copies that this node holds, by key and by name, and the bytes they take. */
@@ -19,6 +24,7 @@ export class LocalObjectTable implements EntryOwner {
   private readonly records: RecordTable<Entry>;
   private readonly byName = new HashIndex();
   private readonly largeBodies: ((Uint8Array | undefined)[] | undefined)[] = [];
+  private buffers = 0;
 
   constructor(
     readonly nodeId: string,
@@ -89,7 +95,8 @@ export class LocalObjectTable implements EntryOwner {
   /** `text` is the encoded content, and the caller initialises the entry. The simulator's bodies have a length and no bytes. */
   add(key: string, text: string, body: Uint8Array, sizeBytes: number): Entry {
     const hasBytes = ArrayBuffer.isView(body);
-    const isInline = hasBytes && body.length <= MAX_INLINE_BYTES;
+    const maxInlineBytes = this.buffers < MAX_BUFFERS ? MIN_BUFFERED_BYTES - 1 : MAX_INLINE_BYTES;
+    const isInline = hasBytes && body.length <= maxInlineBytes;
     const row = this.records.add(key, text, isInline ? body : NO_BYTES);
     if (!isInline) this.setLargeBody(row, hasBytes ? ownBytes(body) : body);
     if (isPartKey(key)) this.byName.skip(row);
@@ -118,5 +125,6 @@ export class LocalObjectTable implements EntryOwner {
       BODIES_PER_PAGE,
     ).fill(undefined));
     page[row % BODIES_PER_PAGE] = body;
+    this.buffers += body ? 1 : -1;
   }
 }
