@@ -14,6 +14,8 @@ end
 function init(args)
   local size = tonumber(args[2])
   count, once = tonumber(args[1]), args[3] == "once"
+  -- A run that began where the last one did would find that one's URLs cached, however many there are.
+  if not once then turn = os.time() * 20011 % count end
   if args[3] == "check" then
     response = function(status, _, body)
       if status ~= 200 or #body ~= size then wrong = wrong + 1 end
