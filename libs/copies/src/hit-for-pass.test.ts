@@ -24,8 +24,16 @@ test('a stored response ends the note for its kind, and leaves the URL to the no
   notes.note('/a', ANONYMOUS, undefined, 1000);
   expect(notes.reasonFor('/a', ANONYMOUS, 1001)).toBeUndefined();
   expect(notes.reasonFor('/a', COOKIE, 1001)).toBe('private');
+  notes.note('/a', COOKIE, 'private', 60_000);
   expect(notes.rulesOutCopies('/a', COOKIE, 120_999)).toBe(false);
   expect(notes.rulesOutCopies('/a', COOKIE, 121_000)).toBe(true);
+});
+
+test('a note that is not renewed keeps requests from the nodes for two minutes', () => {
+  const notes = new HitForPass();
+  notes.note('/a', ANONYMOUS, 'private', 0);
+  expect(notes.rulesOutCopies('/a', ANONYMOUS, 119_999)).toBe(true);
+  expect(notes.rulesOutCopies('/a', ANONYMOUS, 120_000)).toBe(false);
 });
 
 test('a note lasts ten minutes, and only recent keys have one', () => {

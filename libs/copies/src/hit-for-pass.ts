@@ -8,6 +8,8 @@ const REMEMBERED_MS = 600_000;
  * responses were not stored.
  */
 const MIXED_MS = 120_000;
+/** A request that passes the nodes by with a condition or a range cannot find out that its URL has become cacheable. */
+const TRUSTED_MS = 120_000;
 
 /** A response to credentials is often private while the others are not, so each kind of request has its own note. */
 type Kind = 'anonymous' | 'cookie' | 'authorized';
@@ -49,6 +51,7 @@ export class HitForPass {
   rulesOutCopies(key: string, demands: Demands, nowMs: number): boolean {
     const notes = this.keys.recall(key, nowMs);
     if (!notes || nowMs - notes.storedAtMs < MIXED_MS) return false;
+    if (nowMs - this.keys.notedAtMs(key, nowMs)! >= TRUSTED_MS) return false;
     return (notes[kindOf(demands)] ?? notes.anonymous) !== undefined;
   }
 }

@@ -158,7 +158,7 @@ export class Invalidations {
     const nowMs = this.environment.nowMs();
     const head = { type: 'invalidations', position: this.space.purgePosition } as const;
     if (!('forMs' in question)) return { ...head, ...log.after(question.afterMs, 'all', nowMs) };
-    // The asker cannot know of invalidations that failed to reach it before it went away.
+    // The requester cannot know of invalidations that failed to reach it before it went away.
     const confirmedMs =
       this.listeners.find(({ id }) => id === from)?.confirmedMs ?? this.departed.get(from);
     const owedAtMs = confirmedMs === undefined ? undefined : log.firstOwnAfter(confirmedMs);

@@ -11,7 +11,7 @@ export type Asked = Message & { readonly type: 'missed-invalidations' } & (
 
 /** Members of earlier releases leave out the optional fields. */
 export type Answered = Told & {
-  /** The age of the oldest of the sender's own invalidations that the asker never confirmed. */
+  /** The age of the oldest of the sender's own invalidations that the requester never confirmed. */
   readonly unconfirmedForMs?: number | undefined;
   /** How far the sender has read the purge log. */
   readonly position?: string;

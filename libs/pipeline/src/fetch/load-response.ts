@@ -99,14 +99,14 @@ export async function loadResponse(
   let forwarded: Fetched['forwarded'] = held.length > 0 ? 'vary-miss' : 'uri-miss';
   if (stale) forwarded = remainingOf(stale, startedAtMs) > 0 ? 'request' : 'stale';
   const [watcher, fetchTrace] = [site.isFolder ? reader.incarnation : undefined, response.trace];
-  const edition = typeof verdict === 'string' ? undefined : reader.fingerprints.of(site, key);
+  const fingerprint = typeof verdict === 'string' ? undefined : reader.fingerprints.of(site, key);
   const stored =
     isConfirmed && old.own
       ? amended(old, { watcher, fetchTrace })
       : describe(
           site,
           query,
-          { status, head, sizeBytes, watcher, forwarded, fetchTrace, edition },
+          { status, head, sizeBytes, watcher, forwarded, fetchTrace, edition: fingerprint },
           verdict,
         );
   reader.fitter.noteResponse(key, query, stored);

@@ -18,11 +18,11 @@ export async function onOriginResponse(
 ): Promise<SourceResponse> {
   const { method, target, fields } = request;
   const host = site.settings.hosts.find((name) => !name.startsWith('*')) ?? 'localhost';
-  const asker: Client = { addresses: '', host, protocol: 'http', ...client, fields };
+  const requester: Client = { addresses: '', host, protocol: 'http', ...client, fields };
   const view = viewOf(received, request, held);
   const response = await hooks.call({
     name: 'onOriginResponse',
-    views: [view, new RequestView(method, target, asker)],
+    views: [view, new RequestView(method, target, requester)],
     target,
     finish() {
       const { lifetimeMs } = view;
