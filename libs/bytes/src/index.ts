@@ -5,3 +5,4 @@ export * from './shared-stream.ts';
 export * from './filling.ts';
 export * from './packed-text.ts';
 export * from './counted-stream.ts';
+export * from './buffer-pool.ts';

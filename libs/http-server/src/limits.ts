@@ -22,7 +22,9 @@ export const limits = {
   /** The heads of those requests together. */
   pipelinedBytes: 1024 * 1024,
   http2Streams: 128,
-  /** Room for every stream's head, and for the piece of its response that is being written. */
+  /** Held for streams whose windows stay shut, over all connections. Beyond it the longest blocked are reset. */
+  http2BlockedBytes: 128 * 1024 * 1024,
+  /** For node:http2: room for every stream's head, and for the piece of its response that is being written. */
   http2SessionMegabytes: 32,
   /** The flow-control windows of one connection's uploads together. */
   http2ConnectionUploadBytes: 4 * 1024 * 1024,

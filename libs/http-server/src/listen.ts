@@ -4,7 +4,8 @@ import type { Head } from '@covey/http-cache';
 import type { Responder } from './exchange.ts';
 import { FastConnection, type FastLane } from './fast/connection.ts';
 import { GeneralLane } from './general/general-lane.ts';
-import { Http2Lane } from './http2/http2-lane.ts';
+import { Http2Lane } from './general/http2/http2-lane.ts';
+import { Http2Server } from './http2/server.ts';
 import { limits } from './limits.ts';
 import { neverFailing } from './never-failing.ts';
 import { parseProxyHeader } from './opening/proxy-protocol.ts';
@@ -60,7 +61,7 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
     onErrorResponse,
   });
   const general = new GeneralLane(respond, errorHead, onError);
-  const http2 = new Http2Lane(respond, errorHead, onError);
+  const http2 = new (options.fastLane ? Http2Server : Http2Lane)(respond, errorHead, onError);
   const fast = {
     respond,
     onError,
@@ -119,7 +120,7 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
     options.tls && (await listen(createServer({ noDelay: true }), options.tls.port, tls));
   const sweeper = setInterval(() => {
     for (const connection of fast.connections) connection.sweep(SWEEP_MS);
-    http2.sweep();
+    http2.sweep(SWEEP_MS);
   }, SWEEP_MS).unref();
 
   return {

@@ -71,7 +71,8 @@ export function termsOf(httpVersion: string, headers: FieldMap): RequestTerms | 
   };
 }
 
-const isLength = (text: string): boolean => /^\d+$/.test(text) && Number.isSafeInteger(+text);
+export const isLength = (text: string): boolean =>
+  /^\d+$/.test(text) && Number.isSafeInteger(+text);
 
 /** Reads a target in any form (RFC 9112, 3.2). An absolute one overrides the Host field. */
 export function resolveTarget(

@@ -6,8 +6,8 @@ import { hasNoContent } from './framing.ts';
 export const CONTINUE_HEAD = 'HTTP/1.1 100 Continue\r\n\r\n';
 
 const statusLines = new Map<number, string>();
-let dateLine = '';
-let dateLineSecond = 0;
+let date = '';
+let dateSecond = 0;
 
 function statusLineOf(status: number): string {
   let line = statusLines.get(status);
@@ -16,13 +16,10 @@ function statusLineOf(status: number): string {
   return line;
 }
 
-function currentDateLine(): string {
+export function currentDate(): string {
   const second = Math.floor(Date.now() / 1000);
-  if (second !== dateLineSecond) {
-    dateLineSecond = second;
-    dateLine = `Date: ${new Date(second * 1000).toUTCString()}\r\n`;
-  }
-  return dateLine;
+  if (second !== dateSecond) [dateSecond, date] = [second, new Date(second * 1000).toUTCString()];
+  return date;
 }
 
 export function interimHead(status: number, head: Head): string {
@@ -35,7 +32,7 @@ export function headOf(response: HttpResponse, mayChunk: boolean, last: boolean)
   const statusLine =
     reason === undefined ? statusLineOf(status) : `HTTP/1.1 ${status} ${reason}\r\n`;
   let head = statusLine + response.head.text + response.extra.text;
-  if (!response.dated) head += currentDateLine();
+  if (!response.dated) head += `Date: ${currentDate()}\r\n`;
   if (last) head += 'Connection: close\r\n';
   if (length !== undefined && !hasNoContent(status))
     return `${head}Content-Length: ${length}\r\n\r\n`;

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { Readable, type Duplex } from 'node:stream';
+import type { Duplex } from 'node:stream';
 import { discard } from '@covey/bytes';
 import type { Head } from '@covey/http-cache';
 import type { HttpRequest, HttpResponse, Responder } from '../exchange.ts';
@@ -10,6 +10,7 @@ import { responseTo } from '../responses.ts';
 import { joinTunnel } from '../tunnel.ts';
 import { addToBatch } from './batch.ts';
 import { HeadReader } from './head-reader.ts';
+import { interceptReads } from './intercept.ts';
 import { countSlowReaders, flush, hold } from './output.ts';
 import { ResponseWriter } from './response-writer.ts';
 import { Upload, type UploadSource } from './upload.ts';
@@ -64,7 +65,7 @@ export class FastConnection implements UploadSource {
       },
     });
     for (const [event, listener] of this.listeners) socket.on(event, listener);
-    socket.push = this.intercept;
+    socket.push = interceptReads(socket, this.take);
     lane.connections.add(this);
   }
 
@@ -109,18 +110,6 @@ export class FastConnection implements UploadSource {
     if (this.busy || this.queued) return;
     this.queued = true;
     addToBatch(this);
-  };
-
-  /**
-   * Takes a chunk as the socket pushes it, where the stream would only emit it at once. The stream's
-   * event, and the tick that it schedules for each read, took a tenth of a hit's time.
-   */
-  private readonly intercept = (chunk: Buffer | null): boolean => {
-    const { socket } = this;
-    if (chunk === null || !socket.readableFlowing || socket.readableLength > 0)
-      return Readable.prototype.push.call(socket, chunk);
-    this.take(chunk);
-    return true;
   };
 
   private readonly listeners = Object.entries({

@@ -32,11 +32,11 @@ export async function listen(fastLane, respond, options = {}) {
 }
 
 /** A session with a new listener. */
-export async function dialHttp2(respond) {
+export async function dialHttp2(respond, fastLane = true) {
   const scope = new Scope();
   onTestFinished(() => scope.end());
   const tls = { port: 0, certificates: [makeCertificate(scope, '127.0.0.1')] };
-  const { tlsPort } = await listen(true, respond, { tls });
+  const { tlsPort } = await listen(fastLane, respond, { tls });
   const session = connectHttp2(`https://127.0.0.1:${tlsPort}`, {
     rejectUnauthorized: false,
     maxSessionMemory: 1000,

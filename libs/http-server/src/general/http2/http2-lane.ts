@@ -7,22 +7,23 @@ import {
 import type { TLSSocket } from 'node:tls';
 import type { ByteStream } from '@covey/bytes';
 import type { Fields, Head } from '@covey/http-cache';
-import type { Responder } from '../exchange.ts';
-import { limits } from '../limits.ts';
-import { fromReadable, withFirstRead } from '../readable.ts';
-import type { RequestError } from '../request-rules.ts';
-import { responseTo } from '../responses.ts';
+import type { Responder } from '../../exchange.ts';
+import { DEFAULT_WINDOW_BYTES } from '../../http2/frames.ts';
+import { limits } from '../../limits.ts';
+import { fromReadable, withFirstRead } from '../../readable.ts';
+import type { RequestError } from '../../request-rules.ts';
+import { responseTo } from '../../responses.ts';
 import { keepTicksFast } from './keep-ticks-fast.ts';
 import { SectionReader, type Section } from './request-reader.ts';
 import { writeInterim, writeResponse } from './response.ts';
 import { SlowStreams } from './slow-streams.ts';
-import { DEFAULT_WINDOW_BYTES, UploadWindows } from './upload-windows.ts';
+import { UploadWindows } from './upload-windows.ts';
 
 const PATH = /^\/[!-~\x80-\xff]*$/;
 
 const ignore = (): void => undefined;
 
-/** node:http2, for the connections that choose it in TLS. nghttp2 itself ends one that resets streams too fast. */
+/** HTTP/2 by node:http2, under `--no-fast-lane`. nghttp2 itself ends one that resets streams too fast. */
 export class Http2Lane {
   private readonly sessions = new Set<Http2Session>();
   private readonly server = createServer({

@@ -1,8 +1,7 @@
 import type { Http2Session, Http2Stream } from 'node:http2';
-import { limits } from '../limits.ts';
+import { DEFAULT_WINDOW_BYTES } from '../../http2/frames.ts';
+import { limits } from '../../limits.ts';
 
-/** RFC 9113, 6.9.2. */
-export const DEFAULT_WINDOW_BYTES = 65_535;
 /** What an upload may hold with the default window, since Node reads a little ahead. */
 const ORDINARY_UNREAD_BYTES = 3 * DEFAULT_WINDOW_BYTES;
 const CHECK_EVERY_MS = 100;

@@ -1,8 +1,9 @@
 import type { OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
 import { discard, isStream, toStream, type ByteStream } from '@covey/bytes';
 import { endToEndFields, Head } from '@covey/http-cache';
-import type { HttpResponse } from '../exchange.ts';
-import { hasNoContent, LengthCheck } from '../framing.ts';
+import type { HttpResponse } from '../../exchange.ts';
+import { hasNoContent, LengthCheck } from '../../framing.ts';
+import { forHttp2 } from '../../http2/response-fields.ts';
 import { plainHeadersOf, sendFields } from './headers.ts';
 
 /** What is written counts against the session's memory until the client has taken it. */
@@ -22,10 +23,7 @@ export function writeResponse(
   response: HttpResponse,
   wantsBody: boolean,
 ): Promise<void> | undefined {
-  const { body } = response;
-  // Node sends no status above 599 in HTTP/2, and no content with a 205.
-  const status = response.status > 599 ? 502 : response.status;
-  const length = status === 205 ? 0 : response.length;
+  const { status, length, body } = forHttp2(response);
   if (stream.destroyed || stream.closed) return void discard(body);
   if (isStream(body)) stream.once('close', () => body.cancel());
   const endStream = !wantsBody || hasNoContent(status) || status === 205;

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http2';
 import { filterFields, toFieldMap, type FieldMap, type Fields } from '@covey/http-cache';
-import { isHost } from '../request-rules.ts';
+import { isHost } from '../../request-rules.ts';
 
 /** These two bound what an idle connection remembers of its last request. */
 const MAX_KEPT_BYTES = 16 * 1024;

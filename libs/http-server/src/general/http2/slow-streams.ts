@@ -1,5 +1,5 @@
 import type { ServerHttp2Stream } from 'node:http2';
-import { limits } from '../limits.ts';
+import { limits } from '../../limits.ts';
 
 const MIN_PRUNED = 256;
 
