@@ -123,10 +123,11 @@ describe.each([false, true])('with fastLane %s', (fastLane) => {
     ['POST', undefined, 502],
     ['PUT', 'body', 502],
   ])('%s with body %s to a node that fails gives %i', async (method, body, status) => {
-    const { url } = await dispatcher([
-      await serve(({ socket }) => socket.destroy()),
-      await named('b'),
-    ]);
+    // Which node a POST reaches first depends on how soon each answers its ping.
+    let requests = 0;
+    const failingFirst = () =>
+      serve(({ socket }, response) => (requests++ === 0 ? socket.destroy() : response.end()));
+    const { url } = await dispatcher([await failingFirst(), await failingFirst()]);
     const response = await fetch(url, { method, body });
     expect(response.status).toBe(status);
     expect(response.headers.get('cache-status')).toBe(status === 502 ? OWN_STATUS : null);

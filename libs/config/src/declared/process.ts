@@ -168,7 +168,7 @@ export const memberGroup = {
       type: onOff,
       default: 'true',
       meaning:
-        "Read HTTP/1 with Covey's own parser. node:http is slower, and refuses raw UTF-8 in a URL and methods such as BAN.",
+        "Read HTTP/1 and HTTP/2 with Covey's own parsers. Node's are slower, and refuse raw UTF-8 in a URL and methods such as BAN.",
     },
   },
 } as const satisfies Group;

@@ -1,7 +1,8 @@
+import { diskFolder, TIMES_MEMORY } from './disk.ts';
 import { Cluster, freePort, makeCertificate, residentBytes, type Scope } from '@covey/harness';
 import { SERVER_CORE, type Benchmark, type Options, type Table } from '../benchmark.ts';
 import { percent, whole } from '../figures.ts';
-import { startNginx } from '../peers.ts';
+import { startNginx, type Server } from '../peers.ts';
 import { send } from '../traffic/generators.ts';
 import { measure, type Cost } from '../traffic/measure.ts';
 import { BODY_BYTES, HUGE_BYTES, LARGE_BYTES, startBenchmarkSite } from '../traffic/site.ts';
@@ -21,14 +22,24 @@ async function rowOf(scope: Scope, work: Work, options: Options): Promise<Row> {
   const { certFile, keyFile } = makeCertificate(scope, '127.0.0.1');
   const ports = [await freePort(), await freePort()];
   const tls = ['--tls-cert', certFile, '--tls-key', keyFile, '--tls-port', `${ports[0]}`];
-  const cluster = await Cluster.serve(scope, [site.url, '--nodes', '2', ...tls], {
-    core: SERVER_CORE,
-  });
-  const peer = await startNginx(scope, site.url, {
+  const cachedBytes = (work.cached?.length ?? 0) * work.sizeBytes;
+  const flags = ['--nodes', '2', ...tls, ...(work.inTwoTiers ? ['--front-memory', '0'] : [])];
+  if (work.onDisk) {
+    const memory = `${Math.floor(cachedBytes / TIMES_MEMORY / 2)}`;
+    flags.push('--memory', memory, '--disk', diskFolder(scope), '--disk-size', `${cachedBytes}`);
+  }
+  const cluster = await Cluster.serve(scope, [site.url, ...flags], { core: SERVER_CORE });
+  const nginxTls = { certFile, keyFile, port: ports[1]! };
+  let peer: Server = await startNginx(scope, site.url, {
     caches: true,
     sendfile: work.sizeBytes >= LARGE_BYTES,
-    tls: { certFile, keyFile, port: ports[1]! },
+    disk: work.onDisk ? { path: diskFolder(scope), sizeBytes: 4 * cachedBytes } : undefined,
+    tls: work.inTwoTiers ? undefined : nginxTls,
   });
+  if (work.inTwoTiers) {
+    const balancer = await startNginx(scope, peer.url, { caches: false, tls: nginxTls });
+    peer = { url: balancer.url, pids: [...balancer.pids, ...peer.pids] };
+  }
   const servers = [{ url: cluster.url, pids: [cluster.program.pid] }, peer].map((server, index) =>
     work.over === 'http' ? server : { ...server, url: `https://127.0.0.1:${ports[index]}` },
   );

@@ -14,7 +14,7 @@ import { BODY_BYTES, LARGE_BYTES, startBenchmarkSite } from '../traffic/site.ts'
 import { replay, workloadFor, type Workload } from '../workload.ts';
 
 /** The working set, or the disk, is this many times the memory. */
-const TIMES_MEMORY = 20;
+export const TIMES_MEMORY = 20;
 const BLOCK_BYTES = 4096;
 
 /** The nodes share the memory and the disk evenly, and there is no front cache. */
@@ -38,7 +38,7 @@ function serve(
   return Cluster.serve(scope, [origin, ...memory, ...disk], { core: SERVER_CORE });
 }
 
-function diskFolder(scope: Scope): string {
+export function diskFolder(scope: Scope): string {
   const folder = scope.folder();
   chmodSync(folder, 0o755);
   return join(folder, 'cache');

@@ -16,15 +16,16 @@ export interface Cost {
   readonly originShare: number;
 }
 
-async function fill(url: string, targets: readonly string[]): Promise<void> {
-  const queue = targets.values();
+async function fill(url: string, { cached = [], onDisk }: Work): Promise<void> {
+  const queue = cached.values();
   const filler = async () => {
     for (const target of queue) {
       const { status } = await ask(url, target);
       if (status !== 200) throw new Error(`${url}${target} gave ${status}`);
     }
   };
-  await Promise.all(Array.from({ length: FILLERS }, filler));
+  // A node sheds writes that come faster than its disk takes them.
+  await Promise.all(Array.from({ length: onDisk ? 1 : FILLERS }, filler));
 }
 
 /** The medians of each server. They take turns, so that a machine's moods touch all alike. */
@@ -37,7 +38,7 @@ export async function measure(
 ): Promise<Cost[]> {
   const entrants = servers.map((server) => ({ ...server, costs: [] as Cost[] }));
   for (const { url } of entrants) {
-    await fill(url, work.cached ?? []);
+    await fill(url, work);
     for (let turn = 0, sent = 0; turn < MAX_WARM_UPS && sent <= (work.warmUpRequests ?? 0); turn++)
       sent += (await send(scope, { url, work, seconds: WARM_UP_SECONDS, checks: turn === 0 }))
         .requests;

@@ -16,6 +16,10 @@ export interface Work {
   /** The least size of a good body. */
   readonly sizeBytes: number;
   readonly connections?: number;
+  /** Covey then has no front cache, and nginx is a balancer before a cache, which is how several are pooled. */
+  readonly inTwoTiers?: boolean;
+  /** Both caches then have a disk, and Covey has memory for a twentieth of what is cached. */
+  readonly onDisk?: boolean;
   /** The most that it may cost, in times nginx's CPU. */
   readonly bound?: number;
 }
@@ -39,9 +43,25 @@ export const HIT: Work = {
   target: popular,
   cached: numbered(OBJECTS),
   sizeBytes: BODY_BYTES,
-  bound: 1.25,
+  bound: 1.1,
 };
-const UNCACHED = { over: 'http', sizeBytes: BODY_BYTES, bound: 2.5 } as const;
+const UNCACHED = { over: 'http', sizeBytes: BODY_BYTES, bound: 2 } as const;
+const LARGE = {
+  target: (random: () => number) => `/large/${Math.floor(101 ** random()) - 1}.bin`,
+  cached: numbered(100, '/large'),
+  sizeBytes: LARGE_BYTES,
+};
+const HUGE = {
+  target: () => '/huge/0.bin',
+  cached: numbered(1, '/huge'),
+  sizeBytes: HUGE_BYTES,
+  connections: 2,
+};
+
+function diskHit(name: string, cached: readonly string[], sizeBytes: number): Work {
+  const target = (random: () => number) => cached[Math.floor(random() * cached.length)]!;
+  return { name, over: 'h2', target, cached, sizeBytes, inTwoTiers: true, onDisk: true, bound: 2 };
+}
 
 export const WORKS: readonly Work[] = [
   HIT,
@@ -51,9 +71,10 @@ export const WORKS: readonly Work[] = [
     fields: ['If-None-Match: "v1"'],
     status: 304,
     sizeBytes: 0,
+    bound: 1.2,
   },
-  { ...HIT, name: 'Hit, HTTP/2 over TLS', over: 'h2', bound: 2 },
-  { ...UNCACHED, name: 'Uncacheable GET', target: personal, bound: 2, warmUpRequests },
+  { ...HIT, name: 'Hit, HTTP/2 over TLS', over: 'h2', bound: 0.9 },
+  { ...UNCACHED, name: 'Uncacheable GET', target: personal, bound: 1.6, warmUpRequests },
   {
     ...UNCACHED,
     name: 'POST of 256 bytes',
@@ -66,7 +87,7 @@ export const WORKS: readonly Work[] = [
     ...HIT,
     name: 'Browser mix on HTTP/2',
     over: 'h2',
-    bound: 2,
+    bound: 1.25,
     target(random) {
       const share = random();
       if (share < 0.85) return popular(random);
@@ -78,22 +99,15 @@ export const WORKS: readonly Work[] = [
     name: 'Miss on 32 KiB of text',
     target: () => unseen('html'),
     sizeBytes: TEXT_BYTES / 8,
+    bound: undefined,
   },
-  {
-    name: 'Hit, 1 MiB',
-    over: 'http',
-    target: (random) => `/large/${Math.floor(101 ** random()) - 1}.bin`,
-    cached: numbered(100, '/large'),
-    sizeBytes: LARGE_BYTES,
-  },
-  {
-    name: 'Hit, 100 MiB',
-    over: 'http',
-    target: () => '/huge/0.bin',
-    cached: numbered(1, '/huge'),
-    sizeBytes: HUGE_BYTES,
-    connections: 2,
-  },
+  { ...HIT, name: 'Hit on a node, HTTP/2', over: 'h2', inTwoTiers: true, bound: 1.4 },
+  diskHit('Disk hit, HTTP/2', numbered(16_000), BODY_BYTES),
+  diskHit('Disk hit, 1 MiB, HTTP/2', numbered(400, '/large'), LARGE_BYTES),
+  { ...LARGE, name: 'Hit, 1 MiB, HTTP/2', over: 'h2', bound: 1 },
+  { ...LARGE, name: 'Hit, 1 MiB, plain', over: 'http' },
+  { ...HUGE, name: 'Hit, 100 MiB, HTTP/2', over: 'h2', bound: 1.2 },
+  { ...HUGE, name: 'Hit, 100 MiB, plain', over: 'http', bound: 4 },
   {
     ...HIT,
     name: 'Hit on a new TLS connection',
