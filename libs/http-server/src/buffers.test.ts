@@ -8,15 +8,15 @@ import { CLOSE, dial, dialHttp2, get, listen, reply } from './testing/sockets.ts
 
 const MiB = 1024 * 1024;
 
-async function http2To(respond) {
-  const session = await dialHttp2(respond);
+async function http2To(respond, fastLane = false) {
+  const session = await dialHttp2(respond, fastLane);
   const upload = () => session.request({ ':method': 'POST', ':path': '/' });
   const windowIs = (bytes) =>
     until(`the window is ${bytes}`, () => session.remoteSettings.initialWindowSize === bytes);
   return { session, upload, windowIs };
 }
 
-test('HTTP/2 uploads share one window, and go on when it narrows under them', async () => {
+test('with node:http2, uploads share one window, and go on when it narrows under them', async () => {
   const { upload, windowIs } = await http2To(async ({ body }) =>
     reply(String((await collect(body)).length)),
   );
@@ -32,7 +32,7 @@ test('HTTP/2 uploads share one window, and go on when it narrows under them', as
   await windowIs(65_535);
 });
 
-test('an HTTP/2 upload is reset when too much is unread', async () => {
+test('with node:http2, an upload is reset when too much is unread', async () => {
   const before = limits.http2UnreadBytes;
   limits.http2UnreadBytes = MiB;
   onTestFinished(() => void (limits.http2UnreadBytes = before));
@@ -41,13 +41,16 @@ test('an HTTP/2 upload is reset when too much is unread', async () => {
   expect(error.message).toContain('NGHTTP2_INTERNAL_ERROR');
 });
 
-test('large HTTP/2 responses that are not taken leave room for another', async () => {
-  const body = Buffer.alloc(8 * MiB);
-  const { session } = await http2To(() => reply(body));
-  const ask = () => session.request({ ':path': '/' }).on('error', () => undefined);
-  await Promise.all(Array.from({ length: 100 }, () => once(ask(), 'response')));
-  expect(Buffer.concat(await ask().toArray()).length).toBe(body.length);
-});
+test.each([true, false])(
+  'with the fast lane %s, large HTTP/2 responses that are not taken leave room for another',
+  async (fastLane) => {
+    const body = Buffer.alloc(8 * MiB);
+    const { session } = await http2To(() => reply(body), fastLane);
+    const ask = () => session.request({ ':path': '/' }).on('error', () => undefined);
+    await Promise.all(Array.from({ length: 100 }, () => once(ask(), 'response')));
+    expect(Buffer.concat(await ask().toArray()).length).toBe(body.length);
+  },
+);
 
 test.each([true, false])(
   'with the fast lane %s, a pipelined request is not begun before its turn',

@@ -69,9 +69,12 @@ test.each([
   }
 });
 
-test('HTTP/2 takes any method, and raw UTF-8 in a target', async () => {
-  const session = await dialHttp2(echo);
-  const stream = session.request({ ':method': 'VERSION-CONTROL', ':path': RAW_TARGET }).end();
-  await once(stream, 'response');
-  expect(String(Buffer.concat(await stream.toArray()))).toBe('<VERSION-CONTROL /s?q=größe >');
-});
+test.each([true, false])(
+  'with the fast lane %s, HTTP/2 takes any method, and raw UTF-8 in a target',
+  async (fastLane) => {
+    const session = await dialHttp2(echo, fastLane);
+    const stream = session.request({ ':method': 'VERSION-CONTROL', ':path': RAW_TARGET }).end();
+    await once(stream, 'response');
+    expect(String(Buffer.concat(await stream.toArray()))).toBe('<VERSION-CONTROL /s?q=größe >');
+  },
+);

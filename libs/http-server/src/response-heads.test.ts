@@ -71,7 +71,7 @@ test('hints sent while another connection is being answered reach their own clie
   await vi.waitFor(() => expect(waiting.text).toBe(HINTS));
 });
 
-describe('on HTTP/2', () => {
+describe.each([true, false])('on HTTP/2 with the fast lane %s', (fastLane) => {
   const linesOf = async (stream, event) => toFieldLines((await once(stream, event))[2]);
 
   test('early hints keep their repeats and bytes, and late ones are dropped', async () => {
@@ -79,7 +79,7 @@ describe('on HTTP/2', () => {
     const session = await dialHttp2(({ sendInterim }) => {
       (hint = sendInterim)(103, new Head(LINKS));
       return reply({ read: () => new Promise(() => undefined), cancel() {} });
-    });
+    }, fastLane);
     const stream = session.request({ ':path': '/' }).on('error', () => undefined);
     const [hints] = await Promise.all([linesOf(stream, 'headers'), once(stream, 'response')]);
     expect(hints).toBe(`:status: 103\r\n${LINKS}`);
@@ -87,7 +87,7 @@ describe('on HTTP/2', () => {
   });
 
   test('fields keep their bytes around 100 Continue', async () => {
-    const session = await dialHttp2(echoFile);
+    const session = await dialHttp2(echoFile, fastLane);
     const stream = session.request({ ':method': 'POST', 'x-file': FILE, expect: '100-continue' });
     await once(stream, 'continue');
     expect(await linesOf(stream.end('a'), 'response')).toContain(`x-file: ${FILE}\r\n`);
@@ -96,12 +96,12 @@ describe('on HTTP/2', () => {
   test.each([
     ['a head of 128 KiB is written', LARGE_LINES, LARGE_LINES],
     [
-      'a list that Node will not repeat is joined',
+      'a list is joined only where Node will not repeat it',
       'content-language: a\r\ncontent-language: b\r\n',
-      'content-language: a, b\r\n',
+      fastLane ? 'content-language: a\r\ncontent-language: b\r\n' : 'content-language: a, b\r\n',
     ],
   ])('%s', async (_, fieldLines, received) => {
-    const session = await dialHttp2(() => reply('ok', { head: new Head(fieldLines) }));
+    const session = await dialHttp2(() => reply('ok', { head: new Head(fieldLines) }), fastLane);
     expect(await linesOf(session.request({ ':path': '/' }), 'response')).toContain(received);
   });
 });
