@@ -74,12 +74,13 @@ export class Http2Connection {
 
   /** Checks every deadline, and adds the streams to `blocked` that are waiting for a window. */
   sweep(elapsedMs: number, blocked: Stream[]): void {
-    const { ms, streams, receiver, writer } = this;
+    const { ms, streams, receiver, scheduler, writer } = this;
     const hasNewStreams = streams.lastId !== this.sweptId;
     const isInHead =
       receiver.isInHeaderBlock || (receiver.frames.isMidway && streams.open.size === 0);
     this.sweptId = streams.lastId;
     this.allowance.onTime(elapsedMs);
+    scheduler.quietMs += elapsedMs;
     ms.inState += elapsedMs;
     ms.idle = hasNewStreams || streams.open.size > 0 ? 0 : ms.idle + elapsedMs;
     ms.inHead = hasNewStreams || !isInHead ? 0 : ms.inHead + elapsedMs;
@@ -94,7 +95,10 @@ export class Http2Connection {
     for (const [, stream] of streams.open) {
       if (!stream.awaitsClient) continue;
       stream.stalledMs += elapsedMs;
-      if (stream.stalledMs > limits.sendTimeoutMs) stream.reset(Code.cancel);
+      // The client is not at fault while other streams use up the window that it keeps opening.
+      const awaitsTurn =
+        stream.heldBytes > 0 && stream.windowBytes > 0 && scheduler.quietMs <= limits.sendTimeoutMs;
+      if (stream.stalledMs > limits.sendTimeoutMs && !awaitsTurn) stream.reset(Code.cancel);
       else if (stream.heldBytes > 0) blocked.push(stream);
     }
   }

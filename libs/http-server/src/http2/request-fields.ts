@@ -115,7 +115,7 @@ function parseSection(raw: readonly string[]): Section | undefined {
 }
 
 /** RFC 9113, 8.2. A pseudo-header field fails too, since no name has a colon. */
-export function areWellFormed(raw: readonly string[], from = 0): boolean {
+function areWellFormed(raw: readonly string[], from: number): boolean {
   for (let at = from; at < raw.length; at += 2) {
     const [name, value] = [raw[at]!, raw[at + 1]!];
     if (!NAME.test(name) || WRONG_IN_VALUE.test(value)) return false;
@@ -124,6 +124,10 @@ export function areWellFormed(raw: readonly string[], from = 0): boolean {
   }
   return true;
 }
+
+/** As on HTTP/1.1, trailers may say nothing of the body's length. */
+export const areTrailers = (raw: readonly string[]): boolean =>
+  areWellFormed(raw, 0) && !raw.some((text, at) => at % 2 === 0 && text === 'content-length');
 
 /** What is wrong with a request's target, if anything. */
 export function faultOf(target: string, method: string): RequestError | undefined {

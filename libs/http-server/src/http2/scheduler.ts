@@ -16,6 +16,8 @@ interface Sending {
 export class Scheduler {
   /** The connection's flow-control window. */
   windowBytes = DEFAULT_WINDOW_BYTES;
+  /** For how long no stream has sent data, as the sweep adds it up. */
+  quietMs = 0;
   private readonly queue: Sending[] = [];
 
   /** `onPending` is called when there is something for `fill` to do. */
@@ -58,6 +60,7 @@ export class Scheduler {
 
   onDataSent(sizeBytes: number): void {
     this.windowBytes -= sizeBytes;
+    if (sizeBytes > 0) this.quietMs = 0;
     this.allowance.onDataSent(sizeBytes);
   }
 }

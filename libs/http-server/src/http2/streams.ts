@@ -5,10 +5,12 @@ import { limits } from '../limits.ts';
 import { responseTo } from '../responses.ts';
 import { Cost } from './allowance.ts';
 import { Code, ConnectionError, DEFAULT_WINDOW_BYTES, MAX_INT31, Type } from './frames.ts';
-import { areWellFormed, faultOf, SectionReader, TOO_LARGE } from './request-fields.ts';
+import { areTrailers, faultOf, SectionReader, TOO_LARGE } from './request-fields.ts';
 import type { Scheduler } from './scheduler.ts';
 import { Stream, type StreamOwner } from './stream.ts';
 import { Upload, type Uploads } from './upload.ts';
+
+const MAX_GAPS = 16;
 
 /** What all of a listener's connections share. */
 export interface Http2Service {
@@ -33,8 +35,8 @@ export class Streams implements StreamOwner {
   private working = 0;
   /** The client may have sent more on these before it learnt that they were reset (RFC 9113, 5.1). */
   private readonly recentlyReset: number[] = [];
-  /** The last ids that the client left out, which it can never use. */
-  private skipped = { above: 0, below: 0 };
+  /** The last ranges of ids that the client left out, which it can never use. */
+  private readonly gaps: { readonly above: number; readonly below: number }[] = [];
 
   constructor(
     private readonly service: Http2Service,
@@ -60,7 +62,8 @@ export class Streams implements StreamOwner {
     if (!raw) this.scheduler.allowance.spend(Cost.largeHead);
     if (id % 2 === 0) throw new ConnectionError(Code.protocol, "a client's stream ids are odd");
     if (id <= this.lastId) return this.onTrailers(id, raw, endsStream && !isOwnParent);
-    if (id > this.lastId + 2) this.skipped = { above: this.lastId, below: id };
+    if (id > this.lastId + 2 && this.gaps.push({ above: this.lastId, below: id }) > MAX_GAPS)
+      this.gaps.shift();
     this.lastId = id;
     if (id > this.maxId) return this.scheduler.allowance.spend(Cost.frame);
     if (this.open.size >= limits.http2Streams) return this.punish(id, Code.refusedStream);
@@ -125,7 +128,7 @@ export class Streams implements StreamOwner {
     if (code !== undefined) this.sendReset(stream.id, code);
     if (this.unstarted.length > limits.http2Streams)
       this.unstarted = this.unstarted.filter(({ isOver }) => !isOver);
-    if (this.maxId < MAX_INT31) this.onPending();
+    if (this.maxId <= this.lastId) this.onPending();
   }
 
   onError(error: unknown): void {
@@ -159,14 +162,14 @@ export class Streams implements StreamOwner {
     const stream = this.open.get(id);
     if (!stream) {
       if (this.isIgnored(id)) return this.scheduler.allowance.spend(Cost.frame);
-      const wasSkipped = id > this.skipped.above && id < this.skipped.below;
+      const wasSkipped = this.gaps.some(({ above, below }) => id > above && id < below);
       throw new ConnectionError(
         wasSkipped ? Code.protocol : Code.streamClosed,
         'a stream is closed',
       );
     }
     if (stream.isRequestWhole) return this.punish(id, Code.streamClosed);
-    const error = raw && endsStream && areWellFormed(raw) ? stream.endRequest(raw) : Code.protocol;
+    const error = raw && endsStream && areTrailers(raw) ? stream.endRequest(raw) : Code.protocol;
     if (error !== undefined) this.punish(id, error);
   }
 
