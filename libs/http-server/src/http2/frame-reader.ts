@@ -53,13 +53,12 @@ export class FrameReader {
 
   /** Adds to the partial frame, first up to the end of its head. Gives where in the chunk that stopped. */
   private gather(chunk: Buffer, at: number): number {
-    let partial = (this.partial ??= Buffer.allocUnsafe(FRAME_HEAD_BYTES));
+    const partial = (this.partial ??= Buffer.allocUnsafe(FRAME_HEAD_BYTES));
     const copied = chunk.copy(partial, this.partialBytes, at);
     this.partialBytes += copied;
     if (this.partialBytes < partial.length) return at + copied;
     if (endOf(partial, 0) > partial.length) {
-      const head = partial;
-      head.copy((partial = this.partial = Buffer.allocUnsafe(endOf(head, 0))));
+      partial.copy((this.partial = Buffer.allocUnsafe(endOf(partial, 0))));
     } else {
       this.partial = undefined;
       this.partialBytes = 0;
