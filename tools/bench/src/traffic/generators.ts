@@ -57,12 +57,13 @@ async function byH2load(
   { url, work, seconds, perSecond }: Load,
 ): Promise<WrkSummary> {
   const { status = 200, sizeBytes, postBytes, connections = CONNECTIONS } = work;
+  const { streams = STREAMS } = work;
   const count = Math.ceil((seconds * TARGETS_A_SECOND) / connections);
   const names = Array.from({ length: connections }, (_, index) => `${index}`);
   const lists = names.map((name) => [name, targetsOf(work, count, url)] as const);
   const folder = scope.folder({ ...Object.fromEntries(lists), body: 'x'.repeat(postBytes ?? 0) });
   const common = [
-    ...['h2load', '-c1', `-D${seconds}`, ...(work.over === 'h2' ? [`-m${STREAMS}`] : ['--h1'])],
+    ...['h2load', '-c1', `-D${seconds}`, ...(work.over === 'h2' ? [`-m${streams}`] : ['--h1'])],
     ...(perSecond === undefined ? [] : [`--rps=${(perSecond / connections).toFixed(2)}`]),
     ...(postBytes ? ['-d', join(folder, 'body')] : []),
     ...fieldsOf(work).flatMap((line) => ['-H', line]),

@@ -16,6 +16,7 @@ export interface Work {
   /** The least size of a good body. */
   readonly sizeBytes: number;
   readonly connections?: number;
+  readonly streams?: number;
   /** Covey then has no front cache, and nginx is a balancer before a cache, which is how several are pooled. */
   readonly inTwoTiers?: boolean;
   /** Both caches then have a disk, and Covey has memory for a twentieth of what is cached. */
@@ -56,6 +57,8 @@ const HUGE = {
   cached: numbered(1, '/huge'),
   sizeBytes: HUGE_BYTES,
   connections: 2,
+  // Streams share their connection, so with more of them none would end within a round.
+  streams: 1,
 };
 
 function diskHit(name: string, cached: readonly string[], sizeBytes: number): Work {
