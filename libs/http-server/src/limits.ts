@@ -22,7 +22,9 @@ export const limits = {
   /** The heads of those requests together. */
   pipelinedBytes: 1024 * 1024,
   http2Streams: 128,
-  /** Held for streams whose windows stay shut, over all connections. Beyond it the longest blocked are reset. */
+  /** A connection may hold up this many responses, as a browser's six HTTP/1.1 connections could. */
+  http2FreeBlockedStreams: 6,
+  /** Held for any further ones, over all connections. Beyond it the longest blocked are reset. */
   http2BlockedBytes: 128 * 1024 * 1024,
   /** For node:http2: room for every stream's head, and for the piece of its response that is being written. */
   http2SessionMegabytes: 32,

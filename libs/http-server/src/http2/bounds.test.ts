@@ -1,4 +1,4 @@
-import { gate } from '@covey/harness';
+import { gate, until } from '@covey/harness';
 import { expect, test } from 'vitest';
 import {
   ask,
@@ -18,6 +18,7 @@ import {
   setting,
   SETTINGS,
   times,
+  WIDE_OPEN,
   widen,
   word,
 } from '../testing/raw-http2.ts';
@@ -69,9 +70,9 @@ test.each([
   ['a body that never comes', { sendTimeoutMs: 300 }, post(1), 'stream 1 CANCEL'],
   [
     'too much held for shut windows',
-    { http2BlockedBytes: 1500 },
-    setting(4, 0) + ask(1, '/1000') + ask(3, '/1000'),
-    'stream 3 ENHANCE_YOUR_CALM',
+    { http2BlockedBytes: 1500, http2FreeBlockedStreams: 1 },
+    setting(4, 0) + ask(1, '/9000') + ask(3, '/1000') + ask(5, '/1000'),
+    'stream 5 ENHANCE_YOUR_CALM',
   ],
   [
     'the fullest unread upload',
@@ -91,6 +92,19 @@ test.each([
   const client = (await rawClient()).send(frames);
   await client.until(() => client.errors().length > 0);
   expect(client.errors()).toEqual([error]);
+});
+
+test('a client that opens its windows and reads nothing keeps only six responses alive', async () => {
+  setLimits({ http2BlockedBytes: 0 });
+  const [body, gone] = [Buffer.alloc(64 * 2 ** 20), []];
+  const client = await rawClient(({ target, whenGone }) => {
+    whenGone(() => gone.push(target));
+    return reply(body);
+  });
+  client.socket.pause();
+  client.send(WIDE_OPEN + times(8, (id) => ask(id, `/${id}`)));
+  await until('two are given up', () => gone.length >= 2);
+  expect(gone.sort()).toEqual(['/13', '/15']);
 });
 
 test('a stream that is reset counts against the limit until its work has ended', async () => {

@@ -72,7 +72,7 @@ export class Http2Connection {
     this.isInBatch = false;
   }
 
-  /** Checks every deadline, and adds the streams to `blocked` that are waiting for a window. */
+  /** Checks every deadline, and adds the streams to `blocked` whose bytes the client does not take. */
   sweep(elapsedMs: number, blocked: Stream[]): void {
     const { ms, streams, receiver, scheduler, writer } = this;
     const hasNewStreams = streams.lastId !== this.sweptId;
@@ -92,14 +92,17 @@ export class Http2Connection {
     else if (ms.idle > limits.idleTimeoutMs && this.state === 'open') this.close();
     else if (this.state === 'warned' && ms.inState > WARNING_MS) this.drain();
     if (streams.open.size === 0) return;
+    let holding = 0;
     for (const [, stream] of streams.open) {
-      if (!stream.awaitsClient) continue;
+      // A client that reads nothing holds its streams up just as one that opens no window.
+      if (!stream.awaitsClient && !(stream.heldBytes > 0 && ms.inWrite > elapsedMs)) continue;
       stream.stalledMs += elapsedMs;
       // The client is not at fault while other streams use up the window that it keeps opening.
       const awaitsTurn =
         stream.heldBytes > 0 && stream.windowBytes > 0 && scheduler.quietMs <= limits.sendTimeoutMs;
       if (stream.stalledMs > limits.sendTimeoutMs && !awaitsTurn) stream.reset(Code.cancel);
-      else if (stream.heldBytes > 0) blocked.push(stream);
+      else if (stream.heldBytes > 0 && ++holding > limits.http2FreeBlockedStreams)
+        blocked.push(stream);
     }
   }
 

@@ -30,7 +30,7 @@ export class Http2Server implements Http2Service {
     if (this.isClosing) connection.close();
   }
 
-  /** Each stream whose window stays shut keeps a chunk alive. Where those come to too much, the longest blocked are reset. */
+  /** Each stream that its client holds up keeps a chunk alive. Where those come to too much, the longest blocked are reset. */
   sweep(elapsedMs: number): void {
     const blocked: Stream[] = [];
     for (const connection of this.connections) connection.sweep(elapsedMs, blocked);
