@@ -96,9 +96,9 @@ describe.each([true, false])('on HTTP/2 with the fast lane %s', (fastLane) => {
   test.each([
     ['a head of 128 KiB is written', LARGE_LINES, LARGE_LINES],
     [
-      'a list is joined only where Node will not repeat it',
+      'a list that Node will not repeat is joined',
       'content-language: a\r\ncontent-language: b\r\n',
-      fastLane ? 'content-language: a\r\ncontent-language: b\r\n' : 'content-language: a, b\r\n',
+      'content-language: a, b\r\n',
     ],
   ])('%s', async (_, fieldLines, received) => {
     const session = await dialHttp2(() => reply('ok', { head: new Head(fieldLines) }), fastLane);

@@ -86,8 +86,9 @@ export class Transfers {
    * each then gets a response of its own, which it can read at its own pace.
    */
   private canJoin(transfer: Transfer, { start, end, tags }: BlockWant): boolean {
-    if (!transfer.covers(start, end, tags)) return false;
-    return !transfer.needsFileToShare || this.folder.isWritable();
+    // The folder is checked first, so that the operator is warned also if the response has moved on.
+    if (transfer.needsFileToShare && !this.folder.isWritable()) return false;
+    return transfer.covers(start, end, tags);
   }
 
   private join(transfer: Transfer, start: number, end: number): Followed {

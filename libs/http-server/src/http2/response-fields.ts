@@ -14,6 +14,9 @@ export const CONNECTION_FIELDS: ReadonlySet<string> = new Set([
 const SENT_ONCE =
   /^(?:access-control-(?:allow-credentials|max-age)|age|content-(?:location|md5|range|type)|date|etag|expires|last-modified|location|retry-after|tk|x-content-type-options)$/;
 
+/** Lists of which Node's client reads only the first field. */
+const JOINED = ['content-encoding', 'content-language'];
+
 /** The values that HTTP/2 sends for each name. Repeated ones stay apart, since clients limit the size of each. */
 export function valuesByName(fields: Fields): Map<string, string[]> {
   const byName = new Map<string, string[]>();
@@ -22,6 +25,7 @@ export function valuesByName(fields: Fields): Map<string, string[]> {
     if (CONNECTION_FIELDS.has(name)) continue;
     const values = byName.get(name);
     if (!values) byName.set(name, [value]);
+    else if (JOINED.includes(name)) values[0] += `, ${value}`;
     // Of Content-Type, browsers use the last. Of the others, the first is kept.
     else if (name === 'content-type' && value !== '') values[0] = value;
     else if (!SENT_ONCE.test(name) && !(isSingleValued(name) && values.includes(value)))
