@@ -67,6 +67,9 @@ export class Program {
   }
 }
 
+/** A port may stay unused for a while after it was given, so none is given twice. */
+const givenPorts = new Set<number>();
+
 /** Below the range that systems hand out themselves, so that no connection takes it meanwhile. */
 export async function freePort(): Promise<number> {
   for (;;) {
@@ -74,6 +77,8 @@ export async function freePort(): Promise<number> {
     if (!(await once(server, 'listening').catch(() => false))) continue;
     const { port } = server.address() as AddressInfo;
     await once(server.close(), 'close');
+    if (givenPorts.has(port)) continue;
+    givenPorts.add(port);
     return port;
   }
 }
