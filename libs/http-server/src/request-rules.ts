@@ -24,11 +24,17 @@ export const REQUEST_ERRORS = {
 export type RequestError = keyof typeof REQUEST_ERRORS;
 
 const HOST = /^(?:\[[\da-f:.]+\]|[\w.~%!$&'()*+;=-]+)(?::\d*)?$/i;
+const PATH = /^\/[!-~\x80-\xff]*$/;
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)(.*)$/i;
 
 /** RFC 9110, 7.2. A comma is refused too: it is how two Host fields look once joined. */
 export function isHost(text: string): boolean {
   return HOST.test(text);
+}
+
+/** Whether `:path` holds a target (RFC 9113, 8.3.1). */
+export function isHttp2Target(target: string, method: string): boolean {
+  return PATH.test(target) || (target === '*' && method === 'OPTIONS');
 }
 
 /** What the fields of an HTTP/1 request say about its host, its body and its connection. */

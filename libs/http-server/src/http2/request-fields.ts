@@ -1,13 +1,12 @@
 import { toFieldMap, type FieldMap, type Fields } from '@covey/http-cache';
 import { TOKEN } from '../fast/syntax.ts';
 import { limits } from '../limits.ts';
-import { isHost, isLength, type RequestError } from '../request-rules.ts';
+import { isHost, isHttp2Target, isLength, type RequestError } from '../request-rules.ts';
 import { CONNECTION_FIELDS } from './response-fields.ts';
 
 const METHOD = new RegExp(`^${TOKEN}$`);
 const NAME = /^[!#$%&'*+.^`|~a-z\d_-]+$/;
 const WRONG_IN_VALUE = /^[ \t]|[^\t -~\x80-\xff]|[ \t]$/;
-const PATH = /^\/[!-~\x80-\xff]*$/;
 const PSEUDO_NAMES = [':method', ':scheme', ':authority', ':path'];
 const DEFAULT_URGENCY = 3;
 /** A browser has a set of fields for each kind of resource. These bound what an idle connection remembers. */
@@ -131,10 +130,9 @@ export const areTrailers = (raw: readonly string[]): boolean =>
 
 /** What is wrong with a request's target, if anything. */
 export function faultOf(target: string, method: string): RequestError | undefined {
-  if (target.length <= limits.targetBytes && PATH.test(target)) return undefined;
+  if (target.length <= limits.targetBytes && isHttp2Target(target, method)) return undefined;
   if (target === '' || WRONG_IN_VALUE.test(target)) return 'malformed';
-  if (target.length > limits.targetBytes) return 'long-target';
-  return target === '*' && method === 'OPTIONS' ? undefined : 'bad-target';
+  return target.length > limits.targetBytes ? 'long-target' : 'bad-target';
 }
 
 /** RFC 9218, 4.1. The lowest number goes first. */

@@ -11,15 +11,13 @@ import type { Responder } from '../../exchange.ts';
 import { DEFAULT_WINDOW_BYTES } from '../../http2/frames.ts';
 import { limits } from '../../limits.ts';
 import { fromReadable, withFirstRead } from '../../readable.ts';
-import type { RequestError } from '../../request-rules.ts';
+import { isHttp2Target, type RequestError } from '../../request-rules.ts';
 import { responseTo } from '../../responses.ts';
 import { keepTicksFast } from './keep-ticks-fast.ts';
 import { SectionReader, type Section } from './request-reader.ts';
 import { writeInterim, writeResponse } from './response.ts';
 import { SlowStreams } from './slow-streams.ts';
 import { UploadWindows } from './upload-windows.ts';
-
-const PATH = /^\/[!-~\x80-\xff]*$/;
 
 const ignore = (): void => undefined;
 
@@ -101,8 +99,7 @@ export class Http2Lane {
     const { ':method': method = '', ':path': target = '' } = pseudo;
     if (target.length > limits.targetBytes) return this.refuse(stream, 'long-target');
     if (!section) return this.refuse(stream, 'bad-host');
-    if (!PATH.test(target) && !(target === '*' && method === 'OPTIONS'))
-      return this.refuse(stream, 'bad-target');
+    if (!isHttp2Target(target, method)) return this.refuse(stream, 'bad-target');
 
     const { host, fields, headers } = section;
     const response = this.respond({
