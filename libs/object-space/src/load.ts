@@ -1,6 +1,6 @@
 import { Filling, isStream } from '@covey/bytes';
 import type { NodeId } from '@covey/tables';
-import { amend, type Arrival, type Ask } from './arrival.ts';
+import { amend, UNCHANGED, type Arrival, type Ask } from './arrival.ts';
 import type { Flight } from './collapsing.ts';
 import type { Placement } from './entry.ts';
 import { PeerFailure } from './environment.ts';
@@ -25,11 +25,14 @@ export async function load(node: SpaceNode, ask: Ask): Promise<Arrival> {
     const askPeers = scheme.planSearch?.(ask, home, failed);
     try {
       if (!askPeers) return await loadHere(node, ask);
-      if (scheme.keepsOnlyAtHome) return (await askPeers()) ?? (await loadHere(node, ask));
+      if (scheme.keepsOnlyAtHome)
+        return (await askPeers()) ?? lookAgain(node, ask) ?? (await loadHere(node, ask));
 
       const fetch = async (flight: Flight): Promise<Arrival> => {
         const fromPeer = await askPeers();
         if (fromPeer) return keep(node, flight, fromPeer, fromPeer.placement);
+        const held = lookAgain(node, ask);
+        if (held) return held;
         const loaded = await loadHere(node, ask);
         return keep(node, flight, loaded, scheme.placeOwnRequest?.(loaded));
       };
@@ -41,6 +44,15 @@ export async function load(node: SpaceNode, ask: Ask): Promise<Arrival> {
       failed = [...failed, home];
     }
   }
+}
+
+/**
+ * While a node waits for its peers, a load that it runs for another node may begin and end. There is then no
+ * load left to wait for, and the source would be asked a second time, so the node looks in its memory again.
+ */
+function lookAgain(node: SpaceNode, { key, query }: Ask): Arrival | undefined {
+  const entry = node.lookUp(key, query);
+  return entry && amend(entry, UNCHANGED);
 }
 
 /**

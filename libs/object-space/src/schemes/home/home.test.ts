@@ -52,6 +52,24 @@ test('a home with no copy has a holder send its own, straight to the requester',
   expect(await cluster.get('n1', '/a')).toBe('loaded');
 });
 
+test('a home that has asked its holders in vain looks in its own memory again', async () => {
+  const cluster = new TestCluster();
+  const key = cluster.keyAt('n1');
+  await cluster.get('n2', key, { variant: 'en' });
+  const { open, opened } = gate();
+  const call = cluster.call.bind(cluster);
+  cluster.call = async (from, to, message) => {
+    const answer = await call(from, to, message);
+    if (from === 'n1' && message.type === 'peek') await opened;
+    return answer;
+  };
+  const atHome = cluster.get('n1', key, { variant: 'fr' });
+  expect(await cluster.get('n3', key, { variant: 'fr' })).toBe('loaded');
+  open();
+  expect(await atHome).toBe('local');
+  expect(cluster.reads).toHaveLength(2);
+});
+
 test('an overloaded home refers to a holder though it has a copy', async () => {
   const cluster = new TestCluster();
   cluster.sizeOf = () => 50_000;
