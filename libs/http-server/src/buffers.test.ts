@@ -42,7 +42,7 @@ test('with node:http2, an upload is reset when too much is unread', async () => 
 });
 
 test.each([true, false])(
-  'with the fast lane %s, large HTTP/2 responses that are not taken leave room for another',
+  'with --fast-lane=%s, large HTTP/2 responses that are not taken leave room for another',
   async (fastLane) => {
     const body = Buffer.alloc(8 * MiB);
     const { session } = await http2To(() => reply(body), fastLane);
@@ -53,7 +53,7 @@ test.each([true, false])(
 );
 
 test.each([true, false])(
-  'with the fast lane %s, a pipelined request is not begun before its turn',
+  'with --fast-lane=%s, a pipelined request is not begun before its turn',
   async (fastLane) => {
     const steps = [];
     const listener = await listen(fastLane, async ({ target }) => {

@@ -73,9 +73,9 @@ const edit = fc.tuple(
 const PADDING = '\0'.repeat(10_000);
 
 /** The whole requests that the responder was given. */
-async function observe(lane, pieces) {
-  const seen = (lane.seen = []);
-  const client = dial(lane.listener);
+async function observe(server, pieces) {
+  const seen = (server.seen = []);
+  const client = dial(server.listener);
   for (const piece of pieces) {
     client.socket.write(piece, 'latin1');
     await new Promise(setImmediate);
@@ -89,12 +89,12 @@ async function observe(lane, pieces) {
 const isBeyondNode = ({ method, target }) =>
   !METHODS.includes(method) || /[\x80-\xff]/.test(target);
 
-test("the fast lane reads every request it takes, and its body, as Node's parser does", async () => {
+test("Covey's own parser reads every request it takes, and its body, as Node's parser does", async () => {
   const [fast, general] = [{}, {}];
   let comparedBodies = 0;
-  for (const lane of [fast, general]) {
-    lane.listener = await listen(lane === fast, async (request) => {
-      const { seen } = lane;
+  for (const server of [fast, general]) {
+    server.listener = await listen(server === fast, async (request) => {
+      const { seen } = server;
       const { method, target, host, fields, httpVersion, body } = request;
       const bytes = body && Buffer.from(await collect(body)).toString('latin1');
       const trailers = body?.trailers?.() ?? [];
@@ -119,7 +119,7 @@ test("the fast lane reads every request it takes, and its body, as Node's parser
         const saysBoth = requests.some((one) => /1\.0\r.*close/is.test(one));
         if (edits.length === 0 && !saysBoth && !ours.some(isBeyondNode))
           expect(ours).toEqual(nodes);
-        // The fast lane may refuse more than Node, which lets doubled spaces pass, for one.
+        // Covey's own parser may refuse more than Node, which lets doubled spaces pass, for one.
         const beyond = ours.findIndex(isBeyondNode);
         const compared = beyond < 0 ? ours : ours.slice(0, beyond);
         expect(compared).toEqual(nodes.slice(0, compared.length));

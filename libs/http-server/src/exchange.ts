@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import type { Body, ByteStream } from '@covey/bytes';
 import type { FieldMap, Fields, Head } from '@covey/http-cache';
 
-/** A request, the same from either lane. Its fields may be shared with others: never change them. */
+/** A request, the same from every parser. Its fields may be shared with others: never change them. */
 export interface HttpRequest {
   readonly method: string;
   /** Path and query as the client sent them, starting with a slash; `*` for a server-wide OPTIONS. */
@@ -25,18 +25,18 @@ export interface HttpRequest {
   readonly whenGone: (listener: () => void) => () => void;
 }
 
-/** A response for either lane to write. The lane adds the framing and connection fields. */
+/** A response for the server to write, which adds the framing and connection fields. */
 export interface HttpResponse {
   readonly status: number;
   /** The fields that stay the same between requests, so that a protocol encodes them once for a cached copy. */
   readonly head: Head;
   /** The fields of this response alone, written after the others. */
   readonly extra: Head;
-  /** Whether either has a Date. If not, the lane adds one. */
+  /** Whether either has a Date. If not, the server adds one. */
   readonly dated: boolean;
   /** Sent as Content-Length, also for HEAD but never with 204 or 304. Undefined means chunked. */
   readonly length: number | undefined;
-  /** The lane discards it where HTTP allows none, and aborts the connection if it is cut short. */
+  /** The server discards it where HTTP allows none, and aborts the connection if it is cut short. */
   readonly body: Body;
   /** The reason phrase of HTTP/1.1, which clients ignore. In it a node tells a dispatcher the request's outcome. */
   readonly reason?: string | undefined;
@@ -44,5 +44,5 @@ export interface HttpResponse {
   readonly tunnel?: Duplex | undefined;
 }
 
-/** The one core behind both lanes. A hit returns at once, without a promise. */
+/** What answers the requests of every protocol. A hit returns at once, without a promise. */
 export type Responder = (request: HttpRequest) => HttpResponse | Promise<HttpResponse>;

@@ -5,7 +5,7 @@ export const limits = {
   targetBytes: 16 * 1024,
   /** The line that gives a chunk's size, with its extensions. */
   chunkLineBytes: 16 * 1024,
-  /** The largest response head that every lane can write. */
+  /** The largest response head that every protocol can write. */
   responseHeadBytes: 128 * 1024,
   /** From a request's first byte to the end of its head. */
   headTimeoutMs: 30_000,
@@ -17,7 +17,7 @@ export const limits = {
   halfClosedTimeoutMs: 1000,
   /** For TLS, and for a PROXY protocol header. */
   handshakeTimeoutMs: 10_000,
-  /** Awaiting their responses on one connection of the general lane. The fast lane reads one at a time. */
+  /** Awaiting their responses on one connection to node:http. Covey's own parser reads one at a time. */
   pipelinedRequests: 1024,
   /** The heads of those requests together. */
   pipelinedBytes: 1024 * 1024,

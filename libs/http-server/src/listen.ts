@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { createServer, isIPv6, type AddressInfo, type Server, type Socket } from 'node:net';
 import type { Head } from '@covey/http-cache';
 import type { Responder } from './exchange.ts';
-import { FastConnection, type FastLane } from './fast/connection.ts';
-import { GeneralLane } from './general/general-lane.ts';
-import { Http2Lane } from './general/http2/http2-lane.ts';
+import { FastConnection, type Http1Server } from './fast/connection.ts';
+import { NodeHttp1Server } from './general/node-http1-server.ts';
+import { NodeHttp2Server } from './general/http2/node-http2-server.ts';
 import { Http2Server } from './http2/server.ts';
 import { limits } from './limits.ts';
 import { neverFailing } from './never-failing.ts';
@@ -60,15 +60,15 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
     onError,
     onErrorResponse,
   });
-  const general = new GeneralLane(respond, errorHead, onError);
-  const http2 = new (options.fastLane ? Http2Server : Http2Lane)(respond, errorHead, onError);
+  const general = new NodeHttp1Server(respond, errorHead, onError);
+  const http2 = new (options.fastLane ? Http2Server : NodeHttp2Server)(respond, errorHead, onError);
   const fast = {
     respond,
     onError,
     errorHead,
     closing: false as boolean,
     connections: new Set<FastConnection>(),
-  } satisfies FastLane;
+  } satisfies Http1Server;
 
   function takeHttp1(socket: Socket, address: string): void {
     if (address !== socket.remoteAddress)

@@ -6,7 +6,7 @@ import { BodyDecoder } from './fast/body-decoder.ts';
 import { HeadReader } from './fast/head-reader.ts';
 import { limits } from './limits.ts';
 
-test('the fast lane takes only whole heads within its limit, with no line break in a value', () => {
+test("Covey's own parser takes only whole heads within its limit, with no line break in a value", () => {
   const heads = [
     'GET /a?b=c HTTP/1.1\r\nHost: example.com:80\r\nAccept: */*\r\nCookie: a=1; b=2\r\n\r\n',
     'BAN http://a/b HTTP/1.0\r\nhost: [::1]\r\nConnection: close\r\n\r\n',

@@ -70,7 +70,7 @@ test.each([
 });
 
 test.each([true, false])(
-  'with the fast lane %s, HTTP/2 takes any method, and raw UTF-8 in a target',
+  'with --fast-lane=%s, HTTP/2 takes any method, and raw UTF-8 in a target',
   async (fastLane) => {
     const session = await dialHttp2(echo, fastLane);
     const stream = session.request({ ':method': 'VERSION-CONTROL', ':path': RAW_TARGET }).end();

@@ -16,7 +16,7 @@ async function echoFile({ headers, body }) {
   return reply(bytes.length > 1 ? toStream(bytes) : bytes, { head: new Head(fieldLines) });
 }
 
-describe.each([true, false])('with the fast lane %s', (fastLane) => {
+describe.each([true, false])('with --fast-lane=%s', (fastLane) => {
   test('early hints keep their place and bytes, and late ones are dropped', async () => {
     const earlier = [];
     const listener = await listen(fastLane, ({ target, sendInterim }) => {
@@ -71,7 +71,7 @@ test('hints sent while another connection is being answered reach their own clie
   await vi.waitFor(() => expect(waiting.text).toBe(HINTS));
 });
 
-describe.each([true, false])('on HTTP/2 with the fast lane %s', (fastLane) => {
+describe.each([true, false])('on HTTP/2 with --fast-lane=%s', (fastLane) => {
   const linesOf = async (stream, event) => toFieldLines((await once(stream, event))[2]);
 
   test('early hints keep their repeats and bytes, and late ones are dropped', async () => {

@@ -19,7 +19,7 @@ const LINGER_MS = 2000;
 /** Beyond this the socket is paused, until a head or an upload needs more. */
 const MAX_UNREAD_BYTES = 32 * 1024;
 
-export interface FastLane {
+export interface Http1Server {
   /** Never throws or rejects. */
   readonly respond: Responder;
   readonly errorHead: Head;
@@ -28,7 +28,7 @@ export interface FastLane {
   onError(error: unknown): void;
 }
 
-/** One connection on the fast lane: reads HTTP/1 requests and answers them in order. */
+/** One connection to Covey's own parser: reads HTTP/1 requests and answers them in order. */
 export class FastConnection implements UploadSource {
   /** Whether a response or an upload is awaited, or a response is more than the socket has taken. */
   busy = false;
@@ -42,13 +42,13 @@ export class FastConnection implements UploadSource {
   private uploadTurn = 0;
   private queued = false;
   private finished = false;
-  /** Time since the last progress, as the lane's sweep adds it up. */
+  /** Time since the last progress, as the server's sweep adds it up. */
   private stalledMs = 0;
   private unsentBytes = 0;
 
   constructor(
     private readonly socket: Socket,
-    private readonly lane: FastLane,
+    private readonly server: Http1Server,
   ) {
     this.writer = new ResponseWriter(socket, () => (this.stalledMs = 0));
     this.heads = new HeadReader({
@@ -66,10 +66,10 @@ export class FastConnection implements UploadSource {
     });
     for (const [event, listener] of this.listeners) socket.on(event, listener);
     socket.push = interceptReads(socket, this.take);
-    lane.connections.add(this);
+    server.connections.add(this);
   }
 
-  /** One timer for the lane checks every deadline, which spares each request a timer of its own. */
+  /** One timer for the server checks every deadline, which spares each request a timer of its own. */
   sweep(elapsedMs: number): void {
     const { socket } = this;
     if (socket.writableLength !== this.unsentBytes) this.stalledMs = 0;
@@ -123,7 +123,7 @@ export class FastConnection implements UploadSource {
     drain: () => this.writer.wake(),
     error: () => void this.socket.destroy(),
     close: () => {
-      this.leaveLane();
+      this.leaveServer();
       this.upload?.fail();
       this.writer.onClose();
     },
@@ -134,8 +134,8 @@ export class FastConnection implements UploadSource {
     this.unsentBytes = bytes;
   }
 
-  private leaveLane(): void {
-    this.lane.connections.delete(this);
+  private leaveServer(): void {
+    this.server.connections.delete(this);
     this.noteUnsent(0);
   }
 
@@ -150,7 +150,7 @@ export class FastConnection implements UploadSource {
 
   /** Answers every whole request that has been read, until one has to wait. */
   private serve(batched = false): void {
-    const { socket, heads, writer, lane } = this;
+    const { socket, heads, writer, server } = this;
     this.queued = false;
     let pending: Promise<void> | undefined;
     while (this.unread !== '' && !pending && !writer.isLast) {
@@ -164,7 +164,7 @@ export class FastConnection implements UploadSource {
       pending = this.answer(request);
       if (this.upload) pending = this.withUpload(pending, this.upload);
     }
-    const ends = writer.isLast || this.ended || lane.closing;
+    const ends = writer.isLast || this.ended || server.closing;
     if (batched && !pending && !ends) hold(socket);
     else flush(socket);
     if (!pending && socket.writableNeedDrain && socket.writableLength > 0) pending = writer.woken();
@@ -174,7 +174,7 @@ export class FastConnection implements UploadSource {
   }
 
   private answer(request: HttpRequest): Promise<void> | undefined {
-    const response = this.lane.respond(request);
+    const response = this.server.respond(request);
     if (!(response instanceof Promise)) return this.send(response, request);
     return response.then((awaited) => {
       const rest = this.send(awaited, request);
@@ -185,7 +185,7 @@ export class FastConnection implements UploadSource {
 
   private async withUpload(sending: Promise<void> | undefined, upload: Upload): Promise<void> {
     await sending;
-    await upload.settle(this.writer.isLast || this.lane.closing);
+    await upload.settle(this.writer.isLast || this.server.closing);
     if (!upload.isWhole) this.writer.isLast = true;
     this.upload = undefined;
   }
@@ -201,13 +201,13 @@ export class FastConnection implements UploadSource {
     if (request.upgrade && response.tunnel)
       return void this.becomeTunnel(response, response.tunnel);
     // A client that was not told to continue may or may not send its body, so nothing can follow it.
-    if (this.lane.closing || this.upload?.awaitsContinue) writer.isLast = true;
+    if (this.server.closing || this.upload?.awaitsContinue) writer.isLast = true;
     return writer.write(response, request.method !== 'HEAD', request.httpVersion === '1.0');
   }
 
   private refuse(error: RequestError): void {
     this.writer.isLast = true;
-    void this.writer.write(responseTo(error, this.lane.errorHead), true, false);
+    void this.writer.write(responseTo(error, this.server.errorHead), true, false);
     flush(this.socket);
     this.finish();
   }
@@ -219,12 +219,12 @@ export class FastConnection implements UploadSource {
         this.busy = false;
         this.stalledMs = 0;
         if (this.socket.destroyed) return;
-        if (this.writer.isLast || this.lane.closing) this.finish();
+        if (this.writer.isLast || this.server.closing) this.finish();
         else if (this.socket.writableNeedDrain) this.resumeAfter(this.writer.woken());
         else this.serve();
       },
       (error: unknown) => {
-        if (!this.socket.destroyed) this.lane.onError(error);
+        if (!this.socket.destroyed) this.server.onError(error);
         this.writer.abort();
       },
     );
@@ -236,7 +236,7 @@ export class FastConnection implements UploadSource {
     this.finished = true;
     this.stalledMs = 0;
     this.socket.resume().end();
-    if (this.lane.closing) this.socket.destroySoon();
+    if (this.server.closing) this.socket.destroySoon();
   }
 
   private becomeTunnel(response: HttpResponse, tunnel: Duplex): void {
@@ -244,7 +244,7 @@ export class FastConnection implements UploadSource {
     flush(socket);
     this.finished = true;
     this.writer.begun++;
-    this.leaveLane();
+    this.leaveServer();
     for (const [event, listener] of this.listeners) socket.off(event, listener);
     Reflect.deleteProperty(socket, 'push');
     if (this.unread !== '') tunnel.write(this.unread, 'latin1');

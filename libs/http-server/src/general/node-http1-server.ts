@@ -19,8 +19,8 @@ const ERRORS_BY_CODE: Record<string, RequestError> = {
 };
 const LINGER_MS = 2000;
 
-/** node:http, for a listener without the fast lane. Its parser refuses unknown methods and raw UTF-8 in a target. */
-export class GeneralLane {
+/** node:http, under `--no-fast-lane`. Its parser refuses unknown methods and raw UTF-8 in a target. */
+export class NodeHttp1Server {
   /** Also accepts the connections: its deadlines run only while it listens. */
   readonly server: Server;
   /** For each connection, the responses that are still due on it, oldest first. */

@@ -22,7 +22,7 @@ import { UploadWindows } from './upload-windows.ts';
 const ignore = (): void => undefined;
 
 /** HTTP/2 by node:http2, under `--no-fast-lane`. nghttp2 itself ends one that resets streams too fast. */
-export class Http2Lane {
+export class NodeHttp2Server {
   private readonly sessions = new Set<Http2Session>();
   private readonly server = createServer({
     settings: { maxConcurrentStreams: limits.http2Streams, maxHeaderListSize: limits.headBytes },

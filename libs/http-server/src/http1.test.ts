@@ -21,7 +21,7 @@ function shorten(changes) {
   onTestFinished(() => void Object.assign(limits, before));
 }
 
-describe.each([true, false])('with the fast lane %s', (fastLane) => {
+describe.each([true, false])('with --fast-lane=%s', (fastLane) => {
   test('pipelined hits, misses and uploads are answered in order', async () => {
     const listener = await listen(fastLane, ({ target, body }) => {
       if (body) return collect(body).then((bytes) => reply(`<${bytes}>`));
@@ -329,7 +329,7 @@ describe.each([true, false])('with the fast lane %s', (fastLane) => {
   });
 });
 
-test('on the fast lane, a half-closed client counts as gone once its response stands still', async () => {
+test("with Covey's own parser, a half-closed client counts as gone once its response stands still", async () => {
   shorten({ halfClosedTimeoutMs: 1 });
   const gone = vi.fn();
   const body = streamOf('a', new Promise(() => undefined));
