@@ -8,6 +8,24 @@ const mocking = [
   'apps/directory/src/store/embedded-crash.test.ts',
 ];
 
+/** These kill, freeze, starve or overload what they test, which takes long. */
+const faults = [
+  'e2e/src/{directory-restart,disk,disk-faults,downloads,duplicate-id,failures}.test.ts',
+  'e2e/src/{frozen-node-posts,missed-invalidations,overload,redis,removed-stays-removed}.test.ts',
+  'e2e/src/{cluster-tls,schemes}.test.ts',
+  'apps/handler/src/removal-simulation.test.ts',
+  'libs/object-space/src/purge-simulation.test.ts',
+  'libs/store/src/disk/crashes.test.ts',
+];
+
+const scenarios = {
+  // A scenario mostly waits for its processes.
+  maxWorkers: Math.min(availableParallelism(), 8),
+  sequence: { groupOrder: 1 },
+  testTimeout: 240_000,
+  hookTimeout: 120_000,
+};
+
 export default defineConfig({
   test: {
     projects: [
@@ -15,7 +33,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['{apps,libs,tools}/*/src/**/*.test.ts'],
-          exclude: ['**/*.fuzz.test.ts', ...mocking],
+          exclude: ['**/*.fuzz.test.ts', ...mocking, ...faults],
           // Loading the libraries anew for each file takes longer than most files' tests.
           isolate: false,
           testTimeout: 120_000,
@@ -35,7 +53,6 @@ export default defineConfig({
         test: {
           name: 'install',
           include: ['e2e/src/install.test.ts'],
-
           testTimeout: 600_000,
           hookTimeout: 300_000,
         },
@@ -61,14 +78,11 @@ export default defineConfig({
         test: {
           name: 'e2e',
           include: ['e2e/src/**/*.test.ts'],
-          exclude: ['e2e/src/install.test.ts'],
-          // A scenario mostly waits for its processes.
-          maxWorkers: Math.min(availableParallelism(), 8),
-          sequence: { groupOrder: 1 },
-          testTimeout: 240_000,
-          hookTimeout: 120_000,
+          exclude: ['e2e/src/install.test.ts', ...faults],
+          ...scenarios,
         },
       },
+      { test: { name: 'faults', include: faults, ...scenarios } },
     ],
   },
 });

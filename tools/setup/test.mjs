@@ -27,7 +27,7 @@ if (args.length > 0) {
   await step(
     ...vitest(
       'tests',
-      ...(hasProject ? [] : projects('e2e', 'unit', 'isolated', 'fuzz', 'install')),
+      ...(hasProject ? [] : projects('e2e', 'faults', 'unit', 'isolated', 'fuzz', 'install')),
       ...args,
     ),
   );
