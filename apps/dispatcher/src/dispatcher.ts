@@ -46,11 +46,11 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
       role.use(view);
       pool.use(view);
     },
-    tick: () => role.tick(),
-    close() {
-      relay.close();
-      health.close();
+    tick() {
+      role.tick();
+      health.tick();
     },
+    close: () => relay.close(),
   });
 
   return {

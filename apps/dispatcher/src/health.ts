@@ -19,7 +19,7 @@ interface Ping {
 export class Health {
   private readonly pings = new Map<PooledNode, Ping>();
   private readonly answeredAtMs = new WeakMap<PooledNode, number>();
-  private readonly timer = setInterval(() => this.check(), CHECK_EVERY_MS).unref();
+  private checkedAtMs = -Infinity;
 
   constructor(
     private readonly pool: NodePool,
@@ -45,11 +45,10 @@ export class Health {
     return Promise.any(answers).catch(() => undefined);
   }
 
-  close(): void {
-    clearInterval(this.timer);
-  }
-
-  private check(): void {
+  tick(): void {
+    const nowMs = performance.now();
+    if (nowMs - this.checkedAtMs < CHECK_EVERY_MS) return;
+    this.checkedAtMs = nowMs;
     this.pool.reweigh();
     for (const node of this.pool.known()) if (node.inFlight > 0 || node.frozen) this.ping(node);
   }

@@ -22,3 +22,4 @@ export { Invalidations } from './invalidation/invalidations.ts';
 export { tracedTransport, withPeerSpan } from './peer-spans.ts';
 export { withPurgeSpan } from './purge-span.ts';
 export { ClusterTls } from './cluster-tls.ts';
+export { Ticker } from './ticker.ts';

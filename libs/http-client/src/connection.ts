@@ -4,7 +4,7 @@ import { Head, isIdempotent } from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import { connectTo, nameOf } from './connect.ts';
 import { UpstreamFailure } from './failure.ts';
-import { copyOfInput, INPUT } from './input.ts';
+import { bodyFromInput, chunkFromInput, INPUT, ReadTarget } from './input.ts';
 import { MAX_INTERIM_RESPONSES, type ClientOptions, type OutgoingRequest } from './options.ts';
 import type { RequestHead } from './request-head.ts';
 import { ResponseBody } from './response-body.ts';
@@ -53,6 +53,7 @@ export class Connection implements ResponseListener {
   deadlineMs = Infinity;
   private socket: Socket | undefined;
   private readonly reader: ResponseReader;
+  private readonly target = new ReadTarget();
   private exchange: Exchange | undefined;
   private paused = false;
   private closed = false;
@@ -66,7 +67,7 @@ export class Connection implements ResponseListener {
     private readonly pool: Pool,
   ) {
     this.reader = new ResponseReader(this, pool.options.maxHeadBytes);
-    const onread = { buffer: INPUT, callback: (size: number) => this.read(size) };
+    const onread = { buffer: this.target.next, callback: (size: number) => this.read(size) };
     connectTo(url, pool.options, { onread, allowHalfOpen: true }).then(
       (socket) => this.onConnect(socket),
       (failure: Error) => this.close(failure),
@@ -198,6 +199,7 @@ export class Connection implements ResponseListener {
       this.finish(exchange, usedBytes === size);
       return true;
     }
+    this.target.widenAfter(size);
     this.paused ||= hasBytes;
     this.renewDeadline();
     return !this.paused;
@@ -205,8 +207,11 @@ export class Connection implements ResponseListener {
 
   private deliver(exchange: Exchange, start: ResponseStart, hasBytes: boolean): void {
     const isWhole = !exchange.body && exchange.ended && !exchange.trailers;
-    const mayShare = isWhole && this.pool.options.sharesMemory === true;
-    const bytes = hasBytes ? copyOfInput(this.bytesStart, this.bytesEnd, mayShare) : NO_BYTES;
+    const { bytesStart: from, bytesEnd: to } = this;
+    let bytes = NO_BYTES;
+    if (hasBytes && isWhole)
+      bytes = bodyFromInput(from, to, this.pool.options.sharesMemory === true);
+    else if (hasBytes) bytes = chunkFromInput(from, to);
     if (!exchange.body) {
       const body: Body = isWhole ? bytes : (exchange.body = new ResponseBody(this));
       const { status, reason, head, dated, length } = start;
@@ -218,6 +223,7 @@ export class Connection implements ResponseListener {
   /** A connection on which either side may have more to say is never reused. */
   private finish(exchange: Exchange, endedCleanly: boolean): void {
     const { upload, head } = exchange;
+    this.target.narrow();
     this.exchange = undefined;
     exchange.stopWatching?.();
     exchange.body?.end('whole', exchange.trailers);
@@ -271,6 +277,7 @@ export class Connection implements ResponseListener {
     if (this.closed) return;
     const { exchange } = this;
     this.closed = true;
+    this.target.narrow();
     this.exchange = undefined;
     this.socket?.destroy();
     this.pool.onClose(this);

@@ -1,5 +1,4 @@
-import type { ByteStream } from '@covey/bytes';
-import { recycleCopy } from './input.ts';
+import { buffers, type ByteStream } from '@covey/bytes';
 
 interface Feed {
   resume(): void;
@@ -39,7 +38,7 @@ export class ResponseBody implements ByteStream {
   }
 
   recycle(chunk: Uint8Array): void {
-    recycleCopy(chunk);
+    buffers.giveBack(chunk);
   }
 
   cancel(): void {

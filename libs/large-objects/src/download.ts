@@ -1,5 +1,6 @@
 import { createHash, type Hash } from 'node:crypto';
 import {
+  buffers,
   Cursor,
   discard,
   Filling,
@@ -52,6 +53,8 @@ export class Download implements ByteStream {
   private retries = 0;
   private searchedAgainAt: number | undefined;
   private cancelled = false;
+  /** Where the present block lies, if it was read from a disk for this download alone. */
+  private ownMemory: ArrayBufferLike | undefined;
 
   /** `firstBlock` is for a body of unknown length, whose first block comes with its head. */
   constructor(
@@ -97,6 +100,13 @@ export class Download implements ByteStream {
       this.cancel();
       throw error;
     }
+  }
+
+  /** A block that is at hand goes out as one chunk, so it is free once that has been sent. */
+  recycle(chunk: Uint8Array): void {
+    if (chunk.buffer !== this.ownMemory) return;
+    this.ownMemory = undefined;
+    buffers.giveBack(chunk);
   }
 
   /** The source's response stays open until any block that is being stored has been read to its end. */
@@ -242,6 +252,7 @@ export class Download implements ByteStream {
     const found = await body.getCached(span).catch(() => undefined);
     if (!found) return void release?.();
     if (this.position === this.start) this.firstCached = found;
+    if (found.ownsBody) this.ownMemory = (found.body as Uint8Array).buffer;
     return withEnd(toStream(found.body), () => release?.());
   }
 

@@ -25,7 +25,8 @@ export class Transfers {
   /** The transfers that have no reader, oldest first, each with the key of its body. */
   private readonly unread = new Map<Transfer, string>();
   private readonly opening = new Map<string, Promise<Transfer>>();
-  private readonly sweeper = setInterval(() => this.sweep(), SWEEP_MS).unref();
+  /** Runs only while there are transfers. */
+  private sweeper: NodeJS.Timeout | undefined;
   private readonly folder: TemporaryFolder;
 
   constructor(
@@ -106,6 +107,7 @@ export class Transfers {
   }
 
   private add(body: string, stretch: Stretch, firstBlockBytes = 0): Transfer {
+    this.sweeper ??= setInterval(() => this.sweep(), SWEEP_MS).unref();
     const file = new TemporaryFiles(this.folder);
     const transfer: Transfer = new Transfer(stretch, this.space.work, file, () => {
       const { state, position } = transfer.shared;
@@ -142,5 +144,8 @@ export class Transfers {
       const isOver = shared.state !== 'open' || shared.position >= stretch.end;
       if (idleSweeps >= (isOver ? 1 : UNREAD_SWEEPS)) this.remove(body, transfer);
     }
+    if (this.byBody.size + this.unread.size > 0) return;
+    clearInterval(this.sweeper);
+    this.sweeper = undefined;
   }
 }

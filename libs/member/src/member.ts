@@ -4,12 +4,13 @@ import {
   listenForPeers,
   PeerClient,
   relayTokenOf,
+  Ticker,
   withPurgeSpan,
   type JoinOptions,
   type Membership,
 } from '@covey/cluster';
 import { urlOf, type MemberSettings } from '@covey/config';
-import { TICK_MS, type Message } from '@covey/object-space';
+import type { Message } from '@covey/object-space';
 import { Clients, Hooks, listen, partsFor, type Parts } from '@covey/pipeline';
 import { Reports } from '@covey/reports';
 import type { Readings } from '@covey/telemetry';
@@ -82,8 +83,19 @@ export async function startMember(
   );
   parts.purges = purges;
 
+  const ticker = new Ticker(() => {
+    own.tick();
+    return parts.load.waiting > 0 || cache.space.hasBackgroundWork;
+  });
+  const serve = (from: string, message: Message): Message | Promise<Message> => {
+    const answer = own.serve(from, message);
+    // Only a load or a copy leaves work behind. Pings and audits go on in an idle cluster too.
+    if (answer instanceof Promise || (message.body ?? answer.body)) ticker.wake();
+    return answer;
+  };
+
   const awaitsCertificates = settings.acme !== undefined;
-  const site = await listen(settings, parts, { awaitsCertificates });
+  const site = await listen(settings, parts, { awaitsCertificates, onRequest: ticker.wake });
   const url = urlOf(settings.advertiseHost, site.port);
   const peerServer = await listenForPeers({
     host: peerHost,
@@ -93,7 +105,7 @@ export async function startMember(
     // Under cluster TLS, dispatchers relay to the peer port.
     ...(relaysFrom && { serveHttp: (socket) => site.take(socket) }),
     serve: (from, message) =>
-      telemetry.answer(message) ?? reports.answer(message) ?? own.serve(from, message),
+      telemetry.answer(message) ?? reports.answer(message) ?? serve(from, message),
   });
   const metricsPort = await telemetry.listen(peerHost, settings.metricsPort);
   telemetry.watch({
@@ -124,6 +136,7 @@ export async function startMember(
     onView(view) {
       own.onView(view);
       purges.use(cache.sites);
+      ticker.wake();
     },
     beforePurges: (logged) => cache.prepareFor(logged),
     onPurge: (purge) => withPurgeSpan(tracer, purge.trace, () => cache.purge(purge)),
@@ -131,7 +144,7 @@ export async function startMember(
   });
   own.onJoin(membership);
   onJoined!(membership);
-  const ticker = setInterval(() => own.tick(), TICK_MS);
+  ticker.start();
   const issued = awaitsCertificates
     ? new IssuedCertificates(membership, site, secret, log)
     : undefined;
@@ -144,7 +157,7 @@ export async function startMember(
     /** Lets the requests under way finish. The peer port stays open until `lastWork` is done too. */
     async close(lastWork?: Promise<void>): Promise<void> {
       await Promise.all([site.close(CLOSE_GRACE_MS), lastWork]);
-      clearInterval(ticker);
+      ticker.stop();
       issued?.close();
       await peerServer.close();
       // Only now can no copy be served from here, so only now may purges stop waiting for this member.

@@ -30,6 +30,8 @@ export interface Found<Meta = unknown> extends Dated<Meta> {
   readonly invalidatedInFlight: boolean;
   /** The copy that the source has vouched for was on a disk. */
   readonly fromDisk?: boolean;
+  /** Nothing else refers to the body, so the caller may give it back to the pool. `amend` never passes this on. */
+  ownsBody?: boolean;
 }
 
 export type LocalHit<Meta> = Found<Meta> & { readonly body: Uint8Array };
@@ -59,5 +61,6 @@ export function amend(
     placement: changes.placement,
     invalidatedInFlight: changes.invalidatedInFlight ?? from.invalidatedInFlight ?? false,
     fromDisk: changes.fromDisk ?? from.fromDisk ?? false,
+    ownsBody: false,
   };
 }

@@ -22,6 +22,8 @@ export interface Flight {
   readonly ofSameKey: Flight[];
   /** What it brings is out of date, so no other request may use it and it must not be kept. */
   isInvalidated: boolean;
+  /** Whether any other request has waited for it. */
+  wasJoined: boolean;
   arrival: Promise<Arrival> | undefined;
   /** Set by the fetch if its body is a stream. Requests can then join until that ends. */
   filling: Filling | undefined;
@@ -56,6 +58,7 @@ export class Collapsing {
       startedAtMs: this.node.nowMs(),
       ofSameKey: this.byKey.get(key) ?? [],
       isInvalidated: false,
+      wasJoined: false,
       arrival: undefined,
       filling: undefined,
       unreadSinceMs: undefined,
@@ -106,6 +109,7 @@ export class Collapsing {
       const joined = this.joinable(ask, loader.collapsingKeyOf(query, known, key), known);
       if (!joined) break;
       const { flight, untilMs } = joined;
+      flight.wasJoined = true;
       const waitingSinceMs = node.nowMs();
       let arrival: Arrival | undefined;
       try {

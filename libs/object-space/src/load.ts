@@ -2,6 +2,7 @@ import { Filling, isStream } from '@covey/bytes';
 import type { NodeId } from '@covey/tables';
 import { amend, UNCHANGED, type Arrival, type Ask } from './arrival.ts';
 import type { Flight } from './collapsing.ts';
+import { MIN_POOLED_BYTES } from './disk/disk.ts';
 import type { Placement } from './entry.ts';
 import { PeerFailure } from './environment.ts';
 import { ABANDONED, LoadError, type Copy } from './loader.ts';
@@ -63,10 +64,12 @@ export async function loadHere(node: SpaceNode, ask: Ask): Promise<Arrival> {
   const { scheme, disk } = node;
   const { key } = ask;
   node.catchUpOnInvalidation(key);
+  let diskRead: Flight | undefined;
   const answer = await node.loading.share(ask, async (flight) => {
     const onDisk = disk?.mayHold(key) ? await disk.find(ask) : undefined;
     const stale = onDisk?.stale ?? NONE;
     let arrival = onDisk?.arrival;
+    if (arrival) diskRead = flight;
 
     // When the map changes, copies stay where they were: in a former home's memory, or on its disk.
     if (!arrival && scheme.asksFormerHomes) {
@@ -91,6 +94,9 @@ export async function loadHere(node: SpaceNode, ask: Ask): Promise<Arrival> {
       : { role: 'master', home: node.id };
     return keep(node, flight, arrival, placement);
   });
+  // Memory keeps bytes of its own, so what was read for one request alone is that request's.
+  if (diskRead && !diskRead.wasJoined)
+    answer.ownsBody = (answer.body as Uint8Array).length >= MIN_POOLED_BYTES;
   if (answer.collapsed) scheme.onLoadShared?.(key, answer.content);
   return answer;
 }

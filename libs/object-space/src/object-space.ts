@@ -69,6 +69,11 @@ export class ObjectSpace<Query, Meta> {
     return this.node.disk;
   }
 
+  /** Whether the next `tick` has a walk to go on with. */
+  get hasBackgroundWork(): boolean {
+    return this.upkeep.isSweeping || this.node.disk?.purges.isWalking === true;
+  }
+
   /** The memory for bodies on their way through this node. */
   get work(): Budget {
     return this.node.cache.work;

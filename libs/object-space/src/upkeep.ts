@@ -25,6 +25,10 @@ export class Upkeep {
     this.agedAtMs = this.sweptAtMs = node.nowMs();
   }
 
+  get isSweeping(): boolean {
+    return this.sweep.running;
+  }
+
   tick(sweptRows: number): void {
     const { node } = this;
     const nowMs = node.nowMs();

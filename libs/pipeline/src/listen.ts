@@ -9,7 +9,7 @@ import { respond } from './pipeline.ts';
 export async function listen(
   settings: ListenerSettings,
   parts: Parts,
-  { awaitsCertificates = false } = {},
+  { awaitsCertificates = false, onRequest = (): void => undefined } = {},
 ): Promise<HttpListener> {
   const certificates = settings.tlsCert.map((certFile, index) => ({
     certFile,
@@ -22,7 +22,10 @@ export async function listen(
         ? { port: settings.tlsPort, certificates }
         : undefined,
     sendsProxyHeader: addressMatcher(settings.proxyProtocolFrom),
-    respond: (request) => respond(parts, request),
+    respond(request) {
+      onRequest();
+      return respond(parts, request);
+    },
     errorHead: parts.cacheStatus.headFor(OWN_ANSWER),
     onErrorResponse: (status) => parts.meter.count(status, 0),
     onError: (error) => parts.log.error({ cause: causeOf(error) }, 'a response failed'),

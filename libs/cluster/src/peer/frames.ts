@@ -1,4 +1,4 @@
-import { NO_BYTES } from '@covey/bytes';
+import { BufferPool, NO_BYTES } from '@covey/bytes';
 
 /** Peers of different versions refuse each other. Raise it with any change to frames or messages. */
 export const PEER_PROTOCOL = 1;
@@ -31,15 +31,17 @@ export interface Frame {
   readonly kind: number;
   readonly callId: number;
   readonly text: string;
-  /** A slice of a larger buffer. */
+  /** In memory of their own, so a cache can keep them as they are. */
   readonly bytes: Uint8Array;
 }
 
-/** Cuts a byte stream into frames. */
+/** Cuts a byte stream into frames. It copies what it keeps, so the caller may use a chunk's memory again at once. */
 export class FrameReader {
   /** The start of a head that a read cut short. */
   private partialHead: Buffer | undefined;
-  private partial: { readonly frame: Buffer; filled: number } | undefined;
+  /** A frame whose text or bytes a read cut short. `filled` counts both. */
+  private partial:
+    { kind: number; callId: number; text: Buffer; bytes: Uint8Array; filled: number } | undefined;
 
   constructor(
     public maxFrameBytes: number,
@@ -48,42 +50,44 @@ export class FrameReader {
 
   /** Throws if a frame is over the limit. */
   push(chunk: Buffer): void {
-    let offset = 0;
-    if (this.partial) {
-      const { frame, filled } = this.partial;
-      offset = chunk.copy(frame, filled);
-      this.partial.filled += offset;
-      if (this.partial.filled < frame.length) return;
-      this.partial = undefined;
-      this.emit(frame, 0);
-    } else if (this.partialHead) {
+    if (this.partialHead) {
       chunk = Buffer.concat([this.partialHead, chunk]);
       this.partialHead = undefined;
     }
+    let offset = this.partial ? this.fillPartial(chunk, 0) : 0;
     while (chunk.length - offset >= HEAD_BYTES) {
-      const length = HEAD_BYTES + chunk.readUInt32BE(offset + 5) + chunk.readUInt32BE(offset + 9);
+      const [kind, callId] = [chunk[offset]!, chunk.readUInt32BE(offset + 1)];
+      const [textBytes, byteCount] = [chunk.readUInt32BE(offset + 5), chunk.readUInt32BE(offset + 9)];
+      const length = HEAD_BYTES + textBytes + byteCount;
       if (length > this.maxFrameBytes)
         throw new Error(`a frame of ${length} bytes is over the limit`);
+      const bytes = byteCount === 0 ? NO_BYTES : Buffer.allocUnsafeSlow(byteCount);
+      const textStart = offset + HEAD_BYTES;
       if (length > chunk.length - offset) {
-        const frame = Buffer.allocUnsafeSlow(length);
-        this.partial = { frame, filled: chunk.copy(frame, 0, offset) };
-        return;
+        this.partial = { kind, callId, text: Buffer.allocUnsafe(textBytes), bytes, filled: 0 };
+        return void this.fillPartial(chunk, textStart);
       }
-      this.emit(chunk, offset);
+      const textEnd = textStart + textBytes;
+      if (byteCount > 0) chunk.copy(bytes, 0, textEnd, textEnd + byteCount);
+      this.onFrame({ kind, callId, text: chunk.toString('utf8', textStart, textEnd), bytes });
       offset += length;
     }
     if (offset < chunk.length) this.partialHead = Buffer.from(chunk.subarray(offset));
   }
 
-  private emit(buffer: Buffer, offset: number): void {
-    const textEnd = offset + HEAD_BYTES + buffer.readUInt32BE(offset + 5);
-    const byteCount = buffer.readUInt32BE(offset + 9);
-    this.onFrame({
-      kind: buffer[offset]!,
-      callId: buffer.readUInt32BE(offset + 1),
-      text: buffer.toString('utf8', offset + HEAD_BYTES, textEnd),
-      bytes: byteCount === 0 ? NO_BYTES : buffer.subarray(textEnd, textEnd + byteCount),
-    });
+  /** Gives where the chunk goes on after the frame. */
+  private fillPartial(chunk: Buffer, start: number): number {
+    const partial = this.partial!;
+    const { kind, callId, text, bytes, filled } = partial;
+    let offset = start;
+    if (filled < text.length) offset += chunk.copy(text, filled, offset);
+    if (offset < chunk.length)
+      offset += chunk.copy(bytes, Math.max(0, filled - text.length), offset);
+    partial.filled += offset - start;
+    if (partial.filled < text.length + bytes.length) return offset;
+    this.partial = undefined;
+    this.onFrame({ kind, callId, text: text.toString(), bytes });
+    return offset;
   }
 }
 
@@ -127,6 +131,14 @@ export class FrameBatch {
     const { pieces } = this;
     this.pieces = [];
     return pieces;
+  }
+
+  /** Says that the socket is done with all that `take` has given, so the slab can be filled from its start again. */
+  onWritten(): void {
+    if (this.end > this.start || this.pieces.length > 0) return;
+    if (BufferPool.poisons) this.slab.fill(0xdb, 0, this.end);
+    this.start = this.end = 0;
+    if (this.slab.length > SLAB_BYTES) this.slab = Buffer.alloc(0);
   }
 
   private cut(): void {

@@ -1,10 +1,9 @@
-import type { Socket } from 'node:net';
 import { PeerFailure, PeerGone, PeerSilence, type Message } from '@covey/object-space';
 import { InFlight } from '@covey/tables';
 import { Kind, type Frame } from './frames.ts';
 import { Handshake, readHello, type Identity } from './handshake.ts';
 import { IncomingStream } from './streams.ts';
-import { messageOf, Wire } from './wire.ts';
+import { messageOf, Wire, type WireEnd } from './wire.ts';
 
 export const WATCH_EVERY_MS = 250;
 /** Counted in checks, not in time, so that a pause of this process is not held against the peer. */
@@ -33,13 +32,13 @@ export class Link {
   private silentChecks = 0;
 
   constructor(
-    socket: Socket,
+    end: WireEnd,
     self: Identity,
     private readonly peer: string,
     private readonly onChange: (failure: Error | undefined) => void,
   ) {
     this.handshake = new Handshake(self, 'caller');
-    this.wire = new Wire(socket, {
+    this.wire = new Wire(end, {
       onFrame: (frame) => (this.state === 'open' ? this.onFrame(frame) : this.onHello(frame)),
       onClose: (cause) => this.onClose(cause),
     });

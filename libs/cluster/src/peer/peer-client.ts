@@ -1,4 +1,4 @@
-import { connect } from 'node:net';
+import { connect, type OnReadOpts } from 'node:net';
 import { PeerFailure, PeerSilence, type Message, type Transport } from '@covey/object-space';
 import type { Log } from '@covey/telemetry';
 import type { Identity } from './handshake.ts';
@@ -22,7 +22,8 @@ interface Peer {
 /** Calls peers by name, over one lasting connection to each. */
 export class PeerClient implements Transport {
   private readonly peers = new Map<string, Peer>();
-  private readonly watcher = setInterval(() => this.watch(), WATCH_EVERY_MS).unref();
+  /** Runs only while calls are waiting, so that an idle process sleeps. */
+  private watcher: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly self: Identity,
@@ -48,6 +49,7 @@ export class PeerClient implements Transport {
   call(id: string, message: Message): Promise<Message> {
     const peer = this.peers.get(id);
     if (!peer) return Promise.reject(new PeerFailure(`peer ${id} is not known`));
+    this.watcher ??= setInterval(() => this.watch(), WATCH_EVERY_MS).unref();
     if (peer.link?.state === 'open') return peer.link.call(message);
     const { failure } = peer;
     const resting = failure !== undefined && performance.now() - failure.atMs < RECONNECT_AFTER_MS;
@@ -68,8 +70,11 @@ export class PeerClient implements Transport {
 
   private connect(peer: Peer): void {
     const { id, peerHost: host, peerPort: port } = peer.address;
-    const socket = this.self.tls?.connect({ host, port }) ?? connect(port, host);
-    peer.link = new Link(socket, this.self, id, (cause) => {
+    const open = (onread: OnReadOpts) => {
+      const options = { host, port, onread };
+      return this.self.tls?.connect(options) ?? connect(options);
+    };
+    peer.link = new Link(open, this.self, id, (cause) => {
       if (cause && !peer.failure && this.peers.get(id) === peer) {
         this.log.warn({ peer: id, cause: cause.message }, 'a peer cannot be reached');
       }
@@ -78,6 +83,14 @@ export class PeerClient implements Transport {
   }
 
   private watch(): void {
-    for (const { link } of this.peers.values()) if (link && link.state !== 'closed') link.watch();
+    let isAnyBusy = false;
+    for (const { link } of this.peers.values()) {
+      if (!link || link.state === 'closed') continue;
+      isAnyBusy ||= link.busy;
+      link.watch();
+    }
+    if (isAnyBusy) return;
+    clearInterval(this.watcher);
+    this.watcher = undefined;
   }
 }

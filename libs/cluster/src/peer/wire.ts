@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import type { OnReadOpts, Socket } from 'node:net';
 import { NO_BYTES } from '@covey/bytes';
 import type { Message } from '@covey/object-space';
 import { FrameBatch, FrameReader, Kind, type Frame } from './frames.ts';
@@ -7,6 +7,12 @@ import { FrameBatch, FrameReader, Kind, type Frame } from './frames.ts';
 const MAX_HELLO_BYTES = 1024;
 const MAX_FRAME_BYTES = 128 * 1024 * 1024;
 const KEEP_ALIVE_MS = 15_000;
+
+/** Replies bring the bodies, so all calling sockets read into this one buffer. Node offers that for no accepted socket. */
+const INPUT = Buffer.allocUnsafeSlow(256 * 1024);
+
+/** An accepted socket, or a way to open one. */
+export type WireEnd = Socket | ((onread: OnReadOpts) => Socket);
 
 export interface WireListener {
   /** May throw, which closes the wire. */
@@ -18,18 +24,25 @@ export interface WireListener {
 export class Wire {
   /** Set whenever bytes arrive, for whoever watches for silence to clear. */
   heard = false;
+  private readonly socket: Socket;
   private readonly reader: FrameReader;
   private readonly batch = new FrameBatch();
   private flushing = false;
+  private writesUnderWay = 0;
   private closed = false;
 
   constructor(
-    private readonly socket: Socket,
+    end: WireEnd,
     private readonly listener: WireListener,
   ) {
     this.reader = new FrameReader(MAX_HELLO_BYTES, (frame) => {
       if (!this.closed) listener.onFrame(frame);
     });
+    const callback = (size: number): boolean => {
+      this.read(INPUT.subarray(0, size));
+      return true;
+    };
+    const socket = (this.socket = typeof end === 'function' ? end({ buffer: INPUT, callback }) : end);
     socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
     socket.on('data', (chunk: Buffer) => this.read(chunk));
     socket.on('error', (error) => this.close(error));
@@ -77,10 +90,19 @@ export class Wire {
   private readonly flush = (): void => {
     this.flushing = false;
     const pieces = this.batch.take();
-    if (this.socket.destroyed) return;
-    this.socket.cork();
-    for (const piece of pieces) this.socket.write(piece);
-    this.socket.uncork();
+    const { socket } = this;
+    const last = pieces.pop();
+    if (!last || socket.destroyed) return;
+    this.writesUnderWay++;
+    if (pieces.length === 0) return void socket.write(last, this.onWritten);
+    socket.cork();
+    for (const piece of pieces) socket.write(piece);
+    socket.write(last, this.onWritten);
+    socket.uncork();
+  };
+
+  private readonly onWritten = (error?: Error | null): void => {
+    if (!error && --this.writesUnderWay === 0) this.batch.onWritten();
   };
 }
 

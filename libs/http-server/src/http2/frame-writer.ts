@@ -1,12 +1,11 @@
 import type { Socket } from 'node:net';
-import { BufferPool } from '@covey/bytes';
+import { buffers } from '@covey/bytes';
 import { Flag, FRAME_HEAD_BYTES, MAX_FRAME_BYTES, Type } from './frames.ts';
 import { EMPTY_THE_TABLE } from './hpack/encoder.ts';
 
 /** A write is full at this size. It is what a slow client keeps alive, here and once more in TLS. */
 const FULL_BYTES = 104 * 1024;
 const NO_BUFFER = Buffer.alloc(0);
-const pool = new BufferPool(2 * 1024 * 1024);
 
 /** Gathers a connection's frames, so that all those of one turn of the event loop are one write. */
 export class FrameWriter {
@@ -78,7 +77,7 @@ export class FrameWriter {
     this.isWriting = true;
     this.socket.write(buffer.subarray(0, unsentBytes), (error) => {
       if (error) return;
-      pool.giveBack(buffer);
+      buffers.giveBack(buffer);
       this.isWriting = false;
       this.onWritten();
     });
@@ -103,9 +102,10 @@ export class FrameWriter {
 
   private grow(sizeBytes: number): void {
     const former = this.buffer;
-    this.buffer = pool.take(Math.max(sizeBytes, this.isWriting ? 0 : this.lastWriteBytes));
+    const likelyBytes = Math.max(sizeBytes, this.isWriting ? 0 : this.lastWriteBytes);
+    this.buffer = buffers.take(2 ** Math.ceil(Math.log2(likelyBytes)));
     if (former === NO_BUFFER) return;
     former.copy(this.buffer, 0, 0, this.unsentBytes);
-    pool.giveBack(former);
+    buffers.giveBack(former);
   }
 }

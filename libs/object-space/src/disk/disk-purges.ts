@@ -101,6 +101,10 @@ export class DiskPurges {
     return true;
   }
 
+  get isWalking(): boolean {
+    return this.walk !== undefined;
+  }
+
   tick(nowMs: number): void {
     const { step, position } = this.node.purges;
     if (!this.walk && this.isDue(nowMs)) this.walk = { heads: this.disk.heads(), step, position };

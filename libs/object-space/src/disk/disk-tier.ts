@@ -1,3 +1,4 @@
+import { ownBytes } from '@covey/bytes';
 import { amend, type Arrival, type Ask, type Provenance } from '../arrival.ts';
 import type { Entry } from '../entry.ts';
 import { isPartKey } from '../keys.ts';
@@ -120,9 +121,12 @@ export class DiskTier {
   keep(key: string, copy: Copy, provenance: Provenance, isFirstRequest: boolean): void {
     if (!this.isReady) return;
     const same = provenance === 'loaded' ? undefined : this.recordOf(key, copy);
-    if (!same) this.write(key, copy, 'copy', isFirstRequest);
-    else if (provenance === 'confirmed') this.write(key, copy, 'head');
-    else if (same.isOld) this.write(key, copy, 'again');
+    if (same && provenance === 'confirmed') return this.write(key, copy, 'head');
+    if (same && !same.isOld) return;
+    // The write is queued, and what was read from a disk may be back in the pool before it is done.
+    const written = provenance === 'disk' ? { ...copy, body: ownBytes(copy.body) } : copy;
+    if (same) this.write(key, written, 'again');
+    else this.write(key, written, 'copy', isFirstRequest);
   }
 
   /** The disk sees no hits in memory, and would otherwise lose just the most popular copies. */

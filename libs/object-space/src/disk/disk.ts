@@ -5,6 +5,9 @@ export const DISK_INDEX_BYTES = 60;
 export const maxDiskIndexBytes = (memoryBytes: number): number =>
   Math.max(memoryBytes / 2, 128 * 1024);
 
+/** A disk may read a record of this size into a buffer of the pool. For a smaller one, garbage costs less than giving it back. */
+export const MIN_POOLED_BYTES = 32 * 1024;
+
 /** All of a copy on disk but its body. Times are on the node's clock. */
 export interface DiskHead {
   readonly key: string;

@@ -1,3 +1,4 @@
+import { buffers } from '@covey/bytes';
 import { goesOnInBlocks, wantsCompression } from '@covey/copies';
 import { LargeObject, whyUnreadable } from '@covey/large-objects';
 import type { Context, MaybeNext, Next } from '../context.ts';
@@ -35,8 +36,13 @@ export function deliver({ request }: Context, state: FoundCopy): Next {
   const { route, copy, outcome, lookup, template } = state;
   const stored = copy.content.meta!;
   // A template's validators and positions say nothing about the page.
-  if (!lookup.hasConditionOrRange || template)
-    return answered(route, wholeResponse(stored, copy.body), outcome, state);
+  if (template) return answered(route, wholeResponse(stored, copy.body), outcome, state);
+  if (!lookup.hasConditionOrRange) {
+    const whole = wholeResponse(stored, copy.body);
+    if (!copy.ownsBody) return answered(route, whole, outcome, state);
+    const body = buffers.handOver(copy.body as Uint8Array);
+    return answered(route, { ...whole, body }, outcome, state);
+  }
   const response = represent(request, stored, bytesOf(stored, copy.body));
   return response instanceof Promise
     ? response.then((made) => answered(route, made, outcome, state))

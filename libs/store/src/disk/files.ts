@@ -1,7 +1,7 @@
 /** A file of a disk's folder. Every method may reject, as a disk may fail. */
 export interface DiskFile {
   size(): Promise<number>;
-  /** Gives fewer bytes at the end of the file. */
+  /** Gives fewer bytes at the end of the file. A large read may be into a buffer of the pool, which the caller then owns. */
   read(position: number, length: number): Promise<Buffer>;
   write(position: number, chunks: readonly Uint8Array[]): Promise<void>;
   /** What has been written will outlast a loss of power. */

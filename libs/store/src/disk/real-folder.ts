@@ -1,6 +1,8 @@
 import { read } from 'node:fs';
 import { mkdir, open, readdir, rm, statfs, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
+import { buffers } from '@covey/bytes';
+import { MIN_POOLED_BYTES } from '@covey/object-space';
 import type { DiskFile, DiskFolder } from './files.ts';
 
 /** Copies may be of pages that not every user of the machine should read. */
@@ -56,11 +58,11 @@ class RealFile implements DiskFile {
   /** By callback, which costs less than a FileHandle's read. So `close` has to wait for these itself. */
   read(position: number, length: number): Promise<Buffer> {
     return new Promise((resolve, reject) => {
-      const buffer = Buffer.allocUnsafe(length);
+      const buffer = length < MIN_POOLED_BYTES ? Buffer.allocUnsafe(length) : buffers.take(length);
       read(this.handle.fd, buffer, 0, length, position, (error, readBytes) => {
         if (--this.reads === 0) this.onIdle?.();
         if (error) reject(error);
-        else resolve(readBytes === length ? buffer : buffer.subarray(0, readBytes));
+        else resolve(readBytes === buffer.length ? buffer : buffer.subarray(0, readBytes));
       });
       this.reads++;
     });
