@@ -1,6 +1,9 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
+// Every test, and every process that one starts, overwrites the buffers that return to its pool.
+process.env.POISON_BUFFERS = '1';
+
 /** These mock Node's modules, so each needs them loaded anew. */
 const mocking = [
   'libs/pipeline/src/deliver/slow-downloads.test.ts',

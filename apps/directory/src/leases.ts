@@ -9,6 +9,9 @@ import type { AgedPulse, MemberRecord, Store } from './store/store.ts';
 
 /** Also how soon one replica learns what another has changed. */
 const CHECK_EVERY_MS = 100;
+/** A store that no other replica shares changes only here, so an idle cluster is checked less often. */
+const IDLE_CHECK_EVERY_MS = 400;
+const IDLE_AFTER_MS = 2000;
 const DEAF_AFTER_MS = 1000;
 /** A live member whose connection broke calls again well within this. */
 const HANG_UP_MS = 500;
@@ -20,7 +23,7 @@ const QUIET_MS = 10_000;
 
 /** Notices members that have gone, or have fallen behind the purge log. */
 export class Leases {
-  private readonly timer = setInterval(() => void this.check(), CHECK_EVERY_MS);
+  private timer = setTimeout(() => this.onTimer(), CHECK_EVERY_MS);
   /** Silence counts against a member only while this directory was able to hear it. */
   private hearingSinceMs = performance.now();
   private checkedAtMs = performance.now();
@@ -71,7 +74,13 @@ export class Leases {
 
   close(): void {
     this.closed = true;
-    clearInterval(this.timer);
+    clearTimeout(this.timer);
+  }
+
+  private onTimer(): void {
+    const isIdle = !this.store.isShared && this.ledger.unchangedMs > IDLE_AFTER_MS;
+    this.timer = setTimeout(() => this.onTimer(), isIdle ? IDLE_CHECK_EVERY_MS : CHECK_EVERY_MS);
+    void this.check();
   }
 
   private async check(): Promise<void> {

@@ -20,6 +20,7 @@ export class Ledger {
   /** Whether the state was made from nothing while this replica ran, and so is no restored backup. */
   isNew = false;
   private knownSinceMs = performance.now();
+  private changedAtMs = performance.now();
   /** When this replica saw the purge log grow, oldest first. Of the heads that are overdue, only the last is kept. */
   private heads: { sequence: number; atMs: number }[] = [];
   private readonly events = new EventEmitter().setMaxListeners(0);
@@ -37,6 +38,10 @@ export class Ledger {
   /** For how long this replica has known the state. The state's own dates are on a clock that can step. */
   get ageMs(): number {
     return performance.now() - this.knownSinceMs;
+  }
+
+  get unchangedMs(): number {
+    return performance.now() - this.changedAtMs;
   }
 
   /** Whether the purge with this number has been in the log for longer than a member may take to apply it. */
@@ -115,6 +120,7 @@ export class Ledger {
         ];
       });
     this.state = state;
+    this.changedAtMs = performance.now();
     this.view = {
       settings: state.settings,
       homeMap: { epoch: state.epoch, ...mapOf(state) },

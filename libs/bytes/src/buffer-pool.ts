@@ -16,7 +16,7 @@ function roundedUp(sizeBytes: number): number {
  */
 export class BufferPool {
   /** For tests: every buffer that comes back is overwritten, so that a reader that was forgotten gets wrong bytes. */
-  static poisons = false;
+  static readonly poisons = process.env.POISON_BUFFERS === '1';
   /** By size. */
   private readonly spare = new Map<number, Buffer[]>();
   private readonly made = new WeakMap<ArrayBufferLike, { buffer: Buffer; isTaken: boolean }>();

@@ -1,5 +1,5 @@
 import { isStream } from '@covey/bytes';
-import { fromFieldLines, type Fields } from '@covey/http-cache';
+import { fromFieldLines, ownText, type Fields } from '@covey/http-cache';
 import type { OutgoingRequest } from './options.ts';
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -62,11 +62,12 @@ function framedOnce(
   if (body && !isStream(body)) return withLine(requestLine, framed(url, request, fields));
   const hasBody = body !== undefined;
   let known = framedBefore.get(fields);
-  if (known?.url !== url || known.method !== method || known.hasBody !== hasBody)
-    framedBefore.set(
-      fields,
-      (known = { url, method, hasBody, head: framed(url, request, fields) }),
-    );
+  if (known?.url !== url || known.method !== method || known.hasBody !== hasBody) {
+    const head = framed(url, request, fields);
+    // V8 holds joined strings as a tree, which every write would walk anew. A copy is flat.
+    known = { url, method, hasBody, head: { ...head, text: ownText(head.text) } };
+    framedBefore.set(fields, known);
+  }
   return withLine(requestLine, known.head);
 }
 

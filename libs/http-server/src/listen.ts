@@ -88,12 +88,22 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
     );
 
   const sockets = new Set<Socket>();
+  /** Runs only while there are connections. */
+  let sweeper: NodeJS.Timeout | undefined;
+  function sweep(): void {
+    for (const connection of fast.connections) connection.sweep(SWEEP_MS);
+    http2.sweep(SWEEP_MS);
+    if (sockets.size > 0) return;
+    clearInterval(sweeper);
+    sweeper = undefined;
+  }
   /** Gives the peer's address, unless there is no room for it. */
   function admit(socket: Socket, answers: boolean): string | undefined {
     socket.on('error', () => socket.destroy());
     if (sockets.size >= maxConnections)
       return void turnAway(socket, answers ? errorHead : undefined);
     sockets.add(socket);
+    sweeper ??= setInterval(sweep, SWEEP_MS).unref();
     socket.once('close', () => sockets.delete(socket));
     return socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? '';
   }
@@ -118,10 +128,6 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
   const port = await listen(general.server, options.port);
   const tlsPort =
     options.tls && (await listen(createServer({ noDelay: true }), options.tls.port, tls));
-  const sweeper = setInterval(() => {
-    for (const connection of fast.connections) connection.sweep(SWEEP_MS);
-    http2.sweep(SWEEP_MS);
-  }, SWEEP_MS).unref();
 
   return {
     port,

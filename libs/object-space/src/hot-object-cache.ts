@@ -154,6 +154,21 @@ export class HotObjectCache {
     return true;
   }
 
+  /**
+   * Gives whether a copy from this node's disk had better stay there, and if so counts its request. Memory would spare it
+   * only a read, so it must be asked for clearly more often than the copy that it would displace.
+   */
+  leavesOnDisk(key: string, bodyBytes: number, globalCount = Infinity): boolean {
+    if (!this.policy.waitsForSecondRequest || this.table.has(key)) return false;
+    if (this.freeBytes(false) >= this.chargeFor(bodyBytes, key.length)) return false;
+    const victim = this.nextVictim();
+    victim?.ageTo(this.period);
+    if (!victim || globalCount > EARNING_MARGIN * victim.count) return false;
+    this.requests++;
+    this.offers++;
+    return true;
+  }
+
   /** Counts a request by one of this node's own clients. */
   hit(entry: Entry): void {
     entry.ageTo(this.period);

@@ -19,25 +19,25 @@ export class InvalidatedKeys {
   ) {}
 
   note(key: string): void {
-    this.digests.note(String(digestOfKey(this.naming, key)), this.clock.nowMs());
+    this.digests.note(digestOfKey(this.naming, key), this.clock.nowMs());
   }
 
   /** Notes an invalidation made elsewhere, unless a later one is known. */
   noteDigest(digest: number, atMs: number): void {
-    const notedAtMs = this.digests.notedAtMs(String(digest), this.clock.nowMs()) ?? -Infinity;
-    if (atMs > notedAtMs) this.digests.note(String(digest), atMs);
+    const notedAtMs = this.digests.notedAtMs(digest, this.clock.nowMs()) ?? -Infinity;
+    if (atMs > notedAtMs) this.digests.note(digest, atMs);
   }
 
   atMs(key: string): number | undefined {
     if (this.digests.isEmpty) return undefined;
-    return this.digests.notedAtMs(String(digestOfKey(this.naming, key)), this.clock.nowMs());
+    return this.digests.notedAtMs(digestOfKey(this.naming, key), this.clock.nowMs());
   }
 
   /** True once for each spelling of a key, after each invalidation. */
   takeNews(key: string): boolean {
     const atMs = this.atMs(key);
     if (atMs === undefined) return false;
-    const spelling = String(TextHash.of(key).with(new TextHash()));
+    const spelling = TextHash.of(key).with(new TextHash());
     if (this.taken.notedAtMs(spelling, this.clock.nowMs()) === atMs) return false;
     this.taken.note(spelling, atMs);
     return true;

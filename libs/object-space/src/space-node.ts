@@ -48,9 +48,14 @@ export class SpaceNode extends LocalNode {
   /** Gives whether the copy is kept in memory. A home's master copy goes to its disk in any case. */
   keep(key: string, copy: Copy, placement: Placement, provenance: Provenance = 'peer'): boolean {
     const current = this.isCurrent(key, copy);
-    const entry = current ? this.cache.admit(key, copy, placement) : undefined;
-    if (current && placement.role === 'master' && placement.home === this.id)
-      this.disk?.keep(key, copy, provenance, placement.globalCount === 1);
+    const isOwn = placement.role === 'master' && placement.home === this.id;
+    const staysOnDisk =
+      isOwn &&
+      provenance === 'disk' &&
+      this.disk?.mayHold(key) &&
+      this.cache.leavesOnDisk(key, copy.body.length, placement.globalCount);
+    const entry = current && !staysOnDisk ? this.cache.admit(key, copy, placement) : undefined;
+    if (current && isOwn) this.disk?.keep(key, copy, provenance, placement.globalCount === 1);
     if (!entry) {
       this.scheme.onRefused?.(key, placement.home);
       return false;

@@ -5,7 +5,7 @@ const MIB = 2 ** 20;
 
 /** Gives a function that enforces the bound on a heap that reads as it is told, in MiB. */
 function boundOf(memoryMib, onlyRelays = false) {
-  const heap = { read: vi.fn(), setGrowth: vi.fn(), stopYoungGrowth: vi.fn(), collect: vi.fn() };
+  const heap = { read: vi.fn(), setGrowth: vi.fn(), letYoungGrow: vi.fn(), collect: vi.fn() };
   const bound = new MemoryBound(memoryMib * MIB, heap, onlyRelays);
   const enforce = ({ resident = 80, old = 20, buffers = 0, young = 2 }) => {
     heap.read.mockReturnValue({
@@ -36,13 +36,19 @@ test('a large heap grows by half, and any heap by a tenth when memory is short',
 
 test.each([
   [32, 8],
-  [0, 32],
+  [0, 16],
 ])('beside a front cache of %i MiB, the young generation stops at %i MiB', (front, young) => {
   const { heap, enforce } = boundOf(front, true);
   enforce({ young: young / 2 });
-  expect(heap.stopYoungGrowth).not.toHaveBeenCalled();
+  expect(heap.letYoungGrow).toHaveBeenLastCalledWith(true);
   enforce({ young });
-  expect(heap.stopYoungGrowth).toHaveBeenCalled();
+  expect(heap.letYoungGrow).toHaveBeenLastCalledWith(false);
+});
+
+test('a young generation that V8 has shrunk in a quiet spell may grow again', () => {
+  const { heap, enforce } = boundOf(32, true);
+  for (const young of [8, 2]) enforce({ young });
+  expect(heap.letYoungGrow.mock.calls.flat()).toEqual([false, true]);
 });
 
 test('buffers are collected only when memory is short, and fully only if they have grown old', () => {

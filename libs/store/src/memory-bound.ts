@@ -37,9 +37,9 @@ export class MemoryBound {
   enforce(): number {
     const { memoryBytes, spareBytes, heap } = this;
     const use = heap.read();
-    // Under HTTP/2, a relay's spare room goes to its streams, which outlive the young generation.
-    const youngBytes = Math.max(8 * MIB, memoryBytes / 16, memoryBytes - this.cacheBytes);
-    if (use.youngBytes >= youngBytes) heap.stopYoungGrowth();
+    // A process with little or no cache spends some of that room on rarer collections.
+    const youngBytes = Math.max(8 * MIB, memoryBytes / 16, (memoryBytes - this.cacheBytes) / 2);
+    heap.letYoungGrow(use.youngBytes < youngBytes);
 
     const beyondBytes = use.residentBytes - memoryBytes;
     const isShort = (this.isShort = beyondBytes > 0.1 * memoryBytes + 60 * MIB + 1.25 * spareBytes);

@@ -15,7 +15,8 @@ export interface Heap {
   read(): MemoryUse;
   /** By how much the old generation may grow between two full collections. */
   setGrowth(percent: number): void;
-  stopYoungGrowth(): void;
+  /** V8 shrinks the young generation in a quiet spell, so it must be allowed to grow again. */
+  letYoungGrow(may: boolean): void;
   collect(type: 'minor' | 'major'): void;
 }
 
@@ -38,7 +39,7 @@ export function v8Heap(): Heap {
       return { residentBytes: process.memoryUsage.rss(), youngBytes, oldBytes, bufferBytes };
     },
     setGrowth: (percent) => setFlag('heap-growing-percent', percent),
-    stopYoungGrowth: () => setFlag('semi-space-growth-factor', 1),
+    letYoungGrow: (may) => setFlag('semi-space-growth-factor', may ? 2 : 1),
     collect(type) {
       // A thread that frees buffers in the background may get no core in time.
       if (!gc)

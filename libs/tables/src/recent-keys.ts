@@ -1,5 +1,10 @@
 import { digestOf } from './hash.ts';
 
+/** A text, or a digest that stands for one. */
+type Key = string | number;
+
+const idOf = (key: Key): number => (typeof key === 'number' ? key : digestOf(key));
+
 /**
  * Remembers something of each key that was noted lately, in memory that does not depend on the keys'
  * lengths. Two keys may, very rarely, be taken for one.
@@ -13,31 +18,31 @@ export class RecentKeys<Value = true> {
     private readonly maxAgeMs: number,
   ) {}
 
-  note(key: string, atMs: number, value?: Value): void {
+  note(key: Key, atMs: number, value?: Value): void {
     if (this.young.size >= this.maxKeys / 2) {
       this.old = this.young;
       this.young = new Map();
     }
-    this.young.set(digestOf(key), { atMs, value });
+    this.young.set(idOf(key), { atMs, value });
   }
 
   /** Notes a key anew, with the value that it has. */
-  renew(key: string, atMs: number): void {
+  renew(key: Key, atMs: number): void {
     this.note(key, atMs, this.recall(key, atMs));
   }
 
-  forget(key: string): void {
+  forget(key: Key): void {
     if (this.isEmpty) return;
-    const digest = digestOf(key);
+    const digest = idOf(key);
     this.young.delete(digest);
     this.old.delete(digest);
   }
 
-  notedAtMs(key: string, nowMs: number): number | undefined {
+  notedAtMs(key: Key, nowMs: number): number | undefined {
     return this.find(key, nowMs)?.atMs;
   }
 
-  recall(key: string, nowMs: number): Value | undefined {
+  recall(key: Key, nowMs: number): Value | undefined {
     return this.find(key, nowMs)?.value;
   }
 
@@ -45,9 +50,9 @@ export class RecentKeys<Value = true> {
     return this.young.size + this.old.size === 0;
   }
 
-  private find(key: string, nowMs: number): Note<Value> | undefined {
+  private find(key: Key, nowMs: number): Note<Value> | undefined {
     if (this.isEmpty) return undefined;
-    const digest = digestOf(key);
+    const digest = idOf(key);
     const note = this.young.get(digest) ?? this.old.get(digest);
     return note && nowMs - note.atMs <= this.maxAgeMs ? note : undefined;
   }

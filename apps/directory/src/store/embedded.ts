@@ -24,6 +24,7 @@ const sizeBytesOf = (entry: PurgeEntry): number => Buffer.byteLength(JSON.string
 
 /** A store inside the directory's own process, kept in a folder if it is given one. */
 export class EmbeddedStore implements Store {
+  readonly isShared = false;
   private readonly beats = new Map<string, Pulse & { atMs: number }>();
   /** By incarnation, the longest silent first. */
   private readonly sequences = new Map<string, { sequence: number; atMs: number }>();

@@ -65,6 +65,7 @@ type RedisError = Error & { lastNodeError?: Error; command?: { name: string } };
  * Redis has only a wall clock, which can step, so each replica times a pulse from when it first read it.
  */
 export class RedisStore implements Store {
+  readonly isShared = true;
   private last: { text: string; state: State } | undefined;
   /** By member: its last pulse as Redis has it, and when this replica first read that. */
   private firstRead = new Map<string, { text: string; atMs: number }>();

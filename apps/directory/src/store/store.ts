@@ -61,6 +61,8 @@ export type AgedPulse = Pulse & { readonly ageMs: number };
 
 /** Where the directory keeps the cluster. Replicas share one. */
 export interface Store {
+  /** Whether other replicas may change it. */
+  readonly isShared: boolean;
   load(): Promise<State | undefined>;
   /** Stores `next` and appends `entry` to the purge log, unless the state is no longer `seen`. */
   swap(seen: State | undefined, next: State, entry?: PurgeEntry): Promise<boolean>;

@@ -57,7 +57,10 @@ export class FrameReader {
     let offset = this.partial ? this.fillPartial(chunk, 0) : 0;
     while (chunk.length - offset >= HEAD_BYTES) {
       const [kind, callId] = [chunk[offset]!, chunk.readUInt32BE(offset + 1)];
-      const [textBytes, byteCount] = [chunk.readUInt32BE(offset + 5), chunk.readUInt32BE(offset + 9)];
+      const [textBytes, byteCount] = [
+        chunk.readUInt32BE(offset + 5),
+        chunk.readUInt32BE(offset + 9),
+      ];
       const length = HEAD_BYTES + textBytes + byteCount;
       if (length > this.maxFrameBytes)
         throw new Error(`a frame of ${length} bytes is over the limit`);

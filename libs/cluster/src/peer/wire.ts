@@ -42,7 +42,8 @@ export class Wire {
       this.read(INPUT.subarray(0, size));
       return true;
     };
-    const socket = (this.socket = typeof end === 'function' ? end({ buffer: INPUT, callback }) : end);
+    const socket = (this.socket =
+      typeof end === 'function' ? end({ buffer: INPUT, callback }) : end);
     socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
     socket.on('data', (chunk: Buffer) => this.read(chunk));
     socket.on('error', (error) => this.close(error));

@@ -115,8 +115,6 @@ test("an upload's window grows only when it is read", async () => {
 });
 
 test('a slow reader gets the right bytes while returned buffers are poisoned and reused', async () => {
-  BufferPool.poisons = true;
-  onTestFinished(() => void (BufferPool.poisons = false));
   const pool = new BufferPool(2 ** 20);
   const chunkOf = (index) => pool.take(65_536).fill(index % 200);
   const listener = await listenTls(({ target }) => {

@@ -33,6 +33,9 @@ import type { SettingsFingerprints } from '@covey/rules';
 import type { SourceResponse } from '@covey/sources';
 import type { InterimResponses } from './interim-responses.ts';
 
+/** The peer protocol carries only a code for a failure, so a status follows this in it. */
+const ANSWERED = 'answered-';
+
 /** What a member reads its sources with. */
 export interface Reader {
   readonly id: string;
@@ -181,8 +184,14 @@ function failureIn(
     denied && old.status === 200 && (status === 404 || !old.head.has('content-location'));
   if (!isDenied && !isServerFailure(status)) return undefined;
   return denied
-    ? new LoadError('the source denied access', 'answered-403')
-    : new LoadError(`the source answered ${status}`, `answered-${status}`);
+    ? new LoadError('the source denied access', `${ANSWERED}403`)
+    : new LoadError(`the source answered ${status}`, `${ANSWERED}${status}`);
+}
+
+/** The source's status, if a load failed because of that. */
+export function sourceStatusIn(error: unknown): number | undefined {
+  const isAnswer = error instanceof LoadError && error.code.startsWith(ANSWERED);
+  return isAnswer ? Number(error.code.slice(ANSWERED.length)) : undefined;
 }
 
 /** The response that a 304 or a 206 stands for. `part` is what a 206 holds of it. */

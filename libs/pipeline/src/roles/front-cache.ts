@@ -27,6 +27,9 @@ const MIN_AGING_REQUESTS = 8192;
 const FILL_EVERY_MS = 1000;
 const USUAL_BYTES = 4096;
 const MAX_SHARE_OF_MEMORY = 1 / 8;
+/** How fast copies may come in. Each displaces one that stays in memory until its clients have it and it is collected. */
+const FILLED_SHARE_PER_SECOND = 1 / 8;
+const MIN_FILLED_BYTES_PER_SECOND = 4 * 1024 * 1024;
 
 /**
  * A dispatcher's share of the object space. It is never a home, never reads a source, and keeps no
@@ -37,6 +40,8 @@ export class FrontCache {
   private readonly filled = new RecentKeys(4096, FILL_EVERY_MS);
   private maxObjectBytes = 0;
   private requests = 0;
+  /** When the fills so far will have been paid for, at the rate that is allowed. */
+  private paidAtMs = -Infinity;
 
   /** After `leaseEndsAtMs` a purge may complete without this member, so its copies must not be used. */
   constructor(
@@ -75,6 +80,7 @@ export class FrontCache {
     if (!space.holds(key) && !space.hasEarnedPlace(key, sizeBytes)) return;
     const nowMs = this.cache.nowMs();
     if (this.filled.notedAtMs(key, nowMs) !== undefined) return;
+    if (!this.payForFill(sizeBytes, nowMs)) return;
     this.filled.note(key, nowMs);
     const demands = { ...query.demands, onlyIfCached: true };
     space
@@ -89,6 +95,14 @@ export class FrontCache {
       return;
     this.requests = 0;
     space.age();
+  }
+
+  private payForFill(sizeBytes: number, nowMs: number): boolean {
+    if (this.paidAtMs > nowMs + FILL_EVERY_MS) return false;
+    const { memoryBytes } = this.cache.options.capacity;
+    const perSecond = Math.max(MIN_FILLED_BYTES_PER_SECOND, memoryBytes * FILLED_SHARE_PER_SECOND);
+    this.paidAtMs = Math.max(this.paidAtMs, nowMs) + (1000 * sizeBytes) / perSecond;
+    return true;
   }
 
   /**

@@ -2,11 +2,12 @@ import { discard } from '@covey/bytes';
 import { isRunning, withPeerSpan, type ClusterView, type NodeView } from '@covey/cluster';
 import { Recompressor, type Meta } from '@covey/copies';
 import { isServerFailure } from '@covey/http-cache';
-import { LoadError, type Found, type Message } from '@covey/object-space';
+import type { Found, Message } from '@covey/object-space';
 import type { LoanRequest } from '@covey/sources';
 import { causeOf, type Readings } from '@covey/telemetry';
 import type { Context, MaybeNext, Role } from '../context.ts';
 import { Compressor } from '../deliver/compressed-copy.ts';
+import { sourceStatusIn } from '../fetch/load-response.ts';
 import { passToSource } from '../fetch/pass.ts';
 import { Refresher, serveStale } from '../fetch/stale.ts';
 import { LOCAL_HIT, outcomeOf } from '../outcome.ts';
@@ -68,7 +69,7 @@ export class NodeRole implements Role {
     try {
       copy = await space.fetch(key, query);
     } catch (error) {
-      const stale = await serveStale(context, state, causeOf(error), statusIn(error));
+      const stale = await serveStale(context, state, causeOf(error), sourceStatusIn(error));
       if (stale) return stale;
       throw error;
     } finally {
@@ -152,10 +153,4 @@ export class NodeRole implements Role {
   }
 
   private readonly serveCache = (from: string, message: Message) => this.cache.serve(from, message);
-}
-
-/** The source's status, if the load failed because of that. */
-function statusIn(error: unknown): number | undefined {
-  const status = error instanceof LoadError ? /^answered-(\d+)$/.exec(error.code)?.[1] : undefined;
-  return status === undefined ? undefined : Number(status);
 }

@@ -3,6 +3,8 @@ import type { Segment } from './segment.ts';
 /** A read that takes longer is given up, and the request goes to the source. */
 const DEADLINE_MS = 2000;
 const MAX_WAITING = 4096;
+/** This much keeps a disk busy, and its buffers fit the pool. */
+const MAX_RUNNING_BYTES = 4 * 1024 * 1024;
 
 interface Read {
   readonly segment: Segment;
@@ -16,6 +18,7 @@ interface Read {
 export class ReadQueue {
   private readonly waiting: Read[] = [];
   private readonly running = new Set<Read>();
+  private runningBytes = 0;
   private isStuck = false;
 
   constructor(
@@ -39,11 +42,15 @@ export class ReadQueue {
       late.push(this.waiting.shift()!);
     for (const { resolve } of late) resolve('late');
     if (late.length > 0) this.onFailed(new Error(`a read took more than ${DEADLINE_MS} ms`));
-    this.isStuck = late.filter((read) => this.running.has(read)).length === this.readsAtOnce;
+    this.isStuck = this.isFull && [...this.running].every(({ atMs }) => atMs < lateMs);
+  }
+
+  private get isFull(): boolean {
+    return this.running.size >= this.readsAtOnce || this.runningBytes >= MAX_RUNNING_BYTES;
   }
 
   private startNext(): void {
-    while (this.running.size < this.readsAtOnce && this.waiting.length > 0) {
+    while (!this.isFull && this.waiting.length > 0) {
       const read = this.waiting.shift()!;
       const { file } = read.segment;
       if (!file) {
@@ -52,11 +59,13 @@ export class ReadQueue {
       }
       const end = (result: Buffer | 'failed'): void => {
         this.running.delete(read);
+        this.runningBytes -= read.length;
         this.isStuck = false;
         read.resolve(result);
         this.startNext();
       };
       this.running.add(read);
+      this.runningBytes += read.length;
       file.read(read.offset, read.length).then(end, (error: unknown) => {
         this.onFailed(error);
         end('failed');
