@@ -74,21 +74,29 @@ export class Head {
   /** With each field's value as `edit` gives it, and without the fields for which that gives nothing. */
   edited(edit: (name: string, value: string) => string | undefined): Head {
     const { names, fields } = this;
-    let text = '';
+    const lines: string[] = [];
     for (let i = 0; i < names.length; i++) {
       const value = edit(names[i]!, fields[2 * i + 1]!);
-      if (value !== undefined) text += `${fields[2 * i]!}: ${value}\r\n`;
+      if (value !== undefined) lines.push(`${fields[2 * i]!}: ${value}\r\n`);
     }
-    return new Head(text);
+    // Joined, the text is one flat string, and not a tree of pieces for each hit to walk.
+    return new Head(lines.join(''));
   }
 
   /** What `edit` makes of this head. That is remembered for a few edits, which every hit on a copy would repeat. */
   derive(edit: Edit): Head {
     const derived = (this.derived ??= []);
     for (const each of derived) if (each.edit === edit) return each.head;
-    const head = edit(this);
+    const twin = this.twin();
+    const edited = edit(twin);
+    const head = edited === twin ? this : edited;
     if (derived.push({ edit, head }) > MAX_DERIVED) derived.shift();
     return head;
+  }
+
+  /** An equal head to read just once. The parsed fields take several times the text, and a cached head would keep them. */
+  twin(): Head {
+    return this.parsed ? this : new Head(this.text);
   }
 
   private parse(): void {

@@ -46,7 +46,7 @@ const MAX_COMPARED_NAMES = 32;
 
 function blockOf(head: Head): string {
   if (typeof head.encoded === 'string') return head.encoded;
-  const { names, fields } = head;
+  const { names, fields } = head.twin();
   const parts: string[] = [];
   for (let i = 0; i < names.length; i++) {
     const name = names[i]!;

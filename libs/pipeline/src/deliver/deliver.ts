@@ -17,6 +17,8 @@ export function compress(context: Context, state: FoundCopy): MaybeNext {
   const { copy, lookup, outcome, template } = state;
   if (template || outcome.kind === 'stale' || !wantsCompression(copy.content.meta!, lookup.query))
     return undefined;
+  // A compression may outlast this request, and goes on reading the body.
+  if (copy.ownsBody) copy.ownsBody = false;
   const compressing = context.parts.role.compress?.(state);
   return compressing && orStartOver(state, compressing);
 }
@@ -39,7 +41,7 @@ export function deliver({ request }: Context, state: FoundCopy): Next {
   if (template) return answered(route, wholeResponse(stored, copy.body), outcome, state);
   if (!lookup.hasConditionOrRange) {
     const whole = wholeResponse(stored, copy.body);
-    if (!copy.ownsBody) return answered(route, whole, outcome, state);
+    if (!copy.ownsBody || route.ruling.mayUseEsi) return answered(route, whole, outcome, state);
     const body = buffers.handOver(copy.body as Uint8Array);
     return answered(route, { ...whole, body }, outcome, state);
   }

@@ -11,7 +11,6 @@ import { WORKS, type Work } from '../traffic/works.ts';
 type Standing = Cost & { p99Ms: number | undefined };
 type Row = {
   work: string;
-  bound: number | undefined;
   covey: Standing;
   nginx: Standing;
   dispatcherBytes: number;
@@ -55,7 +54,7 @@ async function rowOf(scope: Scope, work: Work, options: Options): Promise<Row> {
   }
   const dispatcherBytes = residentBytes((await cluster.status()).dispatchers[0]!.pid, 'VmHWM');
   const [covey, nginx] = standings as [Standing, Standing];
-  return { work: work.name, bound: work.bound, covey, nginx, dispatcherBytes };
+  return { work: work.name, covey, nginx, dispatcherBytes };
 }
 
 /** The CPU of a request over all the processes of `covey serve`, on default settings, beside nginx's. */
@@ -68,12 +67,11 @@ export const cost: Benchmark = async function* (scope, options) {
   const table: Table<Row> = {
     title: `What a request costs, with bodies of ${BODY_BYTES} bytes unless a row says otherwise. Pairs give Covey, then nginx.`,
     rows,
-    cells: ({ work, bound, covey, nginx, dispatcherBytes }) => ({
+    cells: ({ work, covey, nginx, dispatcherBytes }) => ({
       Work: work,
       'Covey µs': covey.cpuUs.toFixed(1),
       'nginx µs': nginx.cpuUs.toFixed(1),
       '× nginx': (covey.cpuUs / nginx.cpuUs).toFixed(2),
-      'At most': `${bound ?? ''}`,
       'Requests/s': [covey, nginx].map(({ perSecond }) => whole(perSecond)).join(', '),
       'To the origin': [covey, nginx].map(({ originShare }) => percent(originShare)).join(', '),
       'p99 ms at half load': [covey, nginx]

@@ -21,8 +21,6 @@ export interface Work {
   readonly inTwoTiers?: boolean;
   /** Both caches then have a disk, and Covey has memory for a twentieth of what is cached. */
   readonly onDisk?: boolean;
-  /** The most that it may cost, in times nginx's CPU. */
-  readonly bound?: number;
 }
 
 const numbered = (count: number, folder = '') =>
@@ -44,9 +42,8 @@ export const HIT: Work = {
   target: popular,
   cached: numbered(OBJECTS),
   sizeBytes: BODY_BYTES,
-  bound: 1.1,
 };
-const UNCACHED = { over: 'http', sizeBytes: BODY_BYTES, bound: 2 } as const;
+const UNCACHED = { over: 'http', sizeBytes: BODY_BYTES } as const;
 const LARGE = {
   target: (random: () => number) => `/large/${Math.floor(101 ** random()) - 1}.bin`,
   cached: numbered(100, '/large'),
@@ -63,7 +60,7 @@ const HUGE = {
 
 function diskHit(name: string, cached: readonly string[], sizeBytes: number): Work {
   const target = (random: () => number) => cached[Math.floor(random() * cached.length)]!;
-  return { name, over: 'h2', target, cached, sizeBytes, inTwoTiers: true, onDisk: true, bound: 2 };
+  return { name, over: 'h2', target, cached, sizeBytes, inTwoTiers: true, onDisk: true };
 }
 
 export const WORKS: readonly Work[] = [
@@ -74,10 +71,9 @@ export const WORKS: readonly Work[] = [
     fields: ['If-None-Match: "v1"'],
     status: 304,
     sizeBytes: 0,
-    bound: 1.2,
   },
-  { ...HIT, name: 'Hit, HTTP/2 over TLS', over: 'h2', bound: 0.9 },
-  { ...UNCACHED, name: 'Uncacheable GET', target: personal, bound: 1.6, warmUpRequests },
+  { ...HIT, name: 'Hit, HTTP/2 over TLS', over: 'h2' },
+  { ...UNCACHED, name: 'Uncacheable GET', target: personal, warmUpRequests },
   {
     ...UNCACHED,
     name: 'POST of 256 bytes',
@@ -90,7 +86,6 @@ export const WORKS: readonly Work[] = [
     ...HIT,
     name: 'Browser mix on HTTP/2',
     over: 'h2',
-    bound: 1.25,
     target(random) {
       const share = random();
       if (share < 0.85) return popular(random);
@@ -102,21 +97,19 @@ export const WORKS: readonly Work[] = [
     name: 'Miss on 32 KiB of text',
     target: () => unseen('html'),
     sizeBytes: TEXT_BYTES / 8,
-    bound: undefined,
   },
-  { ...HIT, name: 'Hit on a node, HTTP/2', over: 'h2', inTwoTiers: true, bound: 1.4 },
+  { ...HIT, name: 'Hit on a node, HTTP/2', over: 'h2', inTwoTiers: true },
   diskHit('Disk hit, HTTP/2', numbered(16_000), BODY_BYTES),
   diskHit('Disk hit, 1 MiB, HTTP/2', numbered(400, '/large'), LARGE_BYTES),
-  { ...LARGE, name: 'Hit, 1 MiB, HTTP/2', over: 'h2', bound: 1 },
+  { ...LARGE, name: 'Hit, 1 MiB, HTTP/2', over: 'h2' },
   { ...LARGE, name: 'Hit, 1 MiB, plain', over: 'http' },
-  { ...HUGE, name: 'Hit, 100 MiB, HTTP/2', over: 'h2', bound: 1.2 },
-  { ...HUGE, name: 'Hit, 100 MiB, plain', over: 'http', bound: 4 },
+  { ...HUGE, name: 'Hit, 100 MiB, HTTP/2', over: 'h2' },
+  { ...HUGE, name: 'Hit, 100 MiB, plain', over: 'http' },
   {
     ...HIT,
     name: 'Hit on a new TLS connection',
     over: 'https',
     fields: ['Connection: close'],
     warmUpRequests: 0,
-    bound: undefined,
   },
 ];
