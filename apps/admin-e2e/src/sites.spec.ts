@@ -51,3 +51,20 @@ test('a failed certificate order is announced on the overview, and explained', a
   ]);
   await page.unrouteAll({ behavior: 'ignoreErrors' });
 });
+
+test('shedding is announced on the overview, and counted for its site', async ({ page, visit }) => {
+  await page.route('**/api/v1/traffic', async (route) => {
+    const traffic = (await (await route.fetch()).json()) as { samples: object[] };
+    const rates = { front: 0, local: 0, peer: 0, miss: 200, bypass: 0, sourceRequests: 40 };
+    const sample = { ...rates, requests: 200, errors: 160, shed: 160, p50Ms: null, p99Ms: null };
+    const samples = [{ ...sample, atMs: Date.now(), usedBytes: 0, memoryBytes: 1 }];
+    await route.fulfill({ json: { ...traffic, samples } });
+  });
+  await visit('/');
+  await expect(page.getByRole('region', { name: 'Health' })).toContainText(
+    /a source is overloaded.*80(\.0)?% of the requests/,
+  );
+  await page.unrouteAll({ behavior: 'ignoreErrors' });
+  await visit('/sites');
+  await expect(rowsOf(page, 'Sites').locator('[data-title="Shed"]')).toHaveText('0');
+});

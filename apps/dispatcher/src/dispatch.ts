@@ -37,7 +37,9 @@ export class Dispatch {
     const isRepeatable = !request.body && isIdempotent(request.method);
     const failed: PooledNode[] = [];
     let isGone = false;
-    const stopWatching = request.whenGone(() => (isGone = true));
+    // A client that has half closed is served, but not by a second try.
+    const leave = () => (isGone = true);
+    const stopWatching = request.whenGone(leave, leave);
     try {
       while (failed.length < MAX_ATTEMPTS && !isGone) {
         let node = this.pool.pick(key, failed) ?? (await this.pool.pickSoon(key, failed));

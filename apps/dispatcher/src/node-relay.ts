@@ -46,8 +46,8 @@ export class NodeRelay {
     trace?: string,
   ): Promise<HttpResponse> {
     const { request } = context;
-    const whenGone = (abort: () => void): (() => void) => {
-      const stopWatching = request.whenGone(abort);
+    const whenGone = (abort: () => void, onHalfClose?: () => void): (() => void) => {
+      const stopWatching = request.whenGone(abort, onHalfClose);
       node.inFlight++;
       node.aborts.set(abort, true);
       return () => {

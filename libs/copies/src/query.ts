@@ -1,6 +1,6 @@
 import type { ByteRange, Codings, Demands, Fields, Head } from '@covey/http-cache';
 import type { RulingId, Site } from '@covey/rules';
-import type { SourceRequest, SourceResponse } from '@covey/sources';
+import type { OriginPool, SourceRequest, SourceResponse } from '@covey/sources';
 
 /** What any node needs to answer a request from a copy, or to put it to the source. Plain JSON. */
 export interface Query {
@@ -40,6 +40,7 @@ export interface Occasion {
 /** The one way to a site's source, in a node as in a dispatcher. */
 export interface Sources {
   fetch(site: Site, request: SourceRequest, occasion: Occasion): Promise<SourceResponse>;
+  poolOf(site: Site): Pick<OriginPool, 'backOffStatus'> | undefined;
 }
 
 /** What a request is looked up and fetched by. */

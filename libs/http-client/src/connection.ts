@@ -78,9 +78,10 @@ export class Connection implements ResponseListener {
     return new Promise((resolve, reject) => {
       const exchange = (this.exchange = new Exchange(request, head, resolve, reject));
       this.deadlineMs = Infinity;
-      exchange.stopWatching = request.whenGone?.(() => {
-        if (this.exchange === exchange) this.abort();
-      });
+      exchange.stopWatching = request.whenGone?.(
+        () => this.exchange === exchange && this.abort(),
+        () => this.exchange === exchange && this.halfClose(exchange),
+      );
       if (this.closed) exchange.stopWatching?.();
       else if (this.socket) this.write(this.socket, exchange);
     });
@@ -135,6 +136,11 @@ export class Connection implements ResponseListener {
   onEnd(trailers: readonly string[] | undefined): void {
     this.exchange!.ended = true;
     this.exchange!.trailers = trailers;
+  }
+
+  /** Passes a client's half close on, so that the server can drop the request if that is still queued. */
+  private halfClose({ upload, head }: Exchange): void {
+    if (!upload && !head) this.socket?.end();
   }
 
   private onConnect(socket: Socket): void {
@@ -227,9 +233,11 @@ export class Connection implements ResponseListener {
     this.exchange = undefined;
     exchange.stopWatching?.();
     exchange.body?.end('whole', exchange.trailers);
+    const isOpen = !this.socket!.writableEnded;
     const allSent = !upload || (upload.state === 'sent' && this.socket!.writableLength === 0);
     upload?.stop();
-    if (!endedCleanly || !allSent || head!.closes || exchange.request.isLast) return this.close();
+    if (!endedCleanly || !allSent || !isOpen || head!.closes || exchange.request.isLast)
+      return this.close();
     this.isReused = true;
     // TLS hands over what it has already received, so a body can end while the socket is paused.
     this.resume();
@@ -239,7 +247,7 @@ export class Connection implements ResponseListener {
   private onSocketEnd(socket: Socket): void {
     const { exchange } = this;
     if (!exchange || !this.reader.endsWithClose) return this.onLost('the connection closed');
-    if (this.url.protocol === 'unix:') return this.finish(exchange, false);
+    if (this.url.protocol === 'unix:' || socket.writableEnded) return this.finish(exchange, false);
     // Node reports a reset that came with the last bytes as a plain end. An empty write shows it.
     socket.write(NO_BYTES, (error) => {
       if (error) this.fail(error.message);
@@ -253,7 +261,8 @@ export class Connection implements ResponseListener {
    */
   private onLost(cause: string): void {
     const { exchange } = this;
-    if (!exchange || !this.isReused || exchange.isAnswered || !this.resend(exchange))
+    if (this.socket?.writableEnded) this.fail(cause, 'unwanted');
+    else if (!exchange || !this.isReused || exchange.isAnswered || !this.resend(exchange))
       this.fail(cause);
   }
 

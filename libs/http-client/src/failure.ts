@@ -1,8 +1,11 @@
-/** A source that could not be read. The code decides between 502, 504 and 503. `unwanted` means that the client left. */
+/**
+ * A source that could not be read. The code decides between 502, 504 and 503. `unwanted` means that the client left,
+ * and `shed` that the request was not sent because the source is overloaded.
+ */
 export class SourceFailure extends Error {
   constructor(
     message: string,
-    readonly code: 'failed' | 'timeout' | 'unavailable' | 'unwanted',
+    readonly code: 'failed' | 'timeout' | 'unavailable' | 'unwanted' | 'shed',
   ) {
     super(message);
   }

@@ -21,8 +21,11 @@ export interface HttpRequest {
 
   /** Sends a 1xx other than 100 and 101, unless the response has begun. Unset if the client cannot take one. */
   readonly sendInterim?: ((status: number, head: Head) => void) | undefined;
-  /** Calls back if the client leaves. Gives a way to stop listening. */
-  readonly whenGone: (listener: () => void) => () => void;
+  /**
+   * Calls back if the client leaves. Gives a way to stop listening. An HTTP/1 client that gives up mostly just closes, which
+   * looks like one that has finished sending and still reads. `onHalfClose` is told of that at once.
+   */
+  readonly whenGone: (listener: () => void, onHalfClose?: () => void) => () => void;
 }
 
 /** A response for the server to write, which adds the framing and connection fields. */

@@ -1,6 +1,7 @@
 import type { Body } from '@covey/bytes';
 import type { NodeId } from '@covey/tables';
 import type { Placement } from './entry.ts';
+import type { WhenGone } from './environment.ts';
 import type { Dated } from './loader.ts';
 
 /** One request for an object, as it goes from node to node. */
@@ -13,6 +14,8 @@ export interface Ask<Query = unknown> {
   readonly ticket?: number | undefined;
   /** The requester will keep no replica. */
   readonly keepsNone?: true | undefined;
+  /** It does not travel as JSON, but as the `whenGone` of its message. */
+  whenGone?: WhenGone | undefined;
 }
 
 /** Where an answer came from: this node's memory, a peer's, any node's disk, or a load of one of the three kinds. */

@@ -2,7 +2,7 @@ import type { Filling } from '@covey/bytes';
 import { InFlight } from '@covey/tables';
 import { amend, type Arrival, type Ask } from './arrival.ts';
 import { PeerFailure } from './environment.ts';
-import { ABANDONED, LoadError, type Content } from './loader.ts';
+import { ABANDONED, LoadError, SHED, type Content } from './loader.ts';
 import type { LocalNode } from './local-node.ts';
 
 const MAX_WAITS = 2;
@@ -22,8 +22,8 @@ export interface Flight {
   readonly ofSameKey: Flight[];
   /** What it brings is out of date, so no other request may use it and it must not be kept. */
   isInvalidated: boolean;
-  /** Whether any other request has waited for it. */
-  wasJoined: boolean;
+  /** How many other requests have waited for it. */
+  joiners: number;
   arrival: Promise<Arrival> | undefined;
   /** Set by the fetch if its body is a stream. Requests can then join until that ends. */
   filling: Filling | undefined;
@@ -58,7 +58,7 @@ export class Collapsing {
       startedAtMs: this.node.nowMs(),
       ofSameKey: this.byKey.get(key) ?? [],
       isInvalidated: false,
-      wasJoined: false,
+      joiners: 0,
       arrival: undefined,
       filling: undefined,
       unreadSinceMs: undefined,
@@ -105,20 +105,29 @@ export class Collapsing {
     const { node } = this;
     const { loader } = node;
     let known = node.known(key);
+    let isGone = false;
     for (let waits = 0; waits < MAX_WAITS; waits++) {
       const joined = this.joinable(ask, loader.collapsingKeyOf(query, known, key), known);
       if (!joined) break;
       const { flight, untilMs } = joined;
-      flight.wasJoined = true;
+      flight.joiners++;
       const waitingSinceMs = node.nowMs();
+      const stopWatching = ask.whenGone?.(() => (isGone = true));
       let arrival: Arrival | undefined;
       try {
         arrival = await this.arrivalOf(flight, untilMs);
       } catch (error) {
-        if (error instanceof LoadError && error.code === ABANDONED) continue;
-        if (this.sharesFailure(ask, error)) throw error;
+        const code = error instanceof LoadError ? error.code : undefined;
+        if (code === ABANDONED && !isGone) {
+          // One of those who were waiting takes the fetch over, and the others wait for that.
+          waits--;
+          continue;
+        }
+        if (isGone || code === SHED || this.sharesFailure(ask, error)) throw error;
         if (node.nowMs() - waitingSinceMs > QUICK_FAILURE_MS) break;
         continue;
+      } finally {
+        stopWatching?.();
       }
       if (!arrival) continue;
       if (arrival.provenance === 'unshared') break;

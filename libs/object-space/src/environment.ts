@@ -2,10 +2,15 @@ import type { Body } from '@covey/bytes';
 import type { Favour, PolicyName } from '@covey/replacement';
 import type { NodeId } from '@covey/tables';
 
-/** Plain JSON, but for the body. */
+/** Calls back if the client that a request is made for leaves. Gives a way to stop listening. */
+export type WhenGone = (listener: () => void) => () => void;
+
+/** Plain JSON, but for the body and `whenGone`. */
 export interface Message {
   readonly type: string;
   readonly body?: Body | undefined;
+  /** The transport carries this by other means, so the peer's side of the call has it too. */
+  whenGone?: WhenGone | undefined;
 }
 
 export interface Transport {

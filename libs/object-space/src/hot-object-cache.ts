@@ -118,6 +118,11 @@ export class HotObjectCache {
       : freeBytes - Math.max(0, publicFreeBytes);
   }
 
+  /** The requests for an object that this node knows of, whether it holds a copy or not. */
+  countOf(key: string): number {
+    return this.table.first(key)?.count ?? this.history.recall(key);
+  }
+
   nextVictim(): Entry | undefined {
     return this.queues[0].lowest();
   }

@@ -86,7 +86,7 @@ export async function loadHere(node: SpaceNode, ask: Ask): Promise<Arrival> {
     if (!arrival && reader !== node.id)
       arrival = await node.peers.requestCopy(reader, 'read', ask).catch(unlessPeerFailure);
 
-    arrival ??= await readSource(node, ask, stale);
+    arrival ??= await readSource(node, ask, stale, flight);
     if (arrival.provenance === 'unshared') return arrival;
 
     const placement: Placement | undefined = scheme.placeLoaded
@@ -95,7 +95,7 @@ export async function loadHere(node: SpaceNode, ask: Ask): Promise<Arrival> {
     return keep(node, flight, arrival, placement);
   });
   // Memory keeps bytes of its own, so what was read for one request alone is that request's.
-  if (diskRead && !diskRead.wasJoined)
+  if (diskRead?.joiners === 0)
     answer.ownsBody = (answer.body as Uint8Array).length >= MIN_POOLED_BYTES;
   if (answer.collapsed) scheme.onLoadShared?.(key, answer.content);
   return answer;
@@ -104,8 +104,9 @@ export async function loadHere(node: SpaceNode, ask: Ask): Promise<Arrival> {
 /** Runs the loader. It is given the stale copies in memory and on disk, which the source may confirm. */
 export async function readSource(
   node: SpaceNode,
-  { key, query, reader, ticket }: Ask,
+  { key, query, reader, ticket, whenGone }: Ask,
   staleOnDisk: readonly Copy[] = NONE,
+  flight?: Flight,
 ): Promise<Arrival> {
   // A copy is dated from the start of its load, so that a purge made during the load covers it.
   const startedAtMs = node.nowMs();
@@ -115,8 +116,9 @@ export async function readSource(
   if (ticket !== undefined && !callersLoad)
     throw new LoadError(`${reader} left before its load was run`, ABANDONED);
   const onDisk = staleOnDisk.filter((copy) => node.isCurrent(key, copy));
+  const demand = { whenGone, popularity: () => node.cache.countOf(key) + (flight?.joiners ?? 0) };
   const { kind, content, body, outdates, basis } = await (callersLoad?.() ??
-    node.loader.load(key, query, [...node.copiesOf(key), ...onDisk]));
+    node.loader.load(key, query, [...node.copiesOf(key), ...onDisk], demand));
 
   if (kind === 'loaded' && !callersLoad) node.costs.note('source', node.nowMs() - startedAtMs);
   if (outdates !== undefined && (outdates !== content.version || kind === 'unshared')) {

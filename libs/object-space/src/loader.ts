@@ -1,4 +1,5 @@
 import type { Body } from '@covey/bytes';
+import type { WhenGone } from './environment.ts';
 
 /** All that describes a copy but its bytes. It is never changed once made. */
 export interface Content<Meta = unknown> {
@@ -67,6 +68,14 @@ export interface Loaded<Meta = unknown> {
   readonly basis?: Basis;
 }
 
+/** Who wants a load, for a loader that may have to queue it. */
+export interface Demand {
+  /** About the request that began the load. A loader that gives up for that fails with `ABANDONED`. */
+  readonly whenGone: WhenGone | undefined;
+  /** How many other requests have lately asked for the object, anywhere in the cluster, or are waiting for this load. */
+  readonly popularity: () => number;
+}
+
 /**
  * What the user of an object space supplies. A query is plain JSON: it travels to whichever node
  * reads the source.
@@ -96,7 +105,12 @@ export interface Loader<Query = unknown, Meta = unknown> {
   /** For how long after `other` began a load with the same collapsing key, a query may wait for that. By default, until it ends. */
   waitLimitMs?(key: string, query: Query, other: Query, known: Content<Meta> | undefined): number;
   /** `held` are the copies of the key that did not fit. */
-  load(key: string, query: Query, held: readonly Copy<Meta>[]): Promise<Loaded<Meta>>;
+  load(
+    key: string,
+    query: Query,
+    held: readonly Copy<Meta>[],
+    demand: Demand,
+  ): Promise<Loaded<Meta>>;
 }
 
 /** A failed load, as every waiter on any node gets it. `code` is the loader's own. */
@@ -109,5 +123,7 @@ export class LoadError extends Error {
   }
 }
 
-/** The code of a load whose caller died. Whoever waited for it tries again with its own. */
+/** The code of a load whose caller died or left. Whoever waited for it tries again with its own. */
 export const ABANDONED = 'abandoned';
+/** The code of a load that was refused because the source is overloaded. Whoever waited for it is refused too. */
+export const SHED = 'shed';

@@ -4,7 +4,7 @@ import { amend, UNCHANGED, type Found, type LocalHit } from './arrival.ts';
 import { DiskTier } from './disk/disk-tier.ts';
 import type { Disk } from './disk/disk.ts';
 import type { Entry } from './entry.ts';
-import type { Message, Tuning } from './environment.ts';
+import type { Message, Tuning, WhenGone } from './environment.ts';
 import { handOver } from './hand-over.ts';
 import { load } from './load.ts';
 import type { Basis, Content, Copy, Loaded } from './loader.ts';
@@ -36,7 +36,8 @@ export type Held<Meta> = Copy<Meta> &
 
 /** How a miss reaches the source: on the node that is best placed, or by a function of the caller's. */
 export type Via<Meta> =
-  { readonly reader: NodeId } | { readonly load: () => Promise<Loaded<Meta>> };
+  | { readonly reader?: NodeId; readonly whenGone?: WhenGone }
+  | { readonly load: () => Promise<Loaded<Meta>> };
 
 /** One node's part of the Global Object Space: the memory of the whole cluster as one cache. */
 export class ObjectSpace<Query, Meta> {
@@ -125,10 +126,10 @@ export class ObjectSpace<Query, Meta> {
   /** The second half of `get`, which passes over any copy that is held. */
   fetch(key: string, query: Query, via?: Via<Meta>): Promise<Found<Meta>> {
     const { node } = this;
-    if (!via || 'reader' in via)
-      return load(node, { key, query, reader: via?.reader }) as Promise<Found> as Promise<
-        Found<Meta>
-      >;
+    if (!via || !('load' in via)) {
+      const ask = { key, query, reader: via?.reader, whenGone: via?.whenGone };
+      return load(node, ask) as Promise<Found> as Promise<Found<Meta>>;
+    }
     // A function cannot travel to the home, so the request carries a ticket by which the home calls it here.
     const ticket = ++this.lastTicket;
     node.tickets.set(ticket, via.load);

@@ -33,7 +33,7 @@ export class Peers {
     const copies = node.copiesOf(ask.key);
     const held: readonly string[] =
       copies.length > 0 ? copies.map((copy) => identityOf(copy.content)) : NONE;
-    const message: AskMessage<string> = { type, ask, held };
+    const message: AskMessage<string> & Message = { type, ask, held, whenGone: ask.whenGone };
     const askedAtMs = node.nowMs();
     const answer = await node.environment.transport.call(peer, message);
     if (answer.type === 'failed')

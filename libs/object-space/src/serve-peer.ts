@@ -4,7 +4,7 @@ import type { Message } from './environment.ts';
 import { takeOver } from './hand-over.ts';
 import { readSource } from './load.ts';
 import { LoadError } from './loader.ts';
-import { ABSENT, DONE, type FailedReply, type NodeRequest } from './messages.ts';
+import { ABSENT, DONE, type AskMessage, type FailedReply, type NodeRequest } from './messages.ts';
 import type { SpaceNode } from './space-node.ts';
 
 /** Answers a peer: by the scheme if the message is one of its own, or else as any node does. Never rejects. */
@@ -13,6 +13,8 @@ export function servePeer(
   from: NodeId,
   message: Message,
 ): Message | Promise<Message> {
+  const { ask } = message as Partial<AskMessage<string>>;
+  if (ask && message.whenGone) ask.whenGone = message.whenGone;
   const answer = node.scheme.serve?.(from, message) ?? serveNode(node, message as NodeRequest);
   return answer instanceof Promise ? answer.catch(toFailedReply) : answer;
 }

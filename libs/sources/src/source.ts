@@ -3,6 +3,7 @@ import type { OutgoingRequest } from '@covey/http-client';
 import type { HttpResponse } from '@covey/http-server';
 import type { Log, OriginReadings } from '@covey/telemetry';
 import type { OriginPool } from './origin/origin-pool.ts';
+import type { Purpose } from './origin/waiting-room.ts';
 
 /** A request, and what the cache knows that may spare the source work. The site's prefix is still on its target. */
 export interface SourceRequest extends OutgoingRequest {
@@ -10,6 +11,9 @@ export interface SourceRequest extends OutgoingRequest {
   readonly fields: Fields;
   /** Asks for these bytes alone; `end` is inclusive and may lie past the object's end. */
   readonly range?: { readonly start: number; readonly end: number } | undefined;
+  /** Set for a miss, whose fetch may serve many clients. It matters only while the request waits for a slot. */
+  readonly demand?:
+    { readonly whenGone: OutgoingRequest['whenGone']; purpose(): Purpose } | undefined;
   /** The `version` of a copy the cache holds. If it is still current, the answer is 304. */
   readonly heldVersion?: string | undefined;
   /** Passed to the source's change listener when what this answer was made from changes. */

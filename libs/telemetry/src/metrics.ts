@@ -15,6 +15,7 @@ export interface Readings {
   readonly retries?: number;
   readonly sourceRequests?: number;
   readonly sourceFailures?: number;
+  readonly shed?: number;
   readonly esiPages?: number;
   readonly esiFragments?: Readonly<Record<FragmentResult, number>>;
   readonly hookFailures?: Readonly<Record<string, number>>;
@@ -79,6 +80,11 @@ export const metrics: Record<keyof Readings, Metric> = {
     name: 'covey_source_failures_total',
     type: 'counter',
     help: 'Requests to the source that got no answer, or a 5xx.',
+  },
+  shed: {
+    name: 'covey_shed_total',
+    type: 'counter',
+    help: 'Requests that were not sent to the source because it was overloaded.',
   },
   esiPages: {
     name: 'covey_esi_pages_total',

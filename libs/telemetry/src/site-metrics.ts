@@ -7,6 +7,7 @@ export interface SiteReadings {
   readonly passes: Readonly<Record<string, number>>;
   readonly responseBytes: number;
   readonly rateLimited: number;
+  readonly shed: number;
   readonly sourceRequests: number;
   readonly sourceFailures: number;
   readonly sourceBytes: number;
@@ -52,6 +53,10 @@ export const siteMetrics: Record<keyof SiteReadings, Metric> = {
   ),
   responseBytes: counter('covey_site_response_bytes_total', 'Bytes of bodies sent to clients.'),
   rateLimited: counter('covey_site_rate_limited_total', 'Requests that a `rate-limit` refused.'),
+  shed: counter(
+    'covey_site_shed_total',
+    'Requests that were not sent to the source because it was overloaded.',
+  ),
   sourceRequests: counter('covey_site_source_requests_total', 'Requests to the source.'),
   sourceFailures: counter(
     'covey_site_source_failures_total',

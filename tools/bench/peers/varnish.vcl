@@ -4,6 +4,7 @@ vcl 4.1;
 backend origin {
   .host = "127.0.0.1";
   .port = "{{originPort}}";
+  {{originLimit}}
 }
 
 sub vcl_recv {

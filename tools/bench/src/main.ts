@@ -13,6 +13,7 @@ import { hits, largeHits, peerHits, tracing } from './benchmarks/hits.ts';
 import { large } from './benchmarks/large.ts';
 import { defaultNode, largeNode, smallNode } from './benchmarks/memory-bound.ts';
 import { million } from './benchmarks/million.ts';
+import { overload } from './benchmarks/overload.ts';
 import { presets } from './benchmarks/presets.ts';
 import { replayLog } from './benchmarks/replay.ts';
 import { restart } from './benchmarks/restart.ts';
@@ -33,6 +34,7 @@ const benchmarks: Record<string, Benchmark> = {
   pass,
   tracing,
   'slow-origin': slowOrigin,
+  overload,
   'memory-32': smallNode,
   churn: defaultNode,
   'memory-2g': largeNode,

@@ -56,6 +56,8 @@ const nginx = (file: string, folder: string) => ['nginx', '-e', 'stderr', '-p', 
 export interface NginxOptions {
   readonly caches: boolean;
   readonly sendfile?: boolean;
+  /** A miss beyond this many connections to the origin is refused. */
+  readonly maxConnections?: number;
   readonly disk?: { readonly path: string; readonly sizeBytes: number };
   readonly tls?: { readonly port: number; readonly certFile: string; readonly keyFile: string };
 }
@@ -63,7 +65,7 @@ export interface NginxOptions {
 export function startNginx(
   scope: Scope,
   origin: string,
-  { caches, sendfile, tls, disk }: NginxOptions,
+  { caches, sendfile, tls, disk, maxConnections }: NginxOptions,
 ): Promise<Server & { stop(): Promise<void> }> {
   const secure = tls && [
     `listen 127.0.0.1:${tls.port} ssl http2; ssl_protocols TLSv1.3;`,
@@ -71,6 +73,7 @@ export function startNginx(
   ];
   const values = {
     origin: new URL(origin).host,
+    originLimit: maxConnections ? `max_conns=${maxConnections}` : '',
     sendfile: sendfile ? 'on' : 'off',
     cache: caches ? 'bench' : 'off',
     tls: secure?.join(' ') ?? '',
@@ -109,14 +112,23 @@ export function startHaproxy(scope: Scope, origin: string): Promise<Server> {
 }
 
 /** With no memory it passes every request on. */
-export function startVarnish(scope: Scope, origin: string, memoryBytes: number): Promise<Server> {
+export function startVarnish(
+  scope: Scope,
+  origin: string,
+  memoryBytes: number,
+  maxConnections?: number,
+): Promise<Server> {
   // Its working folder holds compiled code, which /dev/shm may refuse to run.
   const work = scope.folder();
   chmodSync(work, 0o755);
   return startPeer(
     scope,
     'varnish.vcl',
-    { originPort: new URL(origin).port, passes: String(memoryBytes === 0) },
+    {
+      originPort: new URL(origin).port,
+      passes: String(memoryBytes === 0),
+      originLimit: maxConnections ? `.max_connections = ${maxConnections};` : '',
+    },
     (file, _folder, port) => [
       ...[
         'varnishd',

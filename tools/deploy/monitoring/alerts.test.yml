@@ -11,7 +11,15 @@ tests:
       - { series: 'covey_origin_up{site="a",origin="two"}', values: 1x20 }
       - { series: 'covey_certificate_expiry_timestamp_seconds{host="soon"}', values: 86400x40 }
       - { series: 'covey_certificate_expiry_timestamp_seconds{host="later"}', values: 5000000x40 }
+      - { series: 'covey_site_shed_total{site="a"}', values: 0+30x20 }
+      - { series: 'covey_site_shed_total{site="b"}', values: 7x20 }
     alert_rule_test:
+      - eval_time: 15m
+        alertname: CoveySourceOverloaded
+        exp_alerts:
+          - exp_labels: { site: a, severity: warning }
+            exp_annotations:
+              { summary: 'The source of a is overloaded, so requests are being shed.' }
       - eval_time: 15m
         alertname: CoveySiteErrors
         exp_alerts:

@@ -38,6 +38,12 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations: { summary: 'Every origin of {{ $labels.site }} fails its health check.' }
+      - alert: CoveySourceOverloaded
+        expr: sum by (site) (rate(covey_site_shed_total[5m])) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          { summary: 'The source of {{ $labels.site }} is overloaded, so requests are being shed.' }
       - alert: CoveyPurgesIncomplete
         expr: sum(increase(covey_purges_total{result!="complete"}[10m])) > 0
         labels: { severity: warning }

@@ -47,6 +47,7 @@ export async function siteFigures(
       passes: added(parts.map(({ passes }) => passes)),
       responseBytes: sumOf(parts, ({ responseBytes }) => responseBytes),
       rateLimited: sumOf(parts, ({ rateLimited }) => rateLimited),
+      shed: sumOf(parts, ({ shed }) => shed),
       sourceRequests: sumOf(parts, ({ sourceRequests }) => sourceRequests),
       sourceFailures: sumOf(parts, ({ sourceFailures }) => sourceFailures),
       sourceBytes: sumOf(parts, ({ sourceBytes }) => sourceBytes),

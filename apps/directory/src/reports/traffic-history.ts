@@ -91,6 +91,7 @@ function changeOf(id: string, role: MemberTraffic['role'], before: Reading, now:
     bypass: rate(({ outcomes }) => outcomes?.bypass),
     errors: rate(({ responses }) => responses?.['5xx']),
     sourceRequests: rate(({ sourceRequests }) => sourceRequests),
+    shed: rate(({ shed }) => shed),
     load: Math.min(
       1,
       rate(({ busySeconds }) => busySeconds),
@@ -121,6 +122,7 @@ function sampleOf(changes: readonly Change[]): TrafficSample {
     bypass: total('bypass'),
     errors: total('errors'),
     sourceRequests: total('sourceRequests'),
+    shed: total('shed'),
     p50Ms: quantileMs(latencies, 0.5),
     p99Ms: quantileMs(latencies, 0.99),
     usedBytes: sum(nodes.map(({ readings }) => readings.usedBytes)),

@@ -21,6 +21,8 @@ export const Kind = {
   credit: 8,
   cancel: 9,
   ping: 10,
+  /** The client that a call was made for has left. The call is still answered. Earlier releases ignore this. */
+  gone: 11,
   /** Added to `call` and `reply` when the message has a body, which may be empty. */
   withBody: 0x80,
 } as const;

@@ -16,6 +16,7 @@ interface Call {
   readonly resolve: (answer: Message) => void;
   readonly reject: (error: Error) => void;
   readonly madeAtCheck: number;
+  readonly stopWatching: (() => void) | undefined;
   /** Kept until the peer has proved itself. */
   unsent: Message | undefined;
 }
@@ -25,7 +26,7 @@ export class Link {
   state: 'greeting' | 'proving' | 'open' | 'closed' = 'greeting';
   private readonly wire: Wire;
   private readonly handshake: Handshake;
-  private calls = new InFlight<number, Call>();
+  private readonly calls = new InFlight<number, Call>();
   private readonly streams = new Map<number, IncomingStream>();
   private lastCallId = 0;
   private checks = 0;
@@ -58,6 +59,9 @@ export class Link {
         resolve,
         reject,
         madeAtCheck: this.checks,
+        stopWatching: message.whenGone?.(() => {
+          if (this.state === 'open') this.wire.send(Kind.gone, callId);
+        }),
         unsent: open ? undefined : message,
       });
       if (open) this.wire.sendMessage(Kind.call, callId, message);
@@ -75,8 +79,7 @@ export class Link {
     if (this.silentChecks > 0 && this.state === 'open') this.wire.send(Kind.ping, 0);
     for (const [callId, call] of this.calls) {
       if (this.checks - call.madeAtCheck < MAX_CALL_CHECKS) break;
-      this.calls.delete(callId);
-      call.reject(new PeerFailure(`${this.peer} left a call unanswered`));
+      this.take(callId)!.reject(new PeerFailure(`${this.peer} left a call unanswered`));
     }
   }
 
@@ -122,17 +125,22 @@ export class Link {
   }
 
   private answer(callId: number, message: Message): void {
-    this.calls.get(callId)?.resolve(message);
+    this.take(callId)?.resolve(message);
+  }
+
+  private take(callId: number): Call | undefined {
+    const call = this.calls.get(callId);
     this.calls.delete(callId);
+    call?.stopWatching?.();
+    return call;
   }
 
   private onClose(cause: Error): void {
     const inUse = this.busy;
     this.state = 'closed';
     const failure = failureOf(this.peer, cause);
-    for (const [, call] of this.calls) call.reject(failure);
+    for (const [callId] of this.calls) this.take(callId)!.reject(failure);
     for (const stream of this.streams.values()) stream.end(failure);
-    this.calls = new InFlight();
     if (inUse) this.onChange(cause);
   }
 }

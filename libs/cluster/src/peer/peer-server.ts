@@ -67,6 +67,8 @@ class Caller {
   readonly wire: Wire;
   private readonly handshake: Handshake;
   private readonly streams = new Map<number, OutgoingStream>();
+  /** By call: who wants to know if its client leaves. Only a request that waits asks. */
+  private readonly watchers = new Map<number, () => void>();
   private readonly deadline: NodeJS.Timeout;
   private peer: string | undefined;
   private closed = false;
@@ -84,6 +86,7 @@ class Caller {
         this.closed = true;
         clearTimeout(this.deadline);
         for (const stream of this.streams.values()) stream.cancel();
+        for (const listener of this.watchers.values()) listener();
         onClose();
       },
     });
@@ -115,8 +118,10 @@ class Caller {
     const { callId } = frame;
     switch (frame.kind & ~Kind.withBody) {
       case Kind.call: {
-        const answer = this.options.serve(peer, messageOf(frame));
-        if (answer instanceof Promise) void answer.then((message) => this.reply(callId, message));
+        const message = messageOf(frame);
+        message.whenGone = (listener) => this.watch(callId, listener);
+        const answer = this.options.serve(peer, message);
+        if (answer instanceof Promise) void answer.then((late) => this.reply(callId, late));
         else this.reply(callId, answer);
         return;
       }
@@ -124,9 +129,16 @@ class Caller {
         return this.streams.get(callId)?.credit(Number(frame.text));
       case Kind.cancel:
         return this.streams.get(callId)?.cancel();
+      case Kind.gone:
+        return this.watchers.get(callId)?.();
       case Kind.ping:
         return this.wire.send(Kind.ping, 0);
     }
+  }
+
+  private watch(callId: number, listener: () => void): () => void {
+    this.watchers.set(callId, listener);
+    return () => this.watchers.delete(callId);
   }
 
   private reply(callId: number, message: Message): void {

@@ -10,6 +10,7 @@ const rates = z.object({
   bypass: z.number().describe('Requests that the cache had no part in, a second.'),
   errors: z.number().describe('Responses with a 5xx status, a second.'),
   sourceRequests: z.number().describe('Requests made to the source, a second.'),
+  shed: z.number().optional().describe('Requests that an overloaded source was spared, a second.'),
 });
 
 const trafficSampleSchema = rates.extend({

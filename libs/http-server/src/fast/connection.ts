@@ -9,6 +9,7 @@ import { CONTINUE_HEAD } from '../response-head.ts';
 import { responseTo } from '../responses.ts';
 import { joinTunnel } from '../tunnel.ts';
 import { addToBatch } from './batch.ts';
+import { Departure } from './departure.ts';
 import { HeadReader } from './head-reader.ts';
 import { interceptReads } from './intercept.ts';
 import { countSlowReaders, flush, hold } from './output.ts';
@@ -34,6 +35,7 @@ export class FastConnection implements UploadSource {
   busy = false;
   unread = '';
   ended = false;
+  private readonly departure = new Departure();
   private readonly heads: HeadReader;
   private readonly writer: ResponseWriter;
   /** The current request's body, if it did not come whole with its head. */
@@ -54,10 +56,7 @@ export class FastConnection implements UploadSource {
     this.heads = new HeadReader({
       remoteAddress: socket.remoteAddress ?? '',
       secure: 'encrypted' in socket,
-      whenGone(listener) {
-        socket.once('close', listener);
-        return () => socket.off('close', listener);
-      },
+      whenGone: (listener, onHalfClose) => this.departure.watch(listener, onHalfClose),
       interimSender: () => this.writer.interimSender(),
       openBody: (terms) => {
         this.uploadTurn = this.writer.begun;
@@ -118,6 +117,7 @@ export class FastConnection implements UploadSource {
       this.ended = true;
       this.stalledMs = 0;
       this.upload?.advance();
+      this.departure.onHalfClose();
       if (!this.busy && !this.finished) this.serve();
     },
     drain: () => this.writer.wake(),
@@ -126,6 +126,7 @@ export class FastConnection implements UploadSource {
       this.leaveServer();
       this.upload?.fail();
       this.writer.onClose();
+      this.departure.onClose();
     },
   });
 

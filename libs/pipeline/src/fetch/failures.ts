@@ -1,4 +1,5 @@
 import { errorResponse } from '@covey/http-server';
+import { ABANDONED, SHED } from '@covey/object-space';
 import { causeOf } from '@covey/telemetry';
 import { shed } from '../accept/accept.ts';
 import type { Context } from '../context.ts';
@@ -9,6 +10,7 @@ import { answered, refused, type Answered, type State } from '../state.ts';
 const ANSWERS: Record<string, readonly [status: number, text: string]> = {
   timeout: [504, 'The source did not answer in time.'],
   unavailable: [503, 'The source is unavailable.'],
+  [SHED]: [503, 'The source is overloaded.'],
   'not-cached': [504, 'Nothing is cached for this request.'],
   [HOOK_FAILED]: [500, HOOK_FAILED_TEXT],
 };
@@ -18,10 +20,10 @@ export function answerFailure(context: Context, state: State, error: unknown): A
   const { parts, request, span } = context;
   const { route } = state;
   const code = failureOf(error);
-  if (code === 'unwanted') return refused(route, 499, 'The client has left.');
+  if (code === 'unwanted' || code === ABANDONED) return refused(route, 499, 'The client has left.');
   if (code === 'not-cached' && context.hitsOnly) return shed(context);
-  // A hook's failure has been logged where it ran.
-  if (code !== 'not-cached' && code !== HOOK_FAILED) {
+  // A hook's failure has been logged where it ran, and an overload where it was noticed.
+  if (code !== 'not-cached' && code !== HOOK_FAILED && code !== SHED) {
     const details = { site: route?.site.name, path: pathOf(request.target), cause: causeOf(error) };
     parts.log.error({ ...details, traceId: span?.traceId }, 'the source could not be read');
   }

@@ -28,9 +28,9 @@ import {
 } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import { bodyKey, type BlockService } from '@covey/large-objects';
-import { LoadError, type Copy, type Loaded } from '@covey/object-space';
+import { LoadError, type Copy, type Demand, type Loaded } from '@covey/object-space';
 import type { SettingsFingerprints } from '@covey/rules';
-import type { SourceResponse } from '@covey/sources';
+import type { SourceRequest, SourceResponse } from '@covey/sources';
 import type { InterimResponses } from './interim-responses.ts';
 
 /** The peer protocol carries only a code for a failure, so a status follows this in it. */
@@ -59,11 +59,14 @@ export async function loadResponse(
   reader: Reader,
   { site, key, query }: Lookup,
   held: readonly Copy<Meta>[],
-  client?: Pick<HttpRequest, 'whenGone' | 'sendInterim'>,
+  { client, demand }: { client?: Pick<HttpRequest, 'whenGone' | 'sendInterim'>; demand?: Demand },
 ): Promise<Loaded<Meta>> {
   const { blockBytes, blocks, interims } = reader;
   const stale = held.length > 0 ? revalidatable(reader, held, query) : undefined;
   const old = stale?.content.meta ?? undefined;
+  const backOffStatus = old && reader.sources.poolOf(site)?.backOffStatus;
+  if (backOffStatus && usableOnError(old, remainingOf(stale!, reader.nowMs())))
+    throw new LoadError('the source has sent Retry-After', `${ANSWERED}${backOffStatus}`);
 
   // Ask. A client's range is widened to whole blocks, and a stale copy's validators replace the client's conditions.
   const range = query.range && !site.isFolder ? blocksAround(query.range, blockBytes) : undefined;
@@ -78,6 +81,7 @@ export async function loadResponse(
     heldVersion: stale?.content.version,
     changeKey: key,
     whenGone: client?.whenGone,
+    demand: demand && demandFor(reader, { site, key, query }, demand),
     sendInterim: client?.sendInterim ?? interims.senderFor(query.earlyHintsTo),
     trace: query.trace,
   };
@@ -144,6 +148,15 @@ export async function loadResponse(
   const firstBlockBytes = sizeBytes === undefined ? blockBytes : undefined;
   const firstBlock = blocks.transfers.adopt(bodyKey(key, content), stretch, firstBlockBytes);
   return { kind: 'loaded', content, body: firstBlock, outdates };
+}
+
+/** A refresh can wait, since its stale copy is being served. What is known not to be cached takes its turn among the passes. */
+function demandFor(reader: Reader, { key, query }: Lookup, { whenGone, popularity }: Demand) {
+  const isPass = () => reader.fitter.hitForPass.reasonFor(key, query.demands, reader.nowMs());
+  return {
+    whenGone,
+    purpose: () => (query.want.kind === 'refresh' ? 0 : isPass() ? 'pass' : popularity()),
+  } satisfies SourceRequest['demand'];
 }
 
 /** The copy that would answer the query if the source vouched for it. */

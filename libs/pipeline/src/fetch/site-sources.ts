@@ -5,6 +5,7 @@ import { filterFields, toFieldMap } from '@covey/http-cache';
 import type { Site } from '@covey/rules';
 import {
   OriginPools,
+  UpstreamFailure,
   type OriginPool,
   type Source,
   type SourceContext,
@@ -29,7 +30,7 @@ import {
   pathOf,
   spanNameOf,
 } from '../log/http-spans.ts';
-import type { SiteTallies } from '../log/site-tallies.ts';
+import type { SiteTallies, SiteTally } from '../log/site-tallies.ts';
 
 /** What a process needs to read sources. */
 export interface SourceAccess {
@@ -54,6 +55,7 @@ export class SiteSources implements Sources {
   private current: readonly Site[] = [];
   private requests = 0;
   private failures = 0;
+  private shed = 0;
 
   constructor(
     private readonly access: SourceAccess,
@@ -111,7 +113,7 @@ export class SiteSources implements Sources {
   }
 
   read(): Readings {
-    return { sourceRequests: this.requests, sourceFailures: this.failures };
+    return { sourceRequests: this.requests, sourceFailures: this.failures, shed: this.shed };
   }
 
   readOrigins(): OriginReadings[] {
@@ -131,19 +133,18 @@ export class SiteSources implements Sources {
       request.trace === undefined ? undefined : this.spanFor(site.settings.source, request);
     const tally = this.tallies.of(site.name);
     const startMs = performance.now();
-    let response: SourceResponse | undefined;
-    this.requests++;
+    let response: SourceResponse;
     try {
       response = await source.fetch(span ? withTraceparent(request, span) : request);
     } catch (error) {
-      span?.end(failureOf(error));
+      const code = failureOf(error);
+      span?.end(code);
+      const wasDropped = code === 'unwanted' && !(error instanceof UpstreamFailure);
+      if (code === 'shed') this.countShed(tally);
+      else if (!wasDropped) this.count(tally, 502, startMs);
       throw error;
-    } finally {
-      const status = response?.status ?? 502;
-      tally.source.count(status, (performance.now() - startMs) / 1000);
-      this.failures += Number(status >= 500);
-      tally.sourceFailures += Number(status >= 500);
     }
+    this.count(tally, response.status, startMs);
     const { body, server } = response;
     if (isStream(body)) response = { ...response, body: counted(body, tally.fromSource) };
     else tally.sourceBytes += body.length;
@@ -151,6 +152,18 @@ export class SiteSources implements Sources {
     if (span) response = { ...endWithResponse(span, response, 400), trace: span.traceparent };
     if (!hooks?.has('onOriginResponse') || site.isFolder) return response;
     return onOriginResponse(hooks, site, request, occasion, response);
+  }
+
+  private count(tally: SiteTally, status: number, startMs: number): void {
+    tally.source.count(status, (performance.now() - startMs) / 1000);
+    tally.sourceFailures += Number(status >= 500);
+    this.requests++;
+    this.failures += Number(status >= 500);
+  }
+
+  private countShed(tally: SiteTally): void {
+    tally.shed++;
+    this.shed++;
   }
 
   private spanFor(settings: SourceSettings, { method, target, trace }: SourceRequest) {

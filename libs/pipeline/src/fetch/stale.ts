@@ -1,24 +1,28 @@
 import { discard } from '@covey/bytes';
 import { remainingOf, WANT_REFRESH, WANT_STALE } from '@covey/copies';
+import { ABANDONED, SHED } from '@covey/object-space';
 import { causeOf } from '@covey/telemetry';
 import type { Context } from '../context.ts';
-import { pathOf } from '../log/http-spans.ts';
+import { failureOf, pathOf } from '../log/http-spans.ts';
 import { found, type Cacheable, type FoundCopy } from '../state.ts';
 
 /** stale-if-error (RFC 5861, 4): uses a stale copy from anywhere in the cluster. Gives nothing if there is none. */
 export async function serveStale(
   { parts, span }: Context,
   lookup: Cacheable,
-  cause: string,
+  failure: unknown,
   sourceStatus: number | undefined,
 ): Promise<FoundCopy | undefined> {
   const { key, query } = lookup;
-  if (query.demands.onlyIfCached) return undefined;
+  const code = failureOf(failure);
+  if (query.demands.onlyIfCached || code === ABANDONED) return undefined;
   const finding = parts.cache.space.get(key, { ...query, want: WANT_STALE });
   const copy = await Promise.resolve(finding).catch(() => undefined);
   if (!copy) return undefined;
+  const cause = causeOf(failure);
   const details = { site: query.site, path: pathOf(query.target), cause, traceId: span?.traceId };
-  parts.log.warn(details, 'the source failed, and a stale copy was served');
+  // An overload is logged once, where it is noticed.
+  if (code !== SHED) parts.log.warn(details, 'the source failed, and a stale copy was served');
   const nowMs = parts.cache.nowMs();
   const staleSeconds = Math.ceil(-remainingOf(copy, nowMs) / 1000);
   return found(lookup, copy, { kind: 'stale', staleSeconds, sourceStatus }, nowMs);
@@ -46,9 +50,10 @@ export class Refresher {
     };
     Promise.resolve(parts.cache.space.get(key, refresh))
       .then(({ body }) => discard(body))
-      .catch((error: unknown) =>
-        parts.log.warn({ site: query.site, cause: causeOf(error) }, 'a refresh failed'),
-      )
+      .catch((error: unknown) => {
+        if (failureOf(error) === SHED) return;
+        parts.log.warn({ site: query.site, cause: causeOf(error) }, 'a refresh failed');
+      })
       .finally(() => this.running.delete(id));
   }
 }

@@ -16,6 +16,7 @@ export class SiteTally {
   readonly passes: Record<string, number> = {};
   responseBytes = 0;
   rateLimited = 0;
+  shed = 0;
   sourceFailures = 0;
   sourceBytes = 0;
   evictions = 0;
@@ -37,6 +38,7 @@ export class SiteTally {
         evictions,
         sourceLatency,
       },
+      shed: this.shed,
       responses: this.responses.read().responses,
       sourceRequests: sourceLatency.counts.reduce((sum, count) => sum + count, 0),
     };

@@ -148,7 +148,7 @@ export class DispatcherRole implements Role {
     const { cache } = this;
     const { key, query } = state;
     const basis = cache.space.beginLoad();
-    const { kind, content, body } = await loadResponse(cache, state, [], request);
+    const { kind, content, body } = await loadResponse(cache, state, [], { client: request });
     // Only a node can find a stale copy to cover the next failure.
     if (isServerFailure(content.meta!.status))
       cache.fitter.hitForPass.note(key, query.demands, undefined, cache.nowMs());

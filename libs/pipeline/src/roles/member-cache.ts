@@ -9,10 +9,12 @@ import { defaultClusterSettings } from '@covey/config';
 import { blockContent, CopyFitter, type HttpSpace, type Meta, type Query } from '@covey/copies';
 import { BlockService } from '@covey/large-objects';
 import {
+  ABANDONED,
   LoadError,
   ObjectSpace,
   type Capacity,
   type Copy,
+  type Demand,
   type Disk,
   type Environment,
   type Loaded,
@@ -173,6 +175,7 @@ export class MemberCache implements Reader {
     key: string,
     query: Query,
     held: readonly Copy<Meta>[],
+    demand: Demand,
   ): Promise<Loaded<Meta>> => {
     const { want, demands } = query;
     const { blocks } = this;
@@ -183,7 +186,8 @@ export class MemberCache implements Reader {
     if (want.kind === 'stand-in' || demands.onlyIfCached)
       throw new LoadError('nothing is cached', 'not-cached');
     try {
-      if (want.kind !== 'block') return await loadResponse(this, { site, key, query }, held);
+      if (want.kind !== 'block')
+        return await loadResponse(this, { site, key, query }, held, { demand });
       const body = await blocks.load(site, key, query, want);
       return {
         kind: 'loaded',
@@ -191,7 +195,8 @@ export class MemberCache implements Reader {
         body,
       };
     } catch (error) {
-      throw error instanceof SourceFailure ? new LoadError(error.message, error.code) : error;
+      if (!(error instanceof SourceFailure)) throw error;
+      throw new LoadError(error.message, error.code === 'unwanted' ? ABANDONED : error.code);
     }
   };
 }

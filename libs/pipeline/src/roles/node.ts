@@ -4,7 +4,7 @@ import { Recompressor, type Meta } from '@covey/copies';
 import { isServerFailure } from '@covey/http-cache';
 import type { Found, Message } from '@covey/object-space';
 import type { LoanRequest } from '@covey/sources';
-import { causeOf, type Readings } from '@covey/telemetry';
+import type { Readings } from '@covey/telemetry';
 import type { Context, MaybeNext, Role } from '../context.ts';
 import { Compressor } from '../deliver/compressed-copy.ts';
 import { sourceStatusIn } from '../fetch/load-response.ts';
@@ -63,13 +63,14 @@ export class NodeRole implements Role {
   async fetch(context: Context, state: Cacheable): Promise<State> {
     const { space, interims, fitter } = this.cache;
     const { route, key, query } = state;
+    const { request } = context;
     const wasHeldHere = state.site.isFolder && space.holds(key);
     let copy: Found<Meta>;
-    query.earlyHintsTo = interims.expect(context.request);
+    query.earlyHintsTo = interims.expect(request);
     try {
-      copy = await space.fetch(key, query);
+      copy = await space.fetch(key, query, { whenGone: (leave) => request.whenGone(leave, leave) });
     } catch (error) {
-      const stale = await serveStale(context, state, causeOf(error), sourceStatusIn(error));
+      const stale = await serveStale(context, state, error, sourceStatusIn(error));
       if (stale) return stale;
       throw error;
     } finally {
@@ -145,11 +146,11 @@ export class NodeRole implements Role {
     return { ...cache.read(), ...cache.sources.read(), workBytes: cache.space.work.usedBytes };
   }
 
-  private lend(borrower: string, { site: id, places }: LoanRequest): Message {
+  private lend(borrower: string, request: LoanRequest): Message {
     const { sites, sources } = this.cache;
-    const site = sites.named(id);
+    const site = sites.named(request.site);
     const pool = site && sources.poolOf(site);
-    return pool?.lent.lend(borrower, places, this.cache.nowMs()) ?? { type: 'absent' };
+    return pool?.lent.lend(borrower, request, this.cache.nowMs()) ?? { type: 'absent' };
   }
 
   private readonly serveCache = (from: string, message: Message) => this.cache.serve(from, message);

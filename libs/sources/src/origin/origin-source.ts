@@ -67,6 +67,7 @@ export class OriginSource implements Source {
         );
         if (!repeatable || queue.length === 0 || !GATEWAY_FAILURES.includes(response.status)) {
           const { status, extra, dated, length, body, tunnel } = response;
+          this.context.pool.noteRetryAfter(status, response.head);
           const head = this.relocation.apply(response.head, upstream.url, request.fields);
           return { status, head, extra, dated, length, body, tunnel, server: upstream.address };
         }

@@ -16,6 +16,8 @@ export interface LoanRequest extends Message {
   readonly type: 'borrow-places';
   readonly site: string;
   readonly places: number;
+  /** How many of the slots that it has now are taken. Earlier releases leave it out. */
+  readonly inUse?: number;
 }
 type LoanAnswer = Message & { readonly type: 'lent-places'; readonly places: number };
 
@@ -39,11 +41,15 @@ export class LentSlots {
 
   constructor(private readonly limit: ConcurrencyLimit) {}
 
-  lend(borrower: string, wanted: number, nowMs: number): LoanAnswer {
+  lend(
+    borrower: string,
+    { places: wanted, inUse = wanted }: LoanRequest,
+    nowMs: number,
+  ): LoanAnswer {
     const { loans } = this;
     loans.delete(borrower);
     const toOthers = loans.total;
-    const slots = Math.max(0, this.limit.lend(toOthers + wanted) - toOthers);
+    const slots = Math.max(0, this.limit.lend(toOthers + wanted, toOthers + inUse) - toOthers);
     loans.set(borrower, { slots, untilMs: nowMs + LOAN_MS });
     return { type: 'lent-places', places: slots };
   }
@@ -123,11 +129,12 @@ export class BorrowedSlots {
 
   private async borrow({ site, environment }: Lenders, node: string, share: number): Promise<void> {
     const held = this.loans.get(node);
-    const wanted = Math.max(share, Math.min(held?.slots ?? 0, this.inUse));
+    const inUse = Math.min(held?.slots ?? 0, this.inUse);
+    const wanted = Math.max(share, inUse);
     // What is given back is gone as soon as the node hears of it.
     if (held) this.setLoan(node, Math.min(held.slots, wanted), held.untilMs);
     const untilMs = this.askedAtMs + LOAN_MS - RENEW_EVERY_MS / 2;
-    const request: LoanRequest = { type: 'borrow-places', site, places: wanted };
+    const request: LoanRequest = { type: 'borrow-places', site, places: wanted, inUse };
     const answer = await environment.transport.call(node, request);
     this.silent.delete(node);
     if (answer.type === 'lent-places') this.setLoan(node, (answer as LoanAnswer).places, untilMs);

@@ -53,7 +53,7 @@ export class Upstream {
     let answered = false;
     // Once it has begun, the answer to a request without a body may serve other clients too.
     const whenUnwanted: SourceRequest['whenGone'] =
-      whenGone && !body ? (abort) => whenGone(() => answered || abort()) : whenGone;
+      whenGone && ((abort) => whenGone(() => (answered && !body) || abort()));
     const response = await this.client.send(this.address, {
       method,
       target,

@@ -25,7 +25,7 @@ const RETRIED_CODES = ['RequestTimeout', ...OUTDATED_CREDENTIALS];
 const IMPOSSIBLE_KEY = ['KeyTooLongError', 'XMinioInvalidObjectName', 'XMinioInvalidResourceName'];
 const MAX_ERROR_BYTES = 4096;
 
-export type Read = Pick<SourceRequest, 'fields' | 'range'>;
+export type Read = Pick<SourceRequest, 'fields' | 'range' | 'demand' | 'whenGone'>;
 
 /** Signed reads of one bucket. */
 export class Bucket {
@@ -75,7 +75,7 @@ export class Bucket {
     let url = new URL(base.origin + basePath + key.split('/').map(encodeStrictly).join('/'));
     let { region } = this.endpoint;
     for (let redirects = 0; ; redirects++) {
-      const answer = await this.withRetries(key, () => this.send(method, url, region, read));
+      const answer = await this.withRetries(key, read, () => this.send(method, url, region, read));
       if (answer.response.status !== 307) return answer;
       const next = redirectTarget(url, answer.response.head.get('location'));
       if (!next || redirects === MAX_REDIRECTS) {
@@ -115,11 +115,12 @@ export class Bucket {
   /** Exponential back-off with jitter, so that a throttled cluster does not return in step. */
   private async withRetries(
     key: string,
+    { demand, whenGone }: Read,
     send: () => Promise<SourceResponse>,
   ): Promise<{ response: SourceResponse; code: string }> {
     for (let attempt = 1; ; attempt++) {
       try {
-        const response = await this.limit.through(send, { target: `/${key}` });
+        const response = await this.limit.through(send, { target: `/${key}`, demand, whenGone });
         const code = await errorCodeOf(response);
         if (OUTDATED_CREDENTIALS.includes(code)) this.signing.forgetCredentials();
         const passing = RETRIED_STATUSES.includes(response.status) || RETRIED_CODES.includes(code);

@@ -12,7 +12,10 @@ import { present } from './present.ts';
 const PASSED_FIELDS = /^(?:if-(?:match|none-match|unmodified-since|range)|range)$/;
 const MISSING = ['Cache-Control', 'max-age=10'];
 
-type ObjectRequest = Pick<SourceRequest, 'fields' | 'range' | 'heldVersion'>;
+type ObjectRequest = Pick<
+  SourceRequest,
+  'fields' | 'range' | 'heldVersion' | 'demand' | 'whenGone'
+>;
 const PLAIN: ObjectRequest = { fields: [] };
 
 /** A bucket, as a static web server would present it. No request reaches the bucket itself, so none can list it. */
@@ -129,7 +132,8 @@ export class S3Source implements Source {
       ? []
       : filterFields(request.fields, (name) => PASSED_FIELDS.test(name));
     const key = this.settings.keyPrefix + path;
-    const response = await this.bucket.read(method, key, { fields, range: request.range });
+    const { range, demand, whenGone } = request;
+    const response = await this.bucket.read(method, key, { fields, range, demand, whenGone });
     return response && present(path, response);
   }
 
@@ -143,7 +147,8 @@ export class S3Source implements Source {
   ): Promise<SourceResponse | undefined | 'read'> {
     let head: SourceResponse | undefined;
     try {
-      head = await this.bucket.read('HEAD', this.settings.keyPrefix + path, PLAIN);
+      const read = { ...PLAIN, demand: request.demand };
+      head = await this.bucket.read('HEAD', this.settings.keyPrefix + path, read);
     } catch (error) {
       if (error instanceof AccessDenied || error instanceof Rejected) return 'read';
       throw error;

@@ -23,6 +23,12 @@ function verdictOn({ nodes, dispatchers, failure }: KnownCluster, recent: Traffi
     return ['warn', `Degraded: ${are(down)} down`, 'The other nodes have taken over.'];
   if (behind.length > 0)
     return ['warn', `Degraded: ${are(behind)} behind`, 'Traffic returns once purges are applied.'];
+  if (recent.shed)
+    return [
+      'warn',
+      'Degraded: a source is overloaded',
+      `Popular pages go first, and ${formatShare(Math.min(1, recent.shed / recent.requests))} of the requests get a stale copy or 503. Sites shows which source it is.`,
+    ];
   if (recent.errors > TOLERATED_ERROR_SHARE * recent.requests) {
     const share = formatShare(Math.min(1, recent.errors / recent.requests));
     return ['warn', `Degraded: ${share} of responses are 5xx`, 'Check the source, or trace a URL.'];

@@ -42,6 +42,7 @@ const ratesBy = (of: (name: keyof TrafficRates) => number): Rates => ({
   bypass: of('bypass'),
   errors: of('errors'),
   sourceRequests: of('sourceRequests'),
+  shed: of('shed'),
 });
 
 export const sumOf = (all: readonly TrafficRates[]) =>

@@ -24,6 +24,7 @@ export const siteColumns: readonly Column<Site>[] = [
   figure('Requests', 'from clients', ({ responses }) => formatCount(totalOf(responses))),
   figure('Errors', 'with a 5xx', ({ responses }) => formatCount(responses['5xx'] ?? 0)),
   figure('Limited', 'by rate', ({ rateLimited }) => formatCount(rateLimited)),
+  figure('Shed', 'under overload', ({ shed }) => formatCount(shed)),
   figure('Sent', 'to clients', ({ responseBytes }) => formatSize(responseBytes)),
   figure('Fetched', 'from the source', ({ sourceBytes }) => formatSize(sourceBytes)),
   figure('Source requests', 'and failures', ({ sourceRequests, sourceFailures }) => (

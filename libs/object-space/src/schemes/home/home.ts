@@ -140,9 +140,10 @@ export class HomeScheme implements Scheme {
   }
 
   /** The requester's side: the home's copy, a holder's that the home names, or the home's load. */
-  private async askHome(home: NodeId, { key, query, reader, ticket }: Ask): Promise<Arrival> {
+  private async askHome(home: NodeId, request: Ask): Promise<Arrival> {
+    const { key, query, reader, ticket, whenGone } = request;
     const keepsNone = this.node.cache.declinesReplica(key) || undefined;
-    const ask = { key, query, reader, ticket, keepsNone };
+    const ask = { key, query, reader, ticket, keepsNone, whenGone };
     const answer = await this.node.peers.request<Referral | { type: 'absent' }>(
       home,
       'home-get',
