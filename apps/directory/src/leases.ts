@@ -13,6 +13,8 @@ const CHECK_EVERY_MS = 100;
 const IDLE_CHECK_EVERY_MS = 400;
 const IDLE_AFTER_MS = 2000;
 const DEAF_AFTER_MS = 1000;
+/** A directory whose timer is this late is too busy to be sure that it has read every heartbeat. */
+const LAGGING_MS = 400;
 /** A live member whose connection broke calls again well within this. */
 const HANG_UP_MS = 500;
 const PROBE_MS = 500;
@@ -24,6 +26,7 @@ const QUIET_MS = 10_000;
 /** Notices members that have gone, or have fallen behind the purge log. */
 export class Leases {
   private timer = setTimeout(() => this.onTimer(), CHECK_EVERY_MS);
+  private dueAtMs = performance.now() + CHECK_EVERY_MS;
   /** Silence counts against a member only while this directory was able to hear it. */
   private hearingSinceMs = performance.now();
   private checkedAtMs = performance.now();
@@ -79,7 +82,10 @@ export class Leases {
 
   private onTimer(): void {
     const isIdle = !this.store.isShared && this.ledger.unchangedMs > IDLE_AFTER_MS;
-    this.timer = setTimeout(() => this.onTimer(), isIdle ? IDLE_CHECK_EVERY_MS : CHECK_EVERY_MS);
+    const [nowMs, pauseMs] = [performance.now(), isIdle ? IDLE_CHECK_EVERY_MS : CHECK_EVERY_MS];
+    if (nowMs - this.dueAtMs > LAGGING_MS) [this.hearingSinceMs, this.heads] = [nowMs, []];
+    this.dueAtMs = nowMs + pauseMs;
+    this.timer = setTimeout(() => this.onTimer(), pauseMs);
     void this.check();
   }
 

@@ -2,13 +2,14 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   LEASE_MS,
+  PurgeGroups,
   sequenceOf,
+  tooManyPurges,
   type HeartbeatAnswer,
-  type Narrowing,
   type PurgeEntry,
   type PurgeHistory,
   type PurgeResult,
-  type SitePurge,
+  type PurgeOrder,
 } from '@covey/cluster';
 import { causeOf, traceIdOf, type Tracer } from '@covey/telemetry';
 import type { Ledger } from './ledger.ts';
@@ -19,7 +20,9 @@ import type { AgedPulse, Store } from './store/store.ts';
 
 /** Leaves room, within the 3 s that are promised, for the answer to travel. */
 const DEADLINE_MS = 2500;
-const POLL_MS = 10;
+/** Members mostly answer at once. One that has not is likely down, so the pauses grow. */
+const [FIRST_POLL_MS, LAST_POLL_MS] = [10, 100];
+const MAX_UNWRITTEN = 128;
 const MAX_COUNTING_MS = 1000;
 /** By then every member that can reach a directory has called it, also one that its state does not list. */
 const ROLL_CALL_MS = 2000;
@@ -41,7 +44,14 @@ export const positionAfter = (previous: string, clusterId: string): string =>
 
 /** The ordered log of purges, and the proof that members have applied it. */
 export class PurgeLog {
-  readonly results = { complete: 0, pending: 0, failed: 0 };
+  readonly results = { complete: 0, pending: 0, failed: 0, refused: 0 };
+  private readonly groups = new PurgeGroups(
+    (order) => this.carryOut(order),
+    () => holdersOf(this.ledger.state),
+  );
+  /** Only one entry at a time waits in the ledger's queue, so that heartbeats never wait behind many. */
+  private writes: Promise<unknown> = Promise.resolve();
+  private unwritten = 0;
 
   constructor(
     private readonly store: Store,
@@ -51,45 +61,10 @@ export class PurgeLog {
   ) {}
 
   /** Answers by the deadline, whatever is down. */
-  async purge(
-    request: SitePurge,
-    parent: string | undefined,
-    narrowed?: Narrowing,
-  ): Promise<PurgeResult> {
-    const deadlineMs = performance.now() + DEADLINE_MS;
-    let position: string | undefined;
-    const traced = parent !== undefined || this.tracer.samplesAny;
-    const span = traced ? this.tracer.start('purge', 'server', parent) : undefined;
-    const deadline = AbortSignal.timeout(DEADLINE_MS);
-    let result: PurgeResult = {
-      complete: false,
-      pending: holdersOf(this.ledger.state),
-      error: 'the store did not answer',
-    };
-    const follow = async (): Promise<void> => {
-      const entry = await this.append(request, narrowed, span?.traceparent);
-      position = entry.position;
-      while (!deadline.aborted && !result.complete) {
-        result = await this.progressOf(entry);
-        if (!result.complete) await sleep(POLL_MS);
-      }
-    };
-    const late = new Promise((resolve) => deadline.addEventListener('abort', resolve));
-    await Promise.race([follow(), late]).catch((error: unknown) => {
-      result = { ...result, error: `the store failed: ${causeOf(error)}` };
-    });
-    const { complete, pending, error } = result;
-    const outcome = error ? 'failed' : complete ? 'complete' : 'pending';
-    this.results[outcome]++;
-    span?.set({ 'covey.entry': true, 'covey.purge': outcome, 'covey.pending': pending.join() });
-    span?.end(complete ? undefined : outcome);
-    if (error || position === undefined) return { complete, pending, error };
-    const withinMs = Math.max(0, Math.min(MAX_COUNTING_MS, deadlineMs - performance.now()));
-    return {
-      complete,
-      pending,
-      ...(await countRemovedOn(this.calls, position, pending, withinMs)),
-    };
+  async purge(order: PurgeOrder): Promise<PurgeResult> {
+    const result = await this.groups.purge(order);
+    this.results[outcomeOf(result)] += order.count;
+    return result;
   }
 
   async history(): Promise<PurgeHistory> {
@@ -144,11 +119,63 @@ export class PurgeLog {
     };
   }
 
-  private async append(
-    { site, ...request }: SitePurge,
-    narrowed: Narrowing | undefined,
-    trace: string | undefined,
-  ): Promise<PurgeEntry> {
+  private async carryOut(order: PurgeOrder): Promise<PurgeResult> {
+    if (this.unwritten >= MAX_UNWRITTEN)
+      return tooManyPurges(holdersOf(this.ledger.state), 'the store cannot write them as fast');
+    const { trace: parent } = order;
+    const deadlineMs = performance.now() + DEADLINE_MS;
+    let position: string | undefined;
+    const traced = parent !== undefined || this.tracer.samplesAny;
+    const span = traced ? this.tracer.start('purge', 'server', parent) : undefined;
+    const deadline = AbortSignal.timeout(DEADLINE_MS);
+    let result: PurgeResult = {
+      complete: false,
+      pending: holdersOf(this.ledger.state),
+      error: 'the store did not answer',
+    };
+    const follow = async (): Promise<void> => {
+      const entry = await this.appendInTurn({ ...order, trace: span?.traceparent }, deadline);
+      position = entry.position;
+      for (let pauseMs = FIRST_POLL_MS; !deadline.aborted && !result.complete; pauseMs *= 1.2) {
+        result = await this.progressOf(entry);
+        if (!result.complete) await sleep(Math.min(pauseMs, LAST_POLL_MS));
+      }
+    };
+    const late = new Promise((resolve) => deadline.addEventListener('abort', resolve));
+    await Promise.race([follow(), late]).catch((error: unknown) => {
+      result = { ...result, error: `the store failed: ${causeOf(error)}` };
+    });
+    const { complete, pending, error } = result;
+    const outcome = outcomeOf(result);
+    span?.set({ 'covey.entry': true, 'covey.purge': outcome, 'covey.pending': pending.join() });
+    span?.end(complete ? undefined : outcome);
+    if (error || position === undefined) return { complete, pending, error };
+    // What a group of purges has removed is of no use to any one of them.
+    if (order.count > 1) return { complete, pending };
+    const withinMs = Math.max(0, Math.min(MAX_COUNTING_MS, deadlineMs - performance.now()));
+    return {
+      complete,
+      pending,
+      ...(await countRemovedOn(this.calls, position, pending, withinMs)),
+    };
+  }
+
+  /** A purge whose caller has been told to send it again is not written any more. */
+  private appendInTurn(order: PurgeOrder, deadline: AbortSignal): Promise<PurgeEntry> {
+    this.unwritten++;
+    const written = this.writes.then(() => {
+      deadline.throwIfAborted();
+      return this.append(order);
+    });
+    this.writes = written.catch(() => undefined).then(() => this.unwritten--);
+    return written;
+  }
+
+  private async append({
+    request: { site, ...request },
+    narrowed,
+    trace,
+  }: PurgeOrder): Promise<PurgeEntry> {
     let entry!: PurgeEntry;
     await this.ledger.change(
       (state) => {
@@ -196,6 +223,11 @@ export class PurgeLog {
       pending,
     };
   }
+}
+
+function outcomeOf({ complete, error, retryAfterSeconds }: PurgeResult) {
+  if (error) return retryAfterSeconds ? 'refused' : 'failed';
+  return complete ? 'complete' : 'pending';
 }
 
 function withShortLists<Lists extends object>(lists: Lists): Lists {

@@ -23,3 +23,4 @@ export { tracedTransport, withPeerSpan } from './peer-spans.ts';
 export { withPurgeSpan } from './purge-span.ts';
 export { ClusterTls } from './cluster-tls.ts';
 export { Ticker } from './ticker.ts';
+export * from './purge-groups.ts';

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 
-const MAX_ITEMS = 10_000;
-const MAX_PATTERNS = 32;
+export const MAX_ITEMS = 10_000;
+export const MAX_PATTERNS = 32;
 export const MAX_KEY_LENGTH = 8192;
 export const TAG = /^[^\s,]{1,1024}$/;
 const address = z
@@ -91,6 +91,10 @@ export const purgeResultSchema = z.object({
     .optional()
     .describe('The members, if any, that may have removed more than `removed` includes.'),
   error: z.string().optional().describe('Why the purge could not be recorded; send it again.'),
+  retryAfterSeconds: z
+    .int()
+    .optional()
+    .describe('Set, with the status 429, if it was refused because there are too many.'),
 });
 
 /** A position is `LOG:SEQUENCE:MARK`. */

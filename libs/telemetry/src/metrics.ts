@@ -174,13 +174,13 @@ export const metrics: Record<keyof Readings, Metric> = {
     name: 'covey_purges_total',
     type: 'counter',
     label: 'result',
-    help: 'Purges that a directory answered: complete, pending or failed.',
+    help: 'Purges that a directory answered: complete, pending, failed, or refused for their rate.',
   },
   httpPurges: {
     name: 'covey_http_purges_total',
     type: 'counter',
     label: 'result',
-    help: 'Purges sent to a dispatcher or a node over HTTP: complete, incomplete, forbidden or not-understood.',
+    help: 'Purges sent to a dispatcher or a node over HTTP: complete, incomplete, refused, forbidden or not-understood.',
   },
   certificateExpirySeconds: {
     name: 'covey_certificate_expiry_timestamp_seconds',

@@ -3,6 +3,7 @@ import { Scope } from '@covey/harness';
 import { readArguments } from './arguments.ts';
 import type { Benchmark } from './benchmark.ts';
 import { agreement } from './benchmarks/agreement.ts';
+import { bulkPurges } from './benchmarks/bulk-purges.ts';
 import { copySize } from './benchmarks/copy-size.ts';
 import { cost } from './benchmarks/cost.ts';
 import { diskHits, diskIndex, diskTrips } from './benchmarks/disk.ts';
@@ -35,6 +36,7 @@ const benchmarks: Record<string, Benchmark> = {
   tracing,
   'slow-origin': slowOrigin,
   overload,
+  'bulk-purges': bulkPurges,
   'memory-32': smallNode,
   churn: defaultNode,
   'memory-2g': largeNode,

@@ -1,4 +1,4 @@
-import { sameSecret } from '@covey/cluster';
+import { sameSecret, type PurgeResult } from '@covey/cluster';
 import express, { Router } from 'express';
 import { ApiError } from '../api-error.ts';
 import type { Parts } from '../parts.ts';
@@ -27,9 +27,10 @@ export function adminApi(token: string, parts: Parts): Router {
       );
       const call = { id: String(request.params.id), trace: request.get('traceparent') };
       const output = await route.run(parts, input, call);
-      response
-        .status(typeof output === 'object' && (output as { error?: string }).error ? 503 : 200)
-        .json(output);
+      const { error, retryAfterSeconds } = output as Partial<PurgeResult>;
+      if (retryAfterSeconds) response.status(429).set('Retry-After', `${retryAfterSeconds}`);
+      else if (error) response.status(503);
+      response.json(output);
     });
   }
   return api;

@@ -69,7 +69,7 @@ export const controlRoutes: readonly Route[] = [
     output: purgeResultSchema,
     run({ purgeLog, ledger }, request, { trace }) {
       if (request.site !== undefined) checkSiteName(ledger.state, request.site);
-      return purgeLog.purge(request, trace);
+      return purgeLog.purge({ request, trace, count: 1 });
     },
   }),
   route({

@@ -23,6 +23,8 @@ const relayedPurgeSchema = z.object({
   request: purgeRequestSchema,
   narrowed: narrowingSchema.optional(),
   trace: z.string().optional(),
+  /** Earlier releases merge no purges, and leave this out. */
+  count: z.int().min(1).max(100_000).default(1),
 });
 
 /** What members call. Requests and answers are signed with the cluster secret. */
@@ -75,10 +77,10 @@ export function memberRoutes(
   });
 
   signed(PURGE_PATH, async (message) => {
-    const { ticket, request, narrowed, trace } = relayedPurgeSchema.parse(message);
+    const { ticket, ...order } = relayedPurgeSchema.parse(message);
     if (!isFresh(ticket, await store.pulseEra()))
       throw new ApiError(409, 'this member has not joined yet');
-    return purgeLog.purge(request, trace, narrowed);
+    return purgeLog.purge(order);
   });
   signed(CERTIFICATES_PATH, (message) => {
     if (!certifier) throw new ApiError(409, 'it runs without --acme');

@@ -10,6 +10,7 @@ import {
   type PurgeRequest,
   type PurgeResult,
 } from '../purge.ts';
+import { PurgeGroups, type PurgeOrder } from '../purge-groups.ts';
 import type { ClusterView } from '../view.ts';
 import {
   answerSchema,
@@ -86,6 +87,10 @@ export class Membership {
   /** Another process has this member's id, so purges complete without this one. */
   displaced = false;
   private readonly running: Promise<void>;
+  private readonly purges = new PurgeGroups(
+    (order) => this.sendPurge(order),
+    () => this.holders,
+  );
   private beat = new AbortController();
   private sequence = 0;
   private replica = 0;
@@ -121,15 +126,8 @@ export class Membership {
     return this.catchUp(withinMs);
   }
 
-  async purge(request: PurgeRequest, trace?: string, narrowed?: Narrowing): Promise<PurgeResult> {
-    const message = { ticket: this.ticket, request, narrowed, trace };
-    return this.ask(PURGE_PATH, message, PURGE_TIMEOUT_MS)
-      .then((result) => purgeResultSchema.parse(result))
-      .catch((error: unknown) => ({
-        complete: false,
-        pending: this.holders,
-        error: `the directory did not take the purge: ${causeOf(error)}`,
-      }));
+  purge(request: PurgeRequest, trace?: string, narrowed?: Narrowing): Promise<PurgeResult> {
+    return this.purges.purge({ request, narrowed, trace, count: 1 });
   }
 
   /** Sends a signed message to the replica that last answered. */
@@ -151,6 +149,16 @@ export class Membership {
 
   private get leaving(): boolean {
     return this.intent === 'leave';
+  }
+
+  private sendPurge(order: PurgeOrder): Promise<PurgeResult> {
+    return this.ask(PURGE_PATH, { ticket: this.ticket, ...order }, PURGE_TIMEOUT_MS)
+      .then((result) => purgeResultSchema.parse(result))
+      .catch((error: unknown) => ({
+        complete: false,
+        pending: this.holders,
+        error: `the directory did not take the purge: ${causeOf(error)}`,
+      }));
   }
 
   private async run(): Promise<void> {

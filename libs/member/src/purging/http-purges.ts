@@ -11,7 +11,7 @@ const LOGGED_TARGET_BYTES = 200;
 
 /** Takes the purges that applications send to the site's port, and puts them in the purge log. */
 export class HttpPurges {
-  readonly results = { complete: 0, incomplete: 0, forbidden: 0, 'not-understood': 0 };
+  readonly results = { complete: 0, incomplete: 0, refused: 0, forbidden: 0, 'not-understood': 0 };
   private readonly purgers: Purgers;
   private routes: PurgeRoutes;
   /** Anyone can send these requests, so each warning is given once. */
@@ -67,11 +67,14 @@ export class HttpPurges {
       throw error;
     }
     const result = await this.purge(purge, context.span?.traceparent);
-    this.results[result.complete ? 'complete' : 'incomplete']++;
+    const { complete, retryAfterSeconds } = result;
+    this.results[retryAfterSeconds ? 'refused' : complete ? 'complete' : 'incomplete']++;
     if (form === 'refresh' && result.complete) return void this.purgers.removeToken(context);
     // The clients of the service routes look for this status in the body.
     const body = form === 'service' && result.complete ? { status: 'ok', ...result } : result;
-    const response = errorResponse(statusOf(form, result), JSON.stringify(body));
+    const response = retryAfterSeconds
+      ? errorResponse(429, JSON.stringify(body), Head.of(['Retry-After', `${retryAfterSeconds}`]))
+      : errorResponse(statusOf(form, result), JSON.stringify(body));
     return answered(undefined, {
       ...response,
       head: Head.of(['Content-Type', 'application/json']),
