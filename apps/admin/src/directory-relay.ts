@@ -1,7 +1,5 @@
-import { once } from 'node:events';
-import { request as httpRequest, type IncomingMessage } from 'node:http';
-import { request as httpsRequest } from 'node:https';
-import { buffer } from 'node:stream/consumers';
+import { Agent as HttpAgent, request as httpRequest, type IncomingMessage } from 'node:http';
+import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import type { ClusterTls } from '@covey/cluster';
 import { causeOf, type Span, type Tracer } from '@covey/telemetry';
 import express, { Router, type ErrorRequestHandler, type Request, type Response } from 'express';
@@ -9,8 +7,17 @@ import express, { Router, type ErrorRequestHandler, type Request, type Response 
 /** Longer than the slowest operation, which is a traced request to a slow source. */
 const TIMEOUTS_MS = { read: 5000, change: 10_000 };
 const PASSED_ON = ['authorization', 'content-type', 'covey-signature'];
-const PASSED_BACK = ['content-type', 'cache-control', 'www-authenticate', 'covey-signature'];
+const PASSED_BACK = [
+  'content-type',
+  'cache-control',
+  'www-authenticate',
+  'retry-after',
+  'covey-signature',
+];
 const TRACED = /^\/api\/v1\/(?:purge|traces)$/;
+/** Purges in bulk need lasting connections. One is given up long before the directory would close it, which could lose a change. */
+const POOLING = { keepAlive: true, timeout: 1000, maxFreeSockets: 1024 };
+const [PLAIN, SECURE] = [new HttpAgent(POOLING), new HttpsAgent(POOLING)];
 
 const pick = (names: readonly string[], { headers }: IncomingMessage): Record<string, string> =>
   Object.fromEntries(
@@ -34,9 +41,7 @@ export class DirectoryRelay {
 
   private async relay(request: Request, response: Response): Promise<void> {
     const span = this.spanFor(request);
-    const left = new AbortController();
     response.on('close', () => {
-      left.abort();
       span?.set({ 'http.response.status_code': response.statusCode });
       span?.end(response.statusCode >= 500 ? String(response.statusCode) : undefined);
     });
@@ -44,14 +49,13 @@ export class DirectoryRelay {
     for (let tried = 0, { replica } = this; tried < this.directories.length; tried++, replica++) {
       try {
         const directory = this.directories[replica % this.directories.length]!;
-        const answer = await send(directory, request, span, left.signal, this.tls);
-        const body = await buffer(answer);
+        const [answer, body] = await send(directory, request, response, span, this.tls);
         return void response.status(answer.statusCode!).set(pick(PASSED_BACK, answer)).end(body);
       } catch (error) {
-        if (left.signal.aborted) return;
+        if (response.destroyed) return;
         this.replica = replica + 1;
         const { code, syscall } = error as NodeJS.ErrnoException;
-        cause = code === 'ABORT_ERR' ? 'no answer in time' : (code ?? causeOf(error));
+        cause = code ?? causeOf(error);
         // A change that may have arrived is not sent twice.
         if (request.method !== 'GET' && syscall !== 'connect') break;
       }
@@ -73,29 +77,34 @@ export class DirectoryRelay {
   }
 }
 
-async function send(
+/** Gives the directory's answer and its body. It gives up if that takes too long, or if the client leaves. */
+function send(
   directory: string,
   request: Request,
+  client: Response,
   span: Span | undefined,
-  left: AbortSignal,
   tls: ClusterTls | undefined,
-): Promise<IncomingMessage> {
+): Promise<[IncomingMessage, Buffer]> {
   const { method, originalUrl: path } = request;
   const headers = { ...pick(PASSED_ON, request), ...(span && { traceparent: span.traceparent }) };
-  const timeout = TIMEOUTS_MS[method === 'GET' ? 'read' : 'change'];
-  const signal = AbortSignal.any([left, AbortSignal.timeout(timeout)]);
-  const open = directory.startsWith('https:') ? httpsRequest : httpRequest;
-  // A connection of its own is never one that the directory is just closing.
-  const sent = open(directory, {
-    method,
-    path,
-    headers,
-    signal,
-    agent: false,
-    ...tls?.callerOptions,
+  const [open, agent] = directory.startsWith('https:')
+    ? [httpsRequest, SECURE]
+    : [httpRequest, PLAIN];
+  const sent = open(directory, { method, path, headers, agent, ...tls?.callerOptions });
+  const giveUp = (): void => void sent.destroy(new Error('no answer in time'));
+  const deadline = setTimeout(giveUp, TIMEOUTS_MS[method === 'GET' ? 'read' : 'change']);
+  client.once('close', giveUp);
+  return new Promise<[IncomingMessage, Buffer]>((resolve, reject) => {
+    sent.on('error', reject).on('response', (answer) => {
+      const chunks: Buffer[] = [];
+      answer.on('data', (chunk: Buffer) => chunks.push(chunk)).on('error', reject);
+      answer.on('end', () => resolve([answer, Buffer.concat(chunks)]));
+    });
+    sent.end(request.body as Buffer | undefined);
+  }).finally(() => {
+    clearTimeout(deadline);
+    client.off('close', giveUp);
   });
-  sent.on('error', () => undefined).end(request.body as Buffer | undefined);
-  return ((await once(sent, 'response')) as [IncomingMessage])[0];
 }
 
 const answerErrors: ErrorRequestHandler = (

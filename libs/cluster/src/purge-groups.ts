@@ -11,6 +11,8 @@ const MAX_BURST = 4000;
 /** Up to this many purges at a time each get an entry of their own, and so a count of what they removed. */
 const MAX_ALONE = 16;
 const GATHER_MS = 50;
+/** A group's purges end together, so for this long after one, few being under way does not show that the bulk is over. */
+const BULK_MS = 500;
 /** A member applies an entry in one go, so this bounds its pause. */
 const MAX_GROUP_BYTES = 64 * 1024;
 const LISTS = ['urls', 'prefixes', 'tags', 'keys', 'keyPrefixes'] as const;
@@ -47,6 +49,7 @@ export class PurgeGroups {
   /** By what their purges must have in common. */
   private readonly gathering = new Map<string, Group>();
   private underWay = 0;
+  private mergedAtMs = -Infinity;
   /** When the purges so far will have been paid for, at the rate that is allowed. */
   private paidAtMs = -Infinity;
 
@@ -61,7 +64,7 @@ export class PurgeGroups {
     if (this.paidAtMs - nowMs > (1000 * MAX_BURST) / MAX_PER_SECOND)
       return tooManyPurges(this.holders(), `the limit is ${MAX_PER_SECOND} a second`);
     this.paidAtMs = Math.max(this.paidAtMs, nowMs) + (1000 * order.count) / MAX_PER_SECOND;
-    const isAlone = this.underWay < MAX_ALONE;
+    const isAlone = this.underWay < MAX_ALONE && nowMs - this.mergedAtMs > BULK_MS;
     this.underWay += order.count;
     const result = await (isAlone ? this.carryOut(order) : this.join(order));
     this.underWay -= order.count;
@@ -109,6 +112,7 @@ export class PurgeGroups {
   /** Nobody can say which of the purges removed a copy, so none is told a count. */
   private async sendTogether(orders: readonly PurgeOrder[]): Promise<PurgeResult> {
     if (orders.length === 1) return this.carryOut(orders[0]!);
+    this.mergedAtMs = performance.now();
     const result = await this.carryOut(merged(orders));
     return result.error ? result : { ...result, removed: 0, uncounted: this.holders() };
   }

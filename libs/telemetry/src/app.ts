@@ -8,6 +8,9 @@ import type { Readings } from './metrics.ts';
 import { SdkTracer } from './sdk-tracer.ts';
 import type { Vitals } from './vitals-routes.ts';
 
+/** A directory takes purges on this port, and a connection that overflows the backlog waits for seconds. */
+const BACKLOG = 4096;
+
 /** What one app tells of itself: its log, its spans, its metrics and its health. */
 export class Telemetry {
   private app: Promise<Express> | undefined;
@@ -47,7 +50,7 @@ export class Telemetry {
 
   /** Gives the port. `exclusive` keeps the workers of one dispatcher from sharing it. */
   async listen(host: string, port: number): Promise<number> {
-    await once(this.server.listen({ host, port, exclusive: true }), 'listening');
+    await once(this.server.listen({ host, port, exclusive: true, backlog: BACKLOG }), 'listening');
     return (this.server.address() as AddressInfo).port;
   }
 

@@ -6,6 +6,8 @@ import { startOrigin } from '../origin.ts';
 import { arriving } from '../traffic/arrivals.ts';
 
 const PER_SECOND = 1000;
+/** To each port. A purge's time includes its wait for one of these. */
+const CONNECTIONS = 256;
 const PAGES = 2000;
 const BODY = Buffer.alloc(4096);
 const RUNS = [
@@ -35,7 +37,10 @@ async function rowOf(
       ? ['--redis', `redis://127.0.0.1:${(await startRedis(scope)).port}`]
       : ['--data-dir', scope.folder()]),
   ]);
-  const [agent, random] = [new Agent({ keepAlive: true, maxFreeSockets: 4096 }), seededRandom(1)];
+  const [agent, random] = [
+    new Agent({ keepAlive: true, maxSockets: CONNECTIONS }),
+    seededRandom(1),
+  ];
   scope.onEnd(() => agent.destroy());
   const page = () => `/page/${Math.floor(random() * PAGES)}`;
   for (let index = 0; index < PAGES; index++) await cluster.ask(`/page/${index}`, { agent });
