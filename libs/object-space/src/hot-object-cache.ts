@@ -39,6 +39,7 @@ export class HotObjectCache {
   /** Bodies on their way through this node. The copies make room for them. */
   readonly work: Budget;
   period = 0;
+  hasEvicted = false;
   /** How many downloads need each pinned copy, by its id. */
   private readonly pins = new Map<number, number>();
   private pinnedBytes = 0;
@@ -51,7 +52,6 @@ export class HotObjectCache {
   private schemeTableBytes = 0;
   private diskIndexBytes = 0;
   private yieldedBytes = 0;
-  private hasEvicted = false;
   /** In this aging period: all requests, and the masters offered to the full cache. */
   private requests = 0;
   private offers = 0;

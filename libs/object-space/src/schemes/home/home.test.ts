@@ -211,3 +211,31 @@ test('a load that finds a new version has the holders drop the old one', async (
   await settle();
   expect(cluster.holders(key)).toEqual(['n1', 'n2']);
 });
+
+test.each([
+  ['is full', 20_000, []],
+  ['has no memory', 0, ['n2']],
+])(
+  'what a home that %s does not keep, a full requester keeps only if nobody else could',
+  async (_, homeBytes, holders) => {
+    const cluster = new TestCluster({
+      policy: 'value',
+      counts: 'bodies',
+      memory: [homeBytes, 101_000],
+      partitions: [
+        { prefix: '/a', node: 'n1' },
+        { prefix: '/b', node: 'n2' },
+      ],
+    });
+    for (let i = 0; i < 12; i++) {
+      cluster.sizeOf = () => 4000;
+      if (homeBytes > 0) await hit(cluster, 'n1', `/a/${i % 6}`, i + 1);
+    }
+    cluster.sizeOf = () => 40_000;
+    for (let i = 0; i < 12; i++) await hit(cluster, 'n2', `/b/${i % 3}`, i + 1);
+    // It is larger than the home's memory, and fits the room that the requester has left.
+    cluster.sizeOf = () => 20_500;
+    await cluster.get('n2', '/a/new');
+    expect(cluster.holders('/a/new')).toEqual(holders);
+  },
+);

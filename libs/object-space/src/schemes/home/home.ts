@@ -164,8 +164,10 @@ export class HomeScheme implements Scheme {
   ): Message | Promise<Message> {
     const { node, register } = this;
     const { key, query } = message.ask;
+    // What a full home has turned down is not worth a full requester's room either. There it would displace masters that
+    // the home's policy knows more about. Only a home with no room at all needs its requesters to keep its objects.
     const enrol = (globalCount: number): Placement | undefined =>
-      message.ask.keepsNone && register.isAtHome(key)
+      message.ask.keepsNone && (node.cache.hasEvicted || register.isAtHome(key))
         ? undefined
         : register.enrol(key, requester, globalCount);
     const entry = node.lookUp(key, query);
