@@ -150,16 +150,20 @@ test.each([429, 503])(
     const origin = await Origin.start(scope);
     let isBusy = false;
     origin.on('*', ({ url }, response) => {
-      if (isBusy) response.writeHead(status, { 'Retry-After': '3600' }).end();
+      if (isBusy || url === '/api') response.writeHead(status, { 'Retry-After': '3600' }).end();
       else response.writeHead(200, cacheFor(600, 'stale-if-error=600')).end(url);
     });
     const cluster = await Cluster.serve(scope, [origin.url, '--nodes', '1']);
     for (const path of ['/a', '/b']) await cluster.ask(path);
     await purged(cluster, { all: true, soft: true });
+    await cluster.ask('/api');
     isBusy = true;
     for (const path of ['/a', '/a', '/b']) expect((await cluster.ask(path)).text).toBe(path);
     expect([origin.seen('/a').length, origin.seen('/b').length]).toEqual([2, 1]);
     isBusy = false;
     expect((await cluster.ask('/c')).text).toBe('/c');
+    // That good answer ends the pause for other URLs, but not for the one that was refused.
+    for (const path of ['/a', '/b']) await cluster.ask(path);
+    expect([origin.seen('/a').length, origin.seen('/b').length]).toEqual([2, 2]);
   },
 );

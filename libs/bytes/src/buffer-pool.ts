@@ -16,6 +16,7 @@ function roundedUp(sizeBytes: number): number {
  */
 export class BufferPool {
   /** For tests: every buffer that comes back is overwritten, so that a reader that was forgotten gets wrong bytes. */
+  // eslint-disable-next-line no-restricted-globals -- The variable must reach every process that a test starts.
   static readonly poisons = process.env.POISON_BUFFERS === '1';
   /** By size. */
   private readonly spare = new Map<number, Buffer[]>();

@@ -40,7 +40,7 @@ export interface Occasion {
 /** The one way to a site's source, in a node as in a dispatcher. */
 export interface Sources {
   fetch(site: Site, request: SourceRequest, occasion: Occasion): Promise<SourceResponse>;
-  poolOf(site: Site): Pick<OriginPool, 'backOffStatus'> | undefined;
+  poolOf(site: Site): Pick<OriginPool, 'backOff'> | undefined;
 }
 
 /** What a request is looked up and fetched by. */

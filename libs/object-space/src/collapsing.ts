@@ -106,7 +106,7 @@ export class Collapsing {
     const { loader } = node;
     let known = node.known(key);
     let isGone = false;
-    for (let waits = 0; waits < MAX_WAITS; waits++) {
+    for (let waits = 0; waits < MAX_WAITS && !isGone; waits++) {
       const joined = this.joinable(ask, loader.collapsingKeyOf(query, known, key), known);
       if (!joined) break;
       const { flight, untilMs } = joined;
@@ -139,6 +139,7 @@ export class Collapsing {
       }
       known = arrival.content;
     }
+    if (isGone) throw new LoadError('the client has left', ABANDONED);
     return this.begin(ask, fetch, known);
   }
 

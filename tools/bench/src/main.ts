@@ -4,6 +4,7 @@ import { readArguments } from './arguments.ts';
 import type { Benchmark } from './benchmark.ts';
 import { agreement } from './benchmarks/agreement.ts';
 import { bulkPurges } from './benchmarks/bulk-purges.ts';
+import { clusterSize } from './benchmarks/cluster-size.ts';
 import { copySize } from './benchmarks/copy-size.ts';
 import { cost } from './benchmarks/cost.ts';
 import { diskHits, diskIndex, diskTrips } from './benchmarks/disk.ts';
@@ -37,6 +38,7 @@ const benchmarks: Record<string, Benchmark> = {
   'slow-origin': slowOrigin,
   overload,
   'bulk-purges': bulkPurges,
+  'cluster-size': clusterSize,
   'memory-32': smallNode,
   churn: defaultNode,
   'memory-2g': largeNode,

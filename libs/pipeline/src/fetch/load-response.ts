@@ -64,8 +64,9 @@ export async function loadResponse(
   const { blockBytes, blocks, interims } = reader;
   const stale = held.length > 0 ? revalidatable(reader, held, query) : undefined;
   const old = stale?.content.meta ?? undefined;
-  const backOffStatus = old && reader.sources.poolOf(site)?.backOffStatus;
-  if (backOffStatus && usableOnError(old, remainingOf(stale!, reader.nowMs())))
+  const backOff = old && reader.sources.poolOf(site)?.backOff;
+  const backOffStatus = backOff?.statusFor(key, stale!.expiredAtMs, reader.nowMs());
+  if (backOffStatus && usableOnError(old!, remainingOf(stale!, reader.nowMs())))
     throw new LoadError('the source has sent Retry-After', `${ANSWERED}${backOffStatus}`);
 
   // Ask. A client's range is widened to whole blocks, and a stale copy's validators replace the client's conditions.
@@ -89,6 +90,7 @@ export async function loadResponse(
   const delivering = interims.delivery(query.earlyHintsTo);
   if (delivering) await delivering;
   const nowMs = reader.nowMs();
+  backOff?.onRevalidation(key, response.status, response.head, nowMs);
 
   // Judge. A failure that a stale copy covers is thrown, so that it reaches every waiter at once and replaces nothing.
   const isConfirmed = old !== undefined && response.status === 304;

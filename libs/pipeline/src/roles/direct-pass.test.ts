@@ -112,11 +112,11 @@ test('a request that finds no slot free goes to a node', async () => {
   rig.answer = () => opened.then(() => reply('mine', PRIVATE));
   const crowd = Array.from({ length: 6 }, () => ask());
   await expect.poll(() => rig.seen.length).toBe(7);
+  open();
+  for (const { text } of await Promise.all(crowd)) expect(text).toBe('mine');
   const direct = rig.members.get('d1').role.read().sourceRequests;
   expect(direct).toBeGreaterThan(0);
   expect(direct).toBeLessThan(4);
-  open();
-  for (const { text } of await Promise.all(crowd)) expect(text).toBe('mine');
 });
 
 test('a client that leaves ends the fetch', async () => {

@@ -4,6 +4,10 @@ import { hasOvertaken, QueueDetector, type Sample } from './queue-detector.ts';
 const TARGET_QUEUE_MS = 200;
 const MIN_SIZE = 2;
 const KEPT_SAMPLES = 8;
+/** A limit that leaves less than this share of the throughput is holding back a source that has no queue. */
+const MIN_KEPT_THROUGHPUT = 0.65;
+/** Quicker responses than this show that the limit does its job, even if other processes get more of the throughput. */
+const MIN_LIFTED_MS = 800;
 const LIFT_AFTER_MS = 5000;
 /** A request counts for six periods. One that runs longer is a long poll or the like, and says nothing of a queue. */
 const [PERIOD_MS, PERIODS] = [500, 6];
@@ -16,9 +20,24 @@ export interface Start {
   readonly answered: number;
 }
 
+/** A new limit's trial. */
+interface Trial {
+  /** How the source stood when the limit was set. */
+  readonly perMs: number;
+  readonly tookMs: number;
+  /** When the last request from before the limit ended. One that was sent earlier has waited behind those. */
+  drainedAtMs: number;
+  /** How many responses since have kept the throughput up, and how many in a row have not. */
+  kept: number;
+  lost: number;
+}
+
 /**
  * Finds out how many requests a source can work on at once, so that the rest wait in Covey, where they can be ordered and
  * dropped. There is no limit until the source shows a queue. The limit then follows the delay, as TCP Vegas's window does.
+ *
+ * A source that gradually gets slower looks just like a growing queue. So a new limit is on trial first: before a queue it
+ * shortens the responses and keeps the throughput, and otherwise it is lifted.
  */
 export class AdaptiveLimit {
   size = Infinity;
@@ -26,6 +45,7 @@ export class AdaptiveLimit {
   private neededAtMs = 0;
   /** How long the source takes without a queue. */
   private baseMs = 0;
+  private trial: Trial | undefined;
   private readonly detector = new QueueDetector();
   private answered = 0;
   private samplesAtLeast = 0;
@@ -34,6 +54,10 @@ export class AdaptiveLimit {
   private readonly sentIn = new Array<number>(PERIODS).fill(0);
   private period = 0;
   private running = 0;
+
+  get isOnTrial(): boolean {
+    return this.trial !== undefined && this.size !== Infinity;
+  }
 
   /** How many more requests may be sent. */
   freeAt(nowMs: number): number {
@@ -62,8 +86,12 @@ export class AdaptiveLimit {
     if (!isAnswer) return;
     const { atMs, ahead, answered } = start;
     const sample = { tookMs: nowMs - atMs, ahead, meanwhile: this.answered++ - answered };
+    const { trial } = this;
+    const isFromBefore = atMs < this.limitedAtMs;
     if (this.size === Infinity) this.watch(sample, nowMs);
-    else if (atMs >= this.limitedAtMs) this.adjust(sample);
+    else if (trial && isFromBefore) trial.drainedAtMs = nowMs;
+    else if (trial && atMs >= trial.drainedAtMs) this.judge(trial, sample, nowMs);
+    else if (!trial && !isFromBefore) this.adjust(sample);
   }
 
   private watch(sample: Sample, nowMs: number): void {
@@ -71,9 +99,21 @@ export class AdaptiveLimit {
     if (baseMs === undefined) return;
     const perMs = (sample.meanwhile + 1) / sample.tookMs;
     this.baseMs = baseMs;
-    this.size = Math.max(MIN_SIZE, perMs * (baseMs + TARGET_QUEUE_MS));
+    this.size = Math.max(MIN_SIZE, perMs * (baseMs + TARGET_QUEUE_MS), sample.ahead / 2);
+    this.trial = { perMs, tookMs: sample.tookMs, drainedAtMs: nowMs, kept: 0, lost: 0 };
     this.limitedAtMs = this.neededAtMs = nowMs;
     this.samplesMs.length = 0;
+  }
+
+  /** The first round of requests may still wait behind what other processes sent, so a lift takes more than one round. */
+  private judge(trial: Trial, { tookMs, ahead }: Sample, nowMs: number): void {
+    const isDelayed = tookMs > Math.max(MIN_LIFTED_MS, 0.8 * trial.tookMs);
+    const isLost = isDelayed && (ahead + 1) / tookMs < MIN_KEPT_THROUGHPUT * trial.perMs;
+    trial.lost = isLost ? trial.lost + 1 : 0;
+    if (!isLost && ++trial.kept > Math.max(KEPT_SAMPLES, this.size)) this.trial = undefined;
+    if (trial.lost <= Math.max(KEPT_SAMPLES, this.size + 4)) return;
+    this.size = Infinity;
+    this.detector.dismiss(tookMs, nowMs);
   }
 
   /** The quickest recent response shows the queue, since a slow page does not delay the others. */
@@ -88,7 +128,8 @@ export class AdaptiveLimit {
     const slackMs = TARGET_QUEUE_MS - (quickestMs - this.baseMs);
     // Each process also gains a slot in each round of its requests, which evens out their shares.
     const byDelay = slackMs / Math.max(tookMs, 3 * TARGET_QUEUE_MS) + 1 / this.size;
-    const step = hasOvertaken(sample) ? 1 : Math.min(1, byDelay);
+    const leastStep = slackMs > 0.75 * TARGET_QUEUE_MS ? 0.5 : -1;
+    const step = hasOvertaken(sample) ? 1 : Math.max(leastStep, Math.min(1, byDelay));
     // A limit that is not being used up has not shown that more would do.
     if (step < 0 || ahead + 1 >= this.size / 2) this.size = Math.max(MIN_SIZE, this.size + step);
   }

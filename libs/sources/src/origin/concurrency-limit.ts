@@ -221,7 +221,7 @@ export class ConcurrencyLimit {
     const { room, overload } = this;
     const nowMs = performance.now();
     const wasShedding = overload.state === 'shedding';
-    overload.review(room.places.size, nowMs);
+    overload.review(room.places.size, nowMs, this.adaptive.isOnTrial);
     const isShedding = overload.state === 'shedding';
     if (isShedding && !wasShedding) this.onShedding?.();
     for (const place of room.places) {

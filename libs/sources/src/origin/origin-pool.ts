@@ -1,12 +1,10 @@
 import type { UpstreamSettings } from '@covey/config';
-import { parseHttpDate, type Head } from '@covey/http-cache';
 import type { Log } from '@covey/telemetry';
+import { BackOff } from './back-off.ts';
 import { ConcurrencyLimit } from './concurrency-limit.ts';
 import { OriginHealth, PROBE_EVERY_MS } from './origin-health.ts';
 import { BorrowedSlots, LentSlots } from './slot-loans.ts';
 import { Upstream } from './upstream.ts';
-
-const MAX_BACK_OFF_MS = 60_000;
 
 export interface HealthCheck {
   readonly target: string;
@@ -29,10 +27,10 @@ export class OriginPool {
   /** A node lends slots of its limit, and a dispatcher borrows them. */
   readonly lent = new LentSlots(this.limit);
   readonly borrowed = new BorrowedSlots(this.limit);
+  readonly backOff = new BackOff();
   private servers: readonly OriginHealth[] = [];
   private check: HealthCheck | undefined;
   private prober: NodeJS.Timeout | undefined;
-  private backOff: { readonly status: number; readonly untilMs: number } | undefined;
 
   constructor(private readonly log: Log) {}
 
@@ -65,23 +63,6 @@ export class OriginPool {
     this.useCheck(check);
     this.probe(unprobed);
     return this.servers;
-  }
-
-  /** The status with which the source has asked to be left alone, for as long as that holds. */
-  get backOffStatus(): number | undefined {
-    const { backOff } = this;
-    return backOff && performance.now() < backOff.untilMs ? backOff.status : undefined;
-  }
-
-  /** RFC 9110, 10.2.3, and RFC 6585, 4. */
-  noteRetryAfter(status: number, head: Head): void {
-    const value = status === 429 || status === 503 ? head.get('retry-after') : undefined;
-    if (value === undefined) return;
-    const forMs = /^\d+$/.test(value)
-      ? 1000 * Number(value)
-      : (parseHttpDate(value) ?? 0) - Date.now();
-    if (forMs > 0)
-      this.backOff = { status, untilMs: performance.now() + Math.min(forMs, MAX_BACK_OFF_MS) };
   }
 
   close(): void {

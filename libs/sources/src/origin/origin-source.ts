@@ -67,7 +67,7 @@ export class OriginSource implements Source {
         );
         if (!repeatable || queue.length === 0 || !GATEWAY_FAILURES.includes(response.status)) {
           const { status, extra, dated, length, body, tunnel } = response;
-          this.context.pool.noteRetryAfter(status, response.head);
+          this.context.pool.backOff.onAnswer(status);
           const head = this.relocation.apply(response.head, upstream.url, request.fields);
           return { status, head, extra, dated, length, body, tunnel, server: upstream.address };
         }

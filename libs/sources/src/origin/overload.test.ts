@@ -154,12 +154,20 @@ test.each([
   ['is always slow', () => 3000],
   ['varies widely', (random) => 200 + 2800 * random()],
   ['has quick files and slow pages', (random) => (random() < 0.2 ? 5 : 1500 + 500 * random())],
-  ['turns slow', () => (performance.now() % 20_000 < 10_000 ? 50 : 2000)],
+  ['turns slow', (_, atMs) => (atMs % 20_000 < 10_000 ? 50 : 2000)],
+  ['slows down over 7 s', (_, atMs) => 30 + 1500 * Math.min(1, Math.max(0, atMs - 4000) / 7000)],
+  [
+    'slows down over 2 s',
+    (random, atMs) => 30 + (1300 + 200 * random()) * Math.min(1, Math.max(0, atMs - 4000) / 2000),
+  ],
   ['has a long tail', (random) => 20 / random() ** 0.8],
-])('a source that %s, but has no queue, is not held back', async (_, tookMs) => {
+])('a source that %s, but has no queue, has none of its requests refused', async (_, tookMs) => {
   for (const seed of [1, 2]) {
-    const random = seededRandom(seed + 10);
-    const { ask, offer, clients } = cluster(() => after(Math.min(9000, tookMs(random))), { seed });
+    const [random, startMs] = [seededRandom(seed + 10), performance.now()];
+    const { ask, offer, clients } = cluster(
+      () => after(Math.min(9000, tookMs(random, performance.now() - startMs))),
+      { seed },
+    );
     const patient = { patienceMs: 12_000 };
     for (let i = 0; i < 100; i++) ask(patient);
     await offer(30, [60, patient]);

@@ -26,8 +26,8 @@ export class Overload {
     this.shedAtMs = nowMs;
   }
 
-  /** Call it often while any request waits, and before the first is queued. */
-  review(waiting: number, nowMs: number): void {
+  /** Call it often while any request waits, and before the first is queued. `mayClear` says that the limit may soon be lifted. */
+  review(waiting: number, nowMs: number, mayClear = false): void {
     const elapsedMs = nowMs - this.windowAtMs;
     if (elapsedMs < WINDOW_MS) return;
     const { counts } = this;
@@ -42,6 +42,7 @@ export class Overload {
     if (this.trend <= -WINDOWS && nowMs - this.shedAtMs > CALM_MS) this.state = 'none';
     if (this.trend < WINDOWS || this.state === 'shedding') return;
     const isHopeless =
+      !mayClear &&
       this.trend >= 2 * WINDOWS &&
       waiting >= MIN_HOPELESS_WAITING &&
       waiting * elapsedMs > admitted * HOPELESS_MS;

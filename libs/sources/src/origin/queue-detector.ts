@@ -27,8 +27,14 @@ export class QueueDetector {
   /** The latest response times, by the logarithm of how many were running. */
   private readonly byLoad: { tookMs: number; atMs: number }[] = [];
   private signs = 0;
+  private dismissed = { tookMs: 0, atMs: -Infinity };
   /** How long the quickest of those responses took. */
   private quickestSignMs = 0;
+
+  /** Responses took this long with few requests running too, so for a while that is no sign of a queue. */
+  dismiss(tookMs: number, nowMs: number): void {
+    this.dismissed = { tookMs, atMs: nowMs };
+  }
 
   /** Gives how long the source takes without its queue, if it has one. */
   observe(sample: Sample, running: number, nowMs: number): number | undefined {
@@ -42,7 +48,8 @@ export class QueueDetector {
     this.byLoad[load] = { tookMs: Math.max(tookMs, meanMs), atMs: nowMs };
 
     const lighter = this.byLoad[load - 2];
-    const isSlower = isRecent(lighter) && tookMs > 1.7 * lighter!.tookMs + 20;
+    const isExplained = isRecent(this.dismissed) && tookMs < 1.4 * this.dismissed.tookMs;
+    const isSlower = !isExplained && isRecent(lighter) && tookMs > 1.7 * lighter!.tookMs + 20;
     this.signs = isSlower && !hasOvertaken(sample) && !wasOvertaken(sample) ? this.signs + 1 : 0;
     this.quickestSignMs = this.signs > 1 ? Math.min(this.quickestSignMs, tookMs) : tookMs;
     const backlogMs = (running * tookMs) / (meanwhile + 1);

@@ -8,6 +8,8 @@ const ASK_FOR_MORE_EVERY_MS = 100;
 /** A request waits no longer than this for a node that may be frozen. */
 const PATIENCE_MS = 100;
 const MIN_SLOTS = 16;
+/** Beyond those, a dispatcher takes no more than the origin answers in this time. A queue then forms on the nodes, which can order it. */
+const MAX_TURNOVER_MS = 500;
 /** The rest of the dispatcher's own limit is a reserve, in which a request could be queued. */
 const MAX_SHARE = 3 / 4;
 
@@ -79,6 +81,7 @@ export class BorrowedSlots {
   private inUse = 0;
   /** The most that were wanted at once since the nodes were last asked. */
   private peak = 0;
+  private returned = 0;
   private askedAtMs = -Infinity;
   private asking: Promise<unknown> | undefined;
   /** The nodes that have not answered since they were last asked. */
@@ -93,7 +96,10 @@ export class BorrowedSlots {
     return this.asking?.then(() => this.takeFree()) ?? false;
   }
 
-  readonly giveBack = (): void => void this.inUse--;
+  readonly giveBack = (): void => {
+    this.inUse--;
+    this.returned++;
+  };
 
   tick(nowMs: number): void {
     if (this.loans.expire(nowMs)) this.slots = this.loans.total;
@@ -111,7 +117,10 @@ export class BorrowedSlots {
     const { lenders } = this;
     if (!lenders || lenders.environment.nowMs() - this.askedAtMs < intervalMs) return;
     const { nodes, environment } = lenders;
-    const wanted = Math.min(Math.max(MIN_SLOTS, 2 * this.peak), this.limit.size * MAX_SHARE);
+    const turnover = (this.returned * MAX_TURNOVER_MS) / (environment.nowMs() - this.askedAtMs);
+    const needed = Math.min(2 * this.peak, turnover);
+    const wanted = Math.min(Math.max(MIN_SLOTS, needed), this.limit.size * MAX_SHARE);
+    this.returned = 0;
     this.askedAtMs = environment.nowMs();
     this.peak = this.inUse;
     // The others lend the share of a silent node. That one is asked for nothing new, and nobody waits for it.

@@ -239,3 +239,19 @@ test.each([
     expect(cluster.holders('/a/new')).toEqual(holders);
   },
 );
+
+test('a request whose client left while it waited makes no fetch of its own', async () => {
+  const cluster = new TestCluster({ memory: [1e6] });
+  const { open, opened } = gate();
+  cluster.onLoad = (loaded) => opened.then(() => ({ ...loaded, kind: 'unshared' }));
+  const space = cluster.spaces.get('n1');
+  let leave;
+  const first = space.fetch('/a', {});
+  const second = space.fetch('/a', {}, { whenGone: (listener) => ((leave = listener), () => {}) });
+  await settle();
+  leave();
+  open();
+  await expect(second).rejects.toMatchObject({ code: 'abandoned' });
+  await first;
+  expect(cluster.reads).toHaveLength(1);
+});
