@@ -124,7 +124,9 @@ export class DiskTier {
     if (same && provenance === 'confirmed') return this.write(key, copy, 'head');
     if (same && !same.isOld) return;
     // The write is queued, and what was read from a disk may be back in the pool before it is done.
-    const written = provenance === 'disk' ? { ...copy, body: ownBytes(copy.body) } : copy;
+    // The simulator's bodies have no bytes.
+    const mayBePooled = provenance === 'disk' && ArrayBuffer.isView(copy.body);
+    const written = mayBePooled ? { ...copy, body: ownBytes(copy.body) } : copy;
     if (same) this.write(key, written, 'again');
     else this.write(key, written, 'copy', isFirstRequest);
   }
