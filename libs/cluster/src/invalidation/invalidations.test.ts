@@ -192,3 +192,24 @@ test('forgotten invalidations make the copies of those who missed them stale, an
   await timed(n3.invalidations.catchUp(5000));
   expect([n1, n2, n3].map(({ expiries }) => expiries > 0)).toEqual([true, true, false]);
 });
+
+test('a stream of POSTs calls each member less often in a larger cluster, and each is told before its answer', async () => {
+  async function callsToOneOf(size) {
+    const { members, troubles } = clusterOf('d1', ...numbers(size).map((i) => `n${i}`));
+    await timed(members.d1.invalidations.invalidate(['1000']));
+    let calls = 0;
+    troubles.n1 = () => void calls++;
+    const posts = [];
+    for (const key of numbers(200)) {
+      const isTold = () => members[`n${size}`].dropped.has(Number(key));
+      posts.push(members.d1.invalidations.invalidate([key]).then(isTold));
+      posts.push(members.d1.invalidations.invalidate([key]).then(isTold));
+      await vi.advanceTimersByTimeAsync(1);
+    }
+    await vi.advanceTimersByTimeAsync(50);
+    expect(new Set(await Promise.all(posts))).toEqual(new Set([true]));
+    return calls;
+  }
+  const [few, many] = [await callsToOneOf(2), await callsToOneOf(16)];
+  expect(16 * many).toBeLessThan(2 * few);
+});

@@ -8,8 +8,11 @@ import { within } from './within.ts';
 
 /** How long a request waits for members that may hold another spelling of its URL. */
 const SPREAD_MS = 250;
-/** While one batch is under way the next gathers for this long, since a call costs more than a POST. */
-const GATHER_MS = 1;
+/**
+ * While POSTs come together, a batch gathers for this long for each member, up to a limit. A call costs
+ * more than a POST, so a larger cluster has to be called less often.
+ */
+const [GATHER_MS, MAX_GATHER_MS] = [0.75, 25];
 const RETRY_MS = 100;
 const MAX_DEPARTED = 4096;
 const DONE = { type: 'done' };
@@ -42,6 +45,9 @@ export class Invalidations {
   private lastOwnAtMs = -Infinity;
   private spreading: Promise<void> | undefined;
   private underWay = 0;
+  /** How many requests waited together for the last batch. */
+  private lastBatchSize = 0;
+  private prepared: { afterMs: number; untilMs: number; atMs: number; told: Told } | undefined;
 
   constructor(
     private readonly id: string,
@@ -115,11 +121,14 @@ export class Invalidations {
   /** One wait for all that is invalidated in a turn of the event loop, or in a moment while others wait too. */
   private spread(): Promise<void> {
     if (this.spreading) return this.spreading;
+    const gatherMs = Math.min(MAX_GATHER_MS, Math.floor(GATHER_MS * this.listeners.length));
+    const isBusy = this.underWay > 1 || this.lastBatchSize > 1;
     const gathering = new Promise((resolve) =>
-      this.underWay > 1 ? setTimeout(resolve, GATHER_MS) : setImmediate(resolve),
+      isBusy ? setTimeout(resolve, gatherMs) : setImmediate(resolve),
     );
     return (this.spreading = gathering.then(() => {
       this.spreading = undefined;
+      this.lastBatchSize = this.underWay;
       const answering = this.listeners.filter(({ failedAtMs }) => failedAtMs === undefined);
       return within(SPREAD_MS, [
         this.space.disk?.erased(),
@@ -192,18 +201,27 @@ export class Invalidations {
     }));
   }
 
+  /** Most members are owed the same batch at the same moment, so it is made once. */
+  private ownAfter(afterMs: number): Told {
+    const { prepared, lastOwnAtMs: untilMs } = this;
+    const atMs = this.environment.nowMs();
+    if (prepared?.afterMs === afterMs && prepared.untilMs === untilMs && atMs - prepared.atMs < 1)
+      return prepared.told;
+    const told: Told = { type: 'invalidations', ...this.log.after(afterMs, 'own', atMs) };
+    this.prepared = { afterMs, untilMs, atMs, told };
+    return told;
+  }
+
   private async send(listener: Listener): Promise<void> {
     const { environment } = this;
     const untilMs = this.lastOwnAtMs;
     try {
       while (listener.confirmedMs < untilMs) {
-        const batch = this.log.after(listener.confirmedMs, 'own', environment.nowMs());
-        if (batch.digests.length > 0 || batch.lost) {
-          const told: Told = { type: 'invalidations', ...batch };
+        const told = this.ownAfter(listener.confirmedMs);
+        if (told.digests.length > 0 || told.lost)
           listener.takesBatches =
             (await environment.transport.call(listener.id, told)).type === 'done';
-        }
-        listener.confirmedMs = batch.untilMs;
+        listener.confirmedMs = told.untilMs;
       }
       listener.failedAtMs = undefined;
     } catch {

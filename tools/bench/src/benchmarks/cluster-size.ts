@@ -2,16 +2,27 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Cluster, cpuMicroseconds, type Scope } from '@covey/harness';
 import { SERVER_CORE, type Benchmark, type Options, type Table } from '../benchmark.ts';
 import { whole } from '../figures.ts';
+import { send } from '../traffic/generators.ts';
 import { measure } from '../traffic/measure.ts';
 import { startBenchmarkSite } from '../traffic/site.ts';
-import { WORKS } from '../traffic/works.ts';
+import { WORKS, type Work } from '../traffic/works.ts';
 
 const SIZES = [2, 16, 32];
 const MEASURED = WORKS.filter(({ name }) => /^POST|^Miss, stored/.test(name));
 /** A process goes on compiling and collecting for a while after its start. */
 const [SETTLE_SECONDS, IDLE_SECONDS] = [20, 10];
 
+/** V8 optimises a process's code only when it has run thousands of times. */
+const WARM_UP_PER_NODE = 10_000;
+
 type Row = { nodes: number; idleShare: number; cpuUs: number[] };
+
+/** Gives each node the same practice at every size. A POST that comes alone reaches all of them, and a miss only one. */
+async function warmUp(scope: Scope, url: string, work: Work, nodes: number): Promise<void> {
+  const practice = work.postBytes ? { ...work, connections: 1 } : work;
+  for (let left = WARM_UP_PER_NODE * (work.postBytes ? 1 : nodes); left > 0;)
+    left -= (await send(scope, { url, work: practice, seconds: 5 })).requests;
+}
 
 async function rowOf(scope: Scope, nodes: number, options: Options): Promise<Row> {
   const site = await startBenchmarkSite(scope);
@@ -24,8 +35,10 @@ async function rowOf(scope: Scope, nodes: number, options: Options): Promise<Row
   const idleShare = (cpuMicroseconds(nodePids) - cpuBefore) / (1e6 * IDLE_SECONDS * nodes);
   const server = { url: cluster.url, pids: [cluster.program.pid] };
   const cpuUs: number[] = [];
-  for (const work of MEASURED)
+  for (const work of MEASURED) {
+    await warmUp(scope, cluster.url, work, nodes);
     cpuUs.push((await measure(scope, work, [server], site, options))[0]!.cpuUs);
+  }
   return { nodes, idleShare, cpuUs };
 }
 
