@@ -1,6 +1,6 @@
 // `npm run bench [-- NAME… FLAGS]`: installs, builds, then runs the benchmarks.
 import { join } from 'node:path';
-import { build, install, root, run } from './steps.mjs';
+import { apart, build, install, root, run } from './steps.mjs';
 import { ensureSystemPackages } from './system-packages.mjs';
 
 await install();
@@ -12,6 +12,7 @@ await ensureSystemPackages({
   wrk: 'wrk',
   h2load: 'nghttp2-client',
   openssl: 'openssl',
+  tc: 'iproute2',
   taskset: 'util-linux',
 });
 const loader = import.meta.resolve('tsx');
@@ -24,5 +25,8 @@ if (words.includes('guard') && !words.some((word) => word.startsWith('--against'
   words.push('--against', releases.at(-1).cli);
 }
 const args = ['--import', loader, join(root, 'tools/bench/src/main.ts'), ...words];
-const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
-process.exit((await run(process.execPath, args, { cwd: process.env.INIT_CWD, env })).code);
+const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
+const command = words.includes('scale')
+  ? ['unshare', apart(process.execPath, ...args)]
+  : [process.execPath, args];
+process.exit((await run(...command, { cwd: process.env.INIT_CWD, env })).code);

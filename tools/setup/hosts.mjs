@@ -1,5 +1,5 @@
 // `npm run hosts [-- FLAGS]`: installs, builds, then tries a cluster in network namespaces.
-import { build, fail, install, run, toolEnv } from './steps.mjs';
+import { apart, build, fail, install, run, toolEnv } from './steps.mjs';
 import { ensureSystemPackages } from './system-packages.mjs';
 
 if (process.platform !== 'linux') fail('This needs Linux, for its network namespaces.');
@@ -12,8 +12,6 @@ await ensureSystemPackages({
   openssl: 'openssl',
   'redis-server': 'redis-server',
 });
-// In namespaces of its own, the run has no way out of this machine and leaves nothing behind.
-const apart = [...(process.getuid() === 0 ? [] : ['--map-root-user']), '--net', '--mount'];
 const main = ['--import', 'tsx', 'tools/hosts/src/main.ts', ...process.argv.slice(2)];
 const env = { ...toolEnv, PATH: `${toolEnv.PATH}:/usr/sbin:/sbin` };
-process.exit((await run('unshare', [...apart, process.execPath, ...main], { env })).code);
+process.exit((await run('unshare', apart(process.execPath, ...main), { env })).code);

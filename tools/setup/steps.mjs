@@ -109,3 +109,9 @@ export function endWithParent() {
   const parent = process.ppid;
   setInterval(() => process.ppid !== parent && process.kill(process.pid, 'SIGTERM'), 250).unref();
 }
+
+/** The arguments for `unshare`. In namespaces of its own, a run has no way out of this machine and leaves nothing behind. */
+export const apart = (...command) => [
+  ...(process.getuid() === 0 ? [] : ['--map-root-user']),
+  ...['--net', '--mount', ...command],
+];

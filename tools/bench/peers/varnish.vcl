@@ -2,7 +2,7 @@
 vcl 4.1;
 
 backend origin {
-  .host = "127.0.0.1";
+  .host = "{{originHost}}";
   .port = "{{originPort}}";
   {{originLimit}}
 }

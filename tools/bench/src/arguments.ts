@@ -23,6 +23,7 @@ export function readArguments(args: string[], known: readonly string[]): Argumen
       log: { type: 'string' },
       against: { type: 'string' },
       rows: { type: 'string' },
+      charts: { type: 'string' },
       rounds: { type: 'string', default: '5' },
       seconds: { type: 'string', default: '3' },
       json: { type: 'boolean', default: false },
@@ -45,10 +46,12 @@ export function readArguments(args: string[], known: readonly string[]): Argumen
     throw new Error(
       "a comparison needs another build; give --against that build's apps/cli/dist/main.js",
     );
+  if (names.includes('scale') && names.length > 1)
+    throw new Error('scale runs in a network of its own; name it alone');
   if (logs.length > 1) throw new Error(`${logs.join(' and ')} are both logs; give one`);
   return {
     ...values,
-    names: names.length > 0 ? names : known,
+    names: names.length > 0 ? names : known.filter((name) => name !== 'scale'),
     log: logs[0],
     rounds: count('--rounds', values.rounds),
     seconds: count('--seconds', values.seconds),

@@ -4,8 +4,10 @@ export interface Options {
   readonly log: string | undefined;
   /** The `covey` command of another build, for `versus`, `guard` and `functions`. */
   readonly against?: string | undefined;
-  /** Limits `cost`, `presets`, `versus` and `guard` to the rows whose names have this in them. */
+  /** Limits `cost`, `presets`, `scale`, `versus` and `guard` to the rows whose names have this in them. */
   readonly rows?: string | undefined;
+  /** The folder that `scale` writes its charts to. */
+  readonly charts?: string | undefined;
   readonly rounds: number;
   readonly seconds: number;
 }

@@ -19,6 +19,7 @@ import { overload } from './benchmarks/overload.ts';
 import { presets } from './benchmarks/presets.ts';
 import { replayLog } from './benchmarks/replay.ts';
 import { restart } from './benchmarks/restart.ts';
+import { scale } from './benchmarks/scale.ts';
 import { sharded } from './benchmarks/sharded.ts';
 import { slowOrigin } from './benchmarks/slow-origin.ts';
 import { start } from './benchmarks/start.ts';
@@ -39,6 +40,7 @@ const benchmarks: Record<string, Benchmark> = {
   overload,
   'bulk-purges': bulkPurges,
   'cluster-size': clusterSize,
+  scale,
   'memory-32': smallNode,
   churn: defaultNode,
   'memory-2g': largeNode,
@@ -60,7 +62,7 @@ const benchmarks: Record<string, Benchmark> = {
   guard,
 };
 const known = Object.keys(benchmarks);
-const usage = `npm run bench -- [${known.join('|')}]… [[--log] FILE] [--rows TEXT] [--against COVEY] [--rounds 5] [--seconds 3] [--json]`;
+const usage = `npm run bench -- [${known.join('|')}]… [[--log] FILE] [--rows TEXT] [--against COVEY] [--charts FOLDER] [--rounds 5] [--seconds 3] [--json]`;
 const scope = new Scope();
 
 async function main(): Promise<void> {

@@ -68,6 +68,8 @@ test('arguments name benchmarks, and a bare path is the log', () => {
     rounds: 2,
     json: true,
   });
+  expect(readArguments([], ['hits', 'scale']).names).toEqual(['hits']);
+  expect(() => readArguments(['hits', 'scale'], ['hits', 'scale'])).toThrow('name it alone');
   expect(() => read('hist')).toThrow('neither a file nor a benchmark');
   expect(() => read('--log', at('absent'))).toThrow('does not exist');
   expect(() => read('--log', at('plain'), at('packed'))).toThrow('give one');

@@ -1,6 +1,6 @@
 import { chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ask, freePort, Program, until, type Scope } from '@covey/harness';
+import { ask, freePort, Program, until, type ProgramOptions, type Scope } from '@covey/harness';
 import { HomeMap } from '@covey/tables';
 import { LOAD_CORE, SERVER_CORE } from './benchmark.ts';
 
@@ -17,13 +17,20 @@ export async function metricOf(metricsUrl: string, name: string): Promise<number
   return Number(line!.slice(name.length));
 }
 
+/** Where a server runs. */
+export interface Place extends Pick<ProgramOptions, 'core' | 'on'> {
+  readonly address: string;
+}
+
+const onCore = (core: number): Place => ({ address: '127.0.0.1', core });
+
 /** Fills in a configuration from `peers/`, and starts the command that reads it. */
 async function startPeer(
   scope: Scope,
   template: string,
   values: Record<string, string>,
   command: (file: string, folder: string, port: number) => string[],
-  core = SERVER_CORE,
+  place = onCore(SERVER_CORE),
 ): Promise<Server & { stop(): Promise<void> }> {
   const folder = scope.folder({}, existsSync('/dev/shm') ? '/dev/shm' : undefined);
   // Started by root, these servers become another user.
@@ -41,8 +48,8 @@ async function startPeer(
     file,
     text.replace(/{{(\w+)}}/g, (_, name: string) => all[name]!),
   );
-  const program = new Program(scope, command(file, folder, port), { core });
-  const url = `http://127.0.0.1:${port}`;
+  const program = new Program(scope, command(file, folder, port), place);
+  const url = `http://${place.address}:${port}`;
   await until(`${template} is served`, () => ask(url, '/', { agent: false })).catch(
     (cause: unknown) => {
       throw new Error(program.stderr, { cause });
@@ -93,7 +100,7 @@ export function startFastOrigin(
   const files = Array.from({ length: 100 }, (_, index) => [`${index}.bin`, bodyOf(index)] as const);
   const root = scope.folder(Object.fromEntries(files));
   chmodSync(root, 0o755);
-  return startPeer(scope, 'origin.conf', { root, cacheControl, evenTag }, nginx, LOAD_CORE);
+  return startPeer(scope, 'origin.conf', { root, cacheControl, evenTag }, nginx, onCore(LOAD_CORE));
 }
 
 /** The origin of `site.conf`, on the load generator's core. */
@@ -103,7 +110,7 @@ export function startSite(
 ): Promise<Server> {
   const root = scope.folder(files);
   chmodSync(root, 0o755);
-  return startPeer(scope, 'site.conf', { root }, nginx, LOAD_CORE);
+  return startPeer(scope, 'site.conf', { root }, nginx, onCore(LOAD_CORE));
 }
 
 export function startHaproxy(scope: Scope, origin: string): Promise<Server> {
@@ -116,7 +123,7 @@ export function startVarnish(
   scope: Scope,
   origin: string,
   memoryBytes: number,
-  maxConnections?: number,
+  { maxConnections, place = onCore(SERVER_CORE) }: { maxConnections?: number; place?: Place } = {},
 ): Promise<Server> {
   // Its working folder holds compiled code, which /dev/shm may refuse to run.
   const work = scope.folder();
@@ -125,42 +132,34 @@ export function startVarnish(
     scope,
     'varnish.vcl',
     {
+      originHost: new URL(origin).hostname,
       originPort: new URL(origin).port,
       passes: String(memoryBytes === 0),
       originLimit: maxConnections ? `.max_connections = ${maxConnections};` : '',
     },
     (file, _folder, port) => [
-      ...[
-        'varnishd',
-        '-F',
-        '-n',
-        join(work, 'state'),
-        '-f',
-        file,
-        '-a',
-        `127.0.0.1:${port}`,
-        '-T',
-        'none',
-      ],
+      ...['varnishd', '-F', '-j', 'none', '-n', join(work, 'state'), '-f', file],
+      ...['-a', `${place.address}:${port}`, '-T', 'none'],
       // With the default limit on evictions, a large object that needs more of them is cut short.
       ...['-s', `malloc,${memoryBytes || '1m'}`, '-p', 'nuke_limit=100000'],
       // One pool for its one core, with every thread that it will need started beforehand.
       ...['-p', 'thread_pools=1', '-p', 'thread_pool_min=200'],
     ],
+    place,
   );
 }
 
+export interface Shard {
+  readonly memoryBytes: number;
+  readonly place?: Place;
+}
+
 /** Several instances, with the client hashing each URL to one, which spares them a load balancer. */
-export async function startShardedVarnish(
-  scope: Scope,
-  origin: string,
-  count: number,
-  memoryBytes: number,
-) {
+export async function startShardedVarnish(scope: Scope, origin: string, each: readonly Shard[]) {
   const shards = await Promise.all(
-    Array.from({ length: count }, () => startVarnish(scope, origin, memoryBytes)),
+    each.map((shard) => startVarnish(scope, origin, shard.memoryBytes, shard)),
   );
-  const nodes = shards.map((_, index) => ({ id: `${index}`, weight: 1 }));
+  const nodes = each.map(({ memoryBytes }, index) => ({ id: `${index}`, weight: memoryBytes }));
   const map = new HomeMap({ epoch: 1, nodes, partitions: [] });
   return {
     urlFor: (target: string): string => shards[Number(map.homeOf(target))]!.url,

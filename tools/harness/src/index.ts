@@ -13,3 +13,4 @@ export * from './lacks.ts';
 export * from './fuzz.ts';
 export * from './processes.ts';
 export * from './gate.ts';
+export * from './network.ts';

@@ -11,7 +11,9 @@ export interface ProgramOptions {
   readonly env?: Record<string, string>;
   readonly cwd?: string;
   /** Runs it, and its children, on this core alone. */
-  readonly core?: number;
+  readonly core?: number | undefined;
+  /** The words that put it on a host of a `Network`. */
+  readonly on?: readonly string[] | undefined;
 }
 
 /** A process that its scope stops. */
@@ -22,9 +24,10 @@ export class Program {
   stderr = '';
   private ended = false;
 
-  constructor(scope: Scope, words: readonly string[], { env, cwd, core }: ProgramOptions = {}) {
-    const [command, ...args] =
-      core === undefined ? words : ['taskset', '-c', String(core), ...words];
+  constructor(scope: Scope, words: readonly string[], options: ProgramOptions = {}) {
+    const { env, cwd, core, on = [] } = options;
+    const pinned = core === undefined ? [] : ['taskset', '-c', String(core)];
+    const [command, ...args] = [...on, ...pinned, ...words];
     // A developer's own COVEY_* settings would change what is tested or measured.
     const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('COVEY_'));
     this.child = spawn(command!, args, { env: { ...Object.fromEntries(inherited), ...env }, cwd });

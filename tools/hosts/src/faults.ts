@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Network } from '@covey/harness';
 import { APPS, DIRECTORIES, NODES, type Fleet } from './fleet.ts';
-import type { Network } from './network.ts';
 
 /** Well past a lease, and past the silence after which a peer counts as failed. */
 const FAULT_MS = 8000;

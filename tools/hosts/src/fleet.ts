@@ -2,8 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { ADMIN_TOKEN, ask, Cluster, makeCertificate, Program, until } from '@covey/harness';
-import type { Scope } from '@covey/harness';
-import type { Network } from './network.ts';
+import type { Network, Scope } from '@covey/harness';
 
 export const DISPATCHERS = ['d1', 'd2'];
 export const NODES = ['n1', 'n2', 'n3', 'n4'];

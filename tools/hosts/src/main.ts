@@ -1,8 +1,7 @@
 import { parseArgs } from 'node:util';
-import { Scope, seededRandom, until } from '@covey/harness';
+import { Network, Scope, seededRandom, until } from '@covey/harness';
 import { faultsOf } from './faults.ts';
 import { APPS, Fleet } from './fleet.ts';
-import { Network } from './network.ts';
 import { soak } from './soak.ts';
 import { noCounts, Traffic } from './traffic.ts';
 

@@ -34,7 +34,8 @@ const CACHES: Record<string, (scope: Scope, origin: string) => Promise<Cache>> =
   },
   nginx: (scope, origin) =>
     startNginx(scope, origin, { caches: true, maxConnections: PEER_CONNECTIONS }),
-  Varnish: (scope, origin) => startVarnish(scope, origin, 2 ** 28, PEER_CONNECTIONS),
+  Varnish: (scope, origin) =>
+    startVarnish(scope, origin, 2 ** 28, { maxConnections: PEER_CONNECTIONS }),
 };
 
 const LOADS = [

@@ -33,7 +33,11 @@ export const sharded: Benchmark = async function* (scope, { log }) {
   await cluster.program.stop();
   count('Covey');
 
-  const { urlFor } = await startShardedVarnish(scope, origin.url, NODES, memoryBytes);
+  const { urlFor } = await startShardedVarnish(
+    scope,
+    origin.url,
+    Array.from({ length: NODES }, () => ({ memoryBytes })),
+  );
   await replay((target) => ask(urlFor(target), target), workload, 4);
   count('Varnish, sharded');
   rows.push({ cache: 'Covey, simulated', originRequests: await predict(workload, memoryBytes) });

@@ -64,7 +64,11 @@ export const slowOrigin: Benchmark = async function* (scope, { log }) {
   );
   await run('Covey, running', (target) => cluster.ask(target), pids);
   await cluster.program.stop();
-  const varnish = await startShardedVarnish(scope, origin.url, NODES, memoryBytes);
+  const varnish = await startShardedVarnish(
+    scope,
+    origin.url,
+    Array.from({ length: NODES }, () => ({ memoryBytes })),
+  );
   await run('Varnish, sharded', (target) => ask(varnish.urlFor(target), target), varnish.pids);
   await run('None', (target) => ask(origin.url, target), []);
 

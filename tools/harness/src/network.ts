@@ -2,6 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { networkInterfaces } from 'node:os';
 
 const SUBNET = '10.77.0';
+/** A capped link drops the packets that would have to wait for longer. */
+const QUEUE_MS = 100;
 
 const run = (line: string, input = ''): void => {
   const [command, ...args] = line.split(' ');
@@ -15,7 +17,7 @@ export class Network {
 
   constructor() {
     if (Object.keys(networkInterfaces()).length > 0)
-      throw new Error('this needs a network namespace of its own; start it with npm run hosts');
+      throw new Error('this needs a network namespace of its own; start it through npm run');
     // `ip netns` keeps its names here, and this mount is private too.
     run('mount -t tmpfs none /run');
     run('ip link set lo up');
@@ -36,11 +38,20 @@ export class Network {
     return address;
   }
 
-  /** The words that run a command on a host, with no variables but these. */
-  on(host: string, variables: Record<string, string> = {}): string[] {
+  /** The words that run a command on a host; given variables, with none but those. */
+  on(host: string, variables?: Record<string, string>): string[] {
     this.addressOf(host);
-    const pairs = Object.entries(variables).map((pair) => pair.join('='));
-    return ['ip', 'netns', 'exec', host, 'env', '-i', ...pairs];
+    const pairs = Object.entries(variables ?? {}).map((pair) => pair.join('='));
+    return ['ip', 'netns', 'exec', host, ...(variables ? ['env', '-i', ...pairs] : [])];
+  }
+
+  /** Limits a host's link in each direction, with a token bucket. `Infinity` lifts the limit. */
+  cap(host: string, bytesPerSecond: number): void {
+    this.addressOf(host);
+    const bucket = `tbf rate ${Math.round(bytesPerSecond)}bps burst 16k latency ${QUEUE_MS}ms`;
+    const queue = bytesPerSecond === Infinity ? 'pfifo' : bucket;
+    run(`tc qdisc replace dev to-${host} root ${queue}`);
+    run(`tc -n ${host} qdisc replace dev eth0 root ${queue}`);
   }
 
   /** Drops a share of the packets that reach a host, or those from some hosts; 0 mends it. */
