@@ -4,10 +4,12 @@ import type { Network } from '@covey/harness';
 import { APPS, DIRECTORIES, NODES, type Fleet } from './fleet.ts';
 
 /** Well past a lease, and past the silence after which a peer counts as failed. */
-const FAULT_MS = 8000;
+export const FAULT_MS = 8000;
+
+export type Fault = [name: string, run: () => Promise<unknown>];
 
 /** What is done to the cluster, one after another. Each mends what it broke. */
-export function faultsOf(fleet: Fleet, network: Network): [string, () => Promise<unknown>][] {
+export function faultsOf(fleet: Fleet, network: Network): Fault[] {
   async function lose(hosts: readonly string[], percent: number, from?: readonly string[]) {
     for (const host of hosts) network.lose(host, percent, from);
     await sleep(FAULT_MS);
@@ -31,7 +33,6 @@ export function faultsOf(fleet: Fleet, network: Network): [string, () => Promise
     writeFileSync(main, readFileSync(main, 'utf8').replace(/\bDIRECTORY_PROTOCOL=\s*\d+/, '$&+1'));
 
   return [
-    ['No fault', () => sleep(FAULT_MS)],
     ['n1 is cut off', () => lose(['n1'], 100)],
     ['n2 is cut off from the other nodes', () => lose(['n2'], 100, NODES)],
     ['n3 is cut off from the directories', () => lose(['n3'], 100, DIRECTORIES)],
@@ -48,10 +49,7 @@ export function faultsOf(fleet: Fleet, network: Network): [string, () => Promise
       },
     ],
     ['Every host loses 3% of its packets', () => lose([...APPS, 'redis'], 3)],
-    ...APPS.map((host): [string, () => Promise<void>] => [
-      `${host} is replaced`,
-      () => replace(host),
-    ]),
+    ...APPS.map((host): Fault => [`${host} is replaced`, () => replace(host)]),
     ['n1 is killed', () => replace('n1', 'SIGKILL')],
     ['Redis is killed, and its state lost', () => replace('redis', 'SIGKILL')],
     [

@@ -21,6 +21,8 @@ export class Fleet {
   private readonly secret = randomUUID();
   private readonly password = randomUUID();
   private readonly certificate;
+  /** A node finds its disk again when it is started anew. */
+  private readonly disks: string;
 
   constructor(
     private readonly scope: Scope,
@@ -28,6 +30,7 @@ export class Fleet {
     private readonly originUrl: string,
   ) {
     this.certificate = makeCertificate(scope, 'covey', network.addressOf('redis'));
+    this.disks = scope.folder();
   }
 
   urlOf(host: string): string {
@@ -65,6 +68,8 @@ export class Fleet {
       COVEY_HOST: network.addressOf(host),
       COVEY_ID: host,
       COVEY_MEMORY: '32MiB',
+      COVEY_DISK: join(this.disks, host),
+      COVEY_DISK_SIZE: '128MiB',
       COVEY_FRONT_MEMORY: '4MiB',
       COVEY_SOURCE: this.originUrl,
       COVEY_DIRECTORY: DIRECTORIES.map((each) => this.urlOf(each)).join(),

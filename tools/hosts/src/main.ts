@@ -1,6 +1,7 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { Network, Scope, seededRandom, until } from '@covey/harness';
-import { faultsOf } from './faults.ts';
+import { FAULT_MS, faultsOf, type Fault } from './faults.ts';
 import { APPS, Fleet } from './fleet.ts';
 import { soak } from './soak.ts';
 import { noCounts, Traffic } from './traffic.ts';
@@ -33,28 +34,34 @@ async function main(): Promise<void> {
   traffic.start(fleet);
   scope.onEnd(() => traffic.stop());
 
+  const faults = faultsOf(fleet, network).map(([name, run]): Fault => [
+    name,
+    () => traffic.during(() => run().then(() => fleet.untilWhole())),
+  ]);
   const soaking = async (): Promise<void> => {
-    traffic.findings.push(...(await soak(fleet, minutes)));
+    traffic.findings.push(...(await soak(fleet, minutes, faults)));
   };
-  const steps = values.soak ? [[`${minutes} minutes`, soaking] as const] : faultsOf(fleet, network);
+  const steps: Fault[] = values.soak
+    ? [[`${minutes} minutes`, soaking]]
+    : [['No fault', () => sleep(FAULT_MS)], ...faults];
   for (const [name, step] of steps) {
     const counts = (traffic.counts = noCounts());
     await step();
-    await fleet.untilWhole();
     const { completePurges, requests } = counts;
     await until(
       'purges and requests go on',
       () => counts.completePurges > completePurges + 5 && counts.requests > requests + 200,
     );
     const told = Object.entries(counts).map(
-      ([what, count]) => `${count} ${what.replace('Purges', ' purges')}`,
+      ([what, count]) =>
+        `${count} ${what.replace(/[A-Z]/, (letter) => ` ${letter.toLowerCase()}`)}`,
     );
     console.log(`${name}: ${told.join(', ')}`);
   }
   await traffic.stop();
   if (traffic.findings.length > 0) throw new Error(traffic.findings.join('\n'));
   console.log(
-    'No request failed, no byte was wrong, and no read was stale after a complete purge.',
+    'No request failed, no byte was wrong, and no read was stale after a complete purge or a POST.',
   );
 }
 

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { residentBytes } from '@covey/harness';
+import type { Fault } from './faults.ts';
 import { APPS, type Fleet } from './fleet.ts';
 
 const SAMPLES = 120;
@@ -11,11 +12,35 @@ const ALLOWED_MIB = 160;
 const QUARTERS = [0, 1, 2, 3];
 const TOLERANCE = { share: 1.1, descriptors: 8 };
 
+/** The one app that the soak restarts. The others must run on, for a leak to show. */
+const RESTARTED = 'n1';
+const SOAK_FAULTS = new RegExp(`cut off|loses|^${RESTARTED} is`);
+const CALM_MS = 30_000;
+
 const medianOf = (values: number[]): number => values.sort((a, b) => a - b)[values.length >> 1]!;
 
-/** Prints each app's median use in each quarter. Names the apps that grew, or passed the bound. */
-export async function soak(fleet: Fleet, minutes: number): Promise<string[]> {
-  const series = APPS.map((host) => ({
+/** Repeats the faults meanwhile. Names the apps that grew, or passed the bound. */
+export async function soak(
+  fleet: Fleet,
+  minutes: number,
+  all: readonly Fault[],
+): Promise<string[]> {
+  const faults = all.filter(([name]) => SOAK_FAULTS.test(name));
+  const endMs = performance.now() + WARM_UP_MS + minutes * 60_000;
+  async function breakThings(): Promise<void> {
+    let count = 0;
+    for (; performance.now() + 2 * CALM_MS < endMs; count++) {
+      await sleep(CALM_MS);
+      await faults[count % faults.length]![1]();
+    }
+    console.log(`  ${count} faults`);
+  }
+  return (await Promise.all([watch(fleet, minutes), breakThings()]))[0];
+}
+
+/** Prints each app's median use in each quarter. */
+async function watch(fleet: Fleet, minutes: number): Promise<string[]> {
+  const series = APPS.filter((host) => host !== RESTARTED).map((host) => ({
     host,
     mebibytes: [] as number[],
     descriptors: [] as number[],

@@ -8,7 +8,9 @@ import { DISPATCHERS, type Fleet } from './fleet.ts';
 const OBJECTS = 300;
 const READERS = 8;
 const READ_PAUSE_MS = 15;
-const PURGE_PAUSE_MS = 100;
+const WRITE_PAUSE_MS = 100;
+/** How long the links between members take to be made again. */
+const MENDING_MS = 5000;
 /** These are never asked for again, so they keep every cache evicting. */
 const ONE_OFF_SHARE = 0.15;
 
@@ -27,26 +29,35 @@ export const noCounts = () => ({
   stale: 0,
   completePurges: 0,
   incompletePurges: 0,
+  posts: 0,
+  /** During a fault. A POST cannot be sent twice. */
+  lostPosts: 0,
 });
 
-/** An origin whose objects keep changing, a writer that purges them, and readers that check every byte. */
+/** An origin whose objects keep changing, writers that purge them or POST to them, and readers that check every byte. */
 export class Traffic {
   counts = noCounts();
   readonly findings: string[] = [];
   private readonly versions = new Map<number, number>();
-  /** For each object, the newest version after which a purge was complete. */
+  /** For each object, the newest version after which a purge was complete, or a POST was answered. */
   private readonly floors = new Map<number, number>();
   private readonly random: () => number;
   private oneOffs = OBJECTS;
   private running: Promise<unknown> | undefined;
   private stopped = false;
+  /** Since when every member has been in reach. Only then does a POST's answer promise anything. */
+  private calmSinceMs = 0;
 
   constructor(seed: number) {
     this.random = seededRandom(seed);
   }
 
   async startOrigin(scope: Scope, host: string): Promise<string> {
-    const server = createServer(({ url }, response) => this.serve(Number(url!.slice(1)), response));
+    const server = createServer((request, response) => {
+      const object = Number(request.url!.slice(1));
+      if (request.method !== 'POST') return this.serve(object, response);
+      request.resume().on('end', () => response.end(`${this.nextVersion(object)}`));
+    });
     await once(server.listen(0, host), 'listening');
     scope.onEnd(() => server.close().closeAllConnections());
     return `http://${host}:${(server.address() as AddressInfo).port}`;
@@ -57,9 +68,17 @@ export class Traffic {
       while (!this.stopped) await work().then(() => sleep(pauseMs));
     };
     this.running = Promise.all([
-      repeat(() => this.change(fleet), PURGE_PAUSE_MS),
+      repeat(() => this.change(fleet), WRITE_PAUSE_MS),
+      repeat(() => this.post(fleet), WRITE_PAUSE_MS),
       ...Array.from({ length: READERS }, () => repeat(() => this.read(fleet), READ_PAUSE_MS)),
     ]);
+  }
+
+  /** `fault` must end with the cluster whole again. */
+  async during(fault: () => Promise<unknown>): Promise<void> {
+    this.calmSinceMs = Infinity;
+    await fault();
+    this.calmSinceMs = performance.now() + MENDING_MS;
   }
 
   async stop(): Promise<void> {
@@ -84,16 +103,42 @@ export class Traffic {
     return Math.floor(OBJECTS ** this.random()) - 1;
   }
 
-  private async change(fleet: Fleet): Promise<void> {
-    const object = this.popular();
+  private nextVersion(object: number): number {
     const version = (this.versions.get(object) ?? 0) + 1;
     this.versions.set(object, version);
+    return version;
+  }
+
+  private raiseFloor(object: number, version: number): void {
+    this.floors.set(object, Math.max(version, this.floors.get(object) ?? 0));
+  }
+
+  private find(kind: 'failed' | 'wrong' | 'stale', object: number, text: string): void {
+    this.counts[kind]++;
+    if (this.findings.length < 20) this.findings.push(`${kind}: /${object} ${text}`);
+  }
+
+  private async post(fleet: Fleet): Promise<void> {
+    const [object, startMs] = [this.popular(), performance.now()];
+    const url = fleet.urlOf(DISPATCHERS[Math.floor(this.random() * DISPATCHERS.length)]!);
+    const answer = await ask(url, `/${object}`, { method: 'POST', body: 'change' }).catch(() => {});
+    const wasCalm = this.calmSinceMs <= startMs;
+    this.counts.posts++;
+    if (answer?.status === 200) {
+      if (wasCalm) this.raiseFloor(object, Number(answer.text));
+    } else if (wasCalm) this.find('failed', object, `POST ${answer?.status ?? 'unanswered'}`);
+    else this.counts.lostPosts++;
+  }
+
+  private async change(fleet: Fleet): Promise<void> {
+    const object = this.popular();
+    const version = this.nextVersion(object);
     const what = version % 2 ? { urls: [`/${object}`] } : { tags: [`object-${object}`] };
     const result = await fleet.cluster
       .api<{ complete: boolean }>('/purge', what)
       .catch(() => undefined);
     this.counts[result?.complete ? 'completePurges' : 'incompletePurges']++;
-    if (result?.complete) this.floors.set(object, version);
+    if (result?.complete) this.raiseFloor(object, version);
   }
 
   private async read(fleet: Fleet): Promise<void> {
@@ -104,17 +149,13 @@ export class Traffic {
     const answer: Answer | Error = await ask(fleet.urlOf(first!), `/${object}`)
       .catch(() => (this.counts.repeated++, ask(fleet.urlOf(second!), `/${object}`)))
       .catch((error: Error) => error);
-    const find = (kind: 'failed' | 'wrong' | 'stale', text: string): void => {
-      this.counts[kind]++;
-      if (this.findings.length < 20) this.findings.push(`${kind}: /${object} ${text}`);
-    };
     this.counts.requests++;
-    if (answer instanceof Error) return find('failed', answer.message);
+    if (answer instanceof Error) return this.find('failed', object, answer.message);
     const status = String(answer.headers['cache-status']);
-    if (answer.status !== 200) return find('failed', `${answer.status} ${status}`);
+    if (answer.status !== 200) return this.find('failed', object, `${answer.status} ${status}`);
     const version = Number(answer.headers.etag?.slice(1, -1));
-    if (!answer.body.equals(bodyOf(object, version))) find('wrong', status);
-    if (version < floor) find('stale', `version ${version} after ${floor}, ${status}`);
+    if (!answer.body.equals(bodyOf(object, version))) this.find('wrong', object, status);
+    if (version < floor) this.find('stale', object, `version ${version} after ${floor}, ${status}`);
     if (status.includes('hit')) this.counts.hits++;
   }
 }
