@@ -129,11 +129,11 @@ export const scale: Benchmark = async function* (scope, options) {
 
   const requests = Array.from({ length: CROWD.objects }, (_, i) => `/${i}.bin`);
   const bodies = new Map(requests.map((each) => [each, seededBytes(each, CROWD.sizeBytes)]));
-  const crowd = { workload: { requests, bodies }, warmUp: 0, seconds, paces };
+  const crowd = { workload: { requests, bodies }, warmUp: 0, seconds, paces: [...paces, ...paces] };
   const crowds = [2, 16].map((count) => ({ ...crowd, machines: machinesOf(equal(count), CROWD) }));
-  for (const rows of await rowsOf('crowd', rivals, crowds))
+  for (const [i, rows] of (await rowsOf('crowd', rivals, crowds)).entries())
     yield tableOf(
-      `A flash crowd on ${CROWD.objects} objects of 1 MiB, with links of 2 MiB/s`,
+      `Wave ${i + 1} of a flash crowd on ${CROWD.objects} objects of 1 MiB, with links of 2 MiB/s`,
       rows,
     );
 };
