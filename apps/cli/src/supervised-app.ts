@@ -1,5 +1,5 @@
 import { fork, type ChildProcess } from 'node:child_process';
-import { constants } from 'node:os';
+import { availableParallelism, constants } from 'node:os';
 import { passLogSignalTo, supervisedVariable, UserError } from '@covey/config';
 import type { AppName, FromApp, SettingsByApp, ToApp } from '@covey/config';
 import { artifactOf } from './artifacts.ts';
@@ -9,6 +9,8 @@ const longestDelayMs = 5_000;
 /** A process that lived this long was not crashing in a loop, so the back-off starts afresh. */
 const steadyMs = 10_000;
 const stopTimeoutMs = 3_000;
+/** V8 collects on four threads however few the cores, and then they keep the main thread from its own. */
+const v8Threads = Math.max(1, Math.min(4, availableParallelism() - 1));
 
 interface Process {
   readonly child: ChildProcess;
@@ -82,8 +84,13 @@ export class SupervisedApp<A extends AppName> {
 
   private fork(): Process {
     const child = fork(this.artifact, {
-      // Node's four threads would leave a disk only two reads at a time.
-      env: { UV_THREADPOOL_SIZE: '16', ...process.env, [supervisedVariable]: '1' },
+      env: {
+        // Node's four threads would leave a disk only two reads at a time.
+        UV_THREADPOOL_SIZE: '16',
+        ...process.env,
+        NODE_OPTIONS: `--v8-pool-size=${v8Threads} ${process.env.NODE_OPTIONS ?? ''}`,
+        [supervisedVariable]: '1',
+      },
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
     });
     let failure: string | undefined;
