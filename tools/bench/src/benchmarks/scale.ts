@@ -21,7 +21,7 @@ const SOURCES = [
 /** As in the papers, the largest files are left out. The flash crowd asks for those. */
 const MAX_OBJECT_BYTES = MIB / 4;
 const MAX_REQUESTS = 45_000;
-const CROWD = { objects: 3, sizeBytes: MIB, bytesPerSecond: 1.5 * MIB, memoryBytes: 16 * MIB };
+const CROWD = { objects: 3, sizeBytes: MIB, bytesPerSecond: MIB, memoryBytes: 16 * MIB };
 
 type Row = Outcome & { cache: CacheName; machines: number };
 
@@ -133,7 +133,7 @@ export const scale: Benchmark = async function* (scope, options) {
   const crowds = [2, 16].map((count) => ({ ...crowd, machines: machinesOf(equal(count), CROWD) }));
   for (const [i, rows] of (await rowsOf('crowd', rivals, crowds)).entries())
     yield tableOf(
-      `Wave ${i + 1} of a flash crowd on ${CROWD.objects} objects of 1 MiB, with links of 1.5 MiB/s`,
+      `Wave ${i + 1} of a flash crowd on ${CROWD.objects} objects of 1 MiB, with links of 1 MiB/s`,
       rows,
     );
 };
