@@ -76,7 +76,7 @@ export async function run(
   const clientCount = CLIENTS_PER_MACHINE * machines.reduce((sum, { weight }) => sum + weight, 0);
   const outcomes: Outcome[] = [];
   for (const [i, pace] of paces.entries()) {
-    source.slowTo(pace);
+    await source.slowTo(pace);
     // Every cache is measured from the same places in the log.
     const position = warmUp + Math.floor((i * (requests.length - warmUp)) / paces.length);
     const clients = new Clients(cache.urlFor, workload, clientCount, position);

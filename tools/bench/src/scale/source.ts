@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Scope } from '@covey/harness';
 
 /** Like a disk, a source takes one request at a time. A shared one is several of those behind one queue. */
@@ -40,7 +41,10 @@ export class Source {
     return source;
   }
 
-  slowTo(pace: Pace): void {
+  /** First lets the answers that are owed go out, so that one measurement leaves nothing to the next. */
+  async slowTo(pace: Pace): Promise<void> {
+    const owedMs = () => Math.max(...[...this.queues.values()].flat()) - performance.now();
+    while (owedMs() > 0) await sleep(owedMs());
     this.pace = pace;
     this.queues.clear();
   }
