@@ -213,3 +213,14 @@ test('a stream of POSTs calls each member less often in a larger cluster, and ea
   const [few, many] = [await callsToOneOf(2), await callsToOneOf(16)];
   expect(16 * many).toBeLessThan(2 * few);
 });
+
+test('a lone POST does not wait for others, once a burst is over', async () => {
+  const { members } = clusterOf('d1', ...numbers(16).map((i) => `n${i}`));
+  const post = (key) => members.d1.invalidations.invalidate([key]);
+  await timed(Promise.all(numbers(8).map(post)));
+  await vi.advanceTimersByTimeAsync(1000);
+  let isAnswered = false;
+  void post('9').then(() => (isAnswered = true));
+  await vi.advanceTimersByTimeAsync(1);
+  expect(isAnswered).toBe(true);
+});

@@ -45,8 +45,8 @@ export class Invalidations {
   private lastOwnAtMs = -Infinity;
   private spreading: Promise<void> | undefined;
   private underWay = 0;
-  /** How many requests waited together for the last batch. */
-  private lastBatchSize = 0;
+  /** When a batch was last sent for more than one request. */
+  private sharedAtMs = -Infinity;
   private prepared: { afterMs: number; untilMs: number; atMs: number; told: Told } | undefined;
 
   constructor(
@@ -122,15 +122,16 @@ export class Invalidations {
   private spread(): Promise<void> {
     if (this.spreading) return this.spreading;
     const gatherMs = Math.min(MAX_GATHER_MS, Math.floor(GATHER_MS * this.listeners.length));
-    const isBusy = this.underWay > 1 || this.lastBatchSize > 1;
+    const wasBusy = this.environment.nowMs() - this.sharedAtMs < 2 * MAX_GATHER_MS;
+    const isBusy = wasBusy || this.underWay > 1;
     const gathering = new Promise((resolve) =>
       isBusy ? setTimeout(resolve, gatherMs) : setImmediate(resolve),
     );
     return (this.spreading = gathering.then(() => {
       this.spreading = undefined;
-      this.lastBatchSize = this.underWay;
+      if (this.underWay > 1) this.sharedAtMs = this.environment.nowMs();
       const answering = this.listeners.filter(({ failedAtMs }) => failedAtMs === undefined);
-      return within(SPREAD_MS, [
+      return within(SPREAD_MS - (isBusy ? gatherMs : 0), [
         this.space.disk?.erased(),
         ...answering.map((each) => this.flush(each)),
       ]);
