@@ -12,8 +12,8 @@ import { parseProxyHeader } from './opening/proxy-protocol.ts';
 import { readOpening } from './opening/read-opening.ts';
 import { headOf } from './response-head.ts';
 import { errorResponse } from './responses.ts';
-import type { CertificateFiles, PemPair } from './tls/certificates.ts';
-import { TlsTerminator } from './tls/terminator.ts';
+import type { PemPair } from './tls/certificates.ts';
+import { TlsTerminator, type TlsOptions } from './tls/terminator.ts';
 
 const SWEEP_MS = 250;
 const BACKLOG = 4096;
@@ -22,8 +22,7 @@ const LINGER_MS = 1000;
 export interface ListenOptions {
   readonly host: string;
   readonly port: number;
-  readonly tls?:
-    { readonly port: number; readonly certificates: readonly CertificateFiles[] } | undefined;
+  readonly tls?: (TlsOptions & { readonly port: number }) | undefined;
   /** Says which peers start their connections with a PROXY protocol header. */
   readonly sendsProxyHeader?: (address: string) => boolean;
   readonly maxConnections?: number;
@@ -81,7 +80,7 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
   const tls =
     options.tls &&
     new TlsTerminator(
-      options.tls.certificates,
+      options.tls,
       (socket, address) =>
         socket.alpnProtocol === 'h2' ? http2.take(socket, address) : takeHttp1(socket, address),
       onError,

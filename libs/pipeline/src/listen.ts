@@ -15,11 +15,12 @@ export async function listen(
     certFile,
     keyFile: settings.tlsKey[index] ?? certFile,
   }));
+  const { tlsPort: port, tlsMinVersion: minVersion, tlsCiphers: ciphers } = settings;
   const listener = await listenHttp({
     ...settings,
     tls:
       certificates.length > 0 || awaitsCertificates
-        ? { port: settings.tlsPort, certificates }
+        ? { port, certificates, minVersion, ciphers }
         : undefined,
     sendsProxyHeader: addressMatcher(settings.proxyProtocolFrom),
     respond(request) {

@@ -12,6 +12,7 @@ import {
 } from '../value-types.ts';
 import { resolve } from 'node:path';
 import * as z from 'zod';
+import { tlsCiphers } from './tls-ciphers.ts';
 
 const logFile = scalar('FILE', 'a path, or - for standard output', z.string(), (name, baseDir) =>
   name === '-' ? name : resolve(baseDir, name),
@@ -34,6 +35,17 @@ export const listenerGroup = {
       meaning: "Their keys, in the same order. By default each is in its certificate's file.",
     },
     tlsPort: { name: 'tls-port', type: port, default: '8443', meaning: 'The port for HTTPS.' },
+    tlsMinVersion: {
+      name: 'tls-min-version',
+      type: oneOf(['1.2', '1.3']),
+      meaning: "The lowest version of TLS that a client may use. By default Node's, which is 1.2.",
+    },
+    tlsCiphers: {
+      name: 'tls-ciphers',
+      type: tlsCiphers,
+      meaning:
+        "The ciphers that a client may use, as an OpenSSL list, the preferred one first. By default Node's.",
+    },
     redirectHttps: {
       name: 'redirect-https',
       type: onOff,

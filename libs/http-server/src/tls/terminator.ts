@@ -5,6 +5,13 @@ import { Certificates, type CertificateFiles } from './certificates.ts';
 import { namesServer } from './client-hello.ts';
 import { readOpening } from '../opening/read-opening.ts';
 
+export interface TlsOptions {
+  readonly certificates: readonly CertificateFiles[];
+  readonly minVersion?: '1.2' | '1.3' | undefined;
+  /** An OpenSSL cipher list. */
+  readonly ciphers?: string | undefined;
+}
+
 /** Does the TLS handshake on connections that it is handed. */
 export class TlsTerminator {
   readonly certificates: Certificates;
@@ -18,18 +25,25 @@ export class TlsTerminator {
   private readonly clientAddresses = new Map<string, string>();
 
   constructor(
-    files: readonly CertificateFiles[],
+    { certificates: files, minVersion, ciphers }: TlsOptions,
     onSecure: (socket: TLSSocket, address: string) => void,
     onError: (error: unknown) => void,
   ) {
+    const policy: SecureContextOptions = {
+      honorCipherOrder: true,
+      ...(minVersion && { minVersion: `TLSv${minVersion}` }),
+      ...(ciphers !== undefined && { ciphers, dhparam: 'auto' }),
+    };
     this.certificates = new Certificates(
       files,
-      () => this.server.setSecureContext(this.certificates.fallback),
+      // Node forgets every option that is not given again.
+      () => this.server.setSecureContext({ ...this.certificates.fallback, ...policy }),
       onError,
     );
     const serverWith = (fallback: SecureContextOptions): Server =>
       createServer({
         ...fallback,
+        ...policy,
         ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'],
         handshakeTimeout: limits.handshakeTimeoutMs,
         SNICallback: (name, done) => done(null, this.certificates.contextFor(name)),
