@@ -44,7 +44,19 @@ export class Browser {
     return this.send(target, { headers });
   }
 
-  post(target, fields) {
+  /** With `files`, the form is sent in parts. */
+  async post(target, fields, files?) {
+    if (files) {
+      const form = new FormData();
+      for (const [name, value] of Object.entries({ ...fields, ...files })) form.set(name, value);
+      const encoded = new Response(form);
+      const headers = { 'Content-Type': encoded.headers.get('content-type') };
+      return this.send(target, {
+        method: 'POST',
+        headers,
+        body: Buffer.from(await encoded.arrayBuffer()),
+      });
+    }
     const headers = { 'Content-Type': 'application/x-www-form-urlencoded' };
     return this.send(target, { method: 'POST', headers, body: `${new URLSearchParams(fields)}` });
   }

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { Cluster, flags } from '../src/kit.ts';
 
 /** The one line that the guides promise is enough. */
-export const serveWithPreset = (scope, originUrl, preset) =>
-  Cluster.serve(scope, [originUrl, ...flags(`--preset ${preset} --purge-from 127.0.0.1`)]);
+export const serveWithPreset = (scope, source, preset) =>
+  Cluster.serve(scope, [...[source].flat(), ...flags(`--preset ${preset} --purge-from 127.0.0.1`)]);
 
 /** The first PHP that a preset's guide tells its reader to copy, pointed at this cluster. */
 export function phpFromGuide(preset, cluster) {

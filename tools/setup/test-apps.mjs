@@ -4,6 +4,7 @@ import { ensureDebianPackages } from './system-packages.mjs';
 
 await ensureDebianPackages([
   'php-cli',
+  'php-fpm',
   // MediaWiki sends its purges through a proxy, which only its curl client can do.
   'php-curl',
   'php-mysql',

@@ -33,8 +33,8 @@ export class Dispatch {
   async fetch(context: Context, { route, key }: Cacheable | Passing): Promise<Answered> {
     const { request } = context;
     const mayUseEsi = route?.ruling.mayUseEsi ?? false;
-    // A body is streamed, so it cannot be sent twice.
-    const isRepeatable = !request.body && isIdempotent(request.method);
+    // A body that is streamed cannot be sent twice.
+    const isRepeatable = !!context.posted || (!request.body && isIdempotent(request.method));
     const failed: PooledNode[] = [];
     let isGone = false;
     // A client that has half closed is served, but not by a second try.

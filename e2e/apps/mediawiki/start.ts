@@ -1,11 +1,11 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { runPhp, servePhp } from '../php.ts';
+import { runPhp, sourceFor } from '../php.ts';
 
 const ROOT = '/usr/share/mediawiki';
 
 /** Debian's MediaWiki on SQLite, as http://wiki.test, with a page for each title. */
-export async function startMediaWiki(scope, titles) {
+export async function startMediaWiki(scope, server, titles) {
   const folder = scope.folder(Object.fromEntries(titles.map((t) => [t, `All about the ${t}.`])));
   const settings = join(folder, 'LocalSettings.php');
   const env = { MW_CONFIG_FILE: settings };
@@ -31,6 +31,6 @@ export async function startMediaWiki(scope, titles) {
   await maintain('runJobs.php');
   return {
     configure,
-    url: await servePhp(scope, ['-dopcache.revalidate_freq=0', '-t', ROOT], env),
+    source: await sourceFor(scope, server, ROOT, env),
   };
 }

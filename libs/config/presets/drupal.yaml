@@ -45,3 +45,20 @@ rules:
   - name: BigPipe, which is streamed
     match: { response-header: { Surrogate-Control: '*BigPipe/1.0*' } }
     pass: true
+
+  # The rest is for a site whose scripts Covey runs. Elsewhere it is the web server's job.
+  - name: private files, source files, and scripts among uploads and libraries
+    match:
+      php: true
+      path:
+        - /sites/**/private/**
+        - /sites/*/files/**/*.php
+        - '**/vendor/**/*.php'
+        - '*.{engine,inc,install,make,module,profile,po,sh,sql,theme,twig,tpl,tpl.php,xtmpl,yml}{,~,.bak,.orig,.save,.swo,.swp}'
+        - '**/{composer.json,composer.lock,web.config}'
+    respond: 403
+
+  - name: hidden files
+    match: { php: true, path: '**/.*/**' }
+    unless: { path: /.well-known/** }
+    respond: 403

@@ -81,3 +81,22 @@ rules:
       Cache-Control: no-store, no-cache, must-revalidate, max-age=0
       Pragma: no-cache
       Expires: '-1'
+
+  # The rest is for a site whose scripts Covey runs. Elsewhere it is the web server's job.
+  - name: scripts other than the entry points in pub
+    match: { php: true, path: '*.{php,phtml}' }
+    unless: { path: '/{index,get,static,health_check,errors/report,errors/404,errors/503}.php/**' }
+    respond: 403
+
+  - name: customers' files, imports and settings
+    match:
+      php: true
+      path:
+        - '/media/{customer,downloadable,import,custom_options}/**'
+        - '/{media/theme_customization,errors}/**/*.xml'
+    respond: 403
+
+  - name: hidden files
+    match: { php: true, path: '**/.*/**' }
+    unless: { path: /.well-known/** }
+    respond: 403

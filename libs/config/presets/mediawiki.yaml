@@ -22,3 +22,18 @@ rules:
     match:
       response-header: { Cache-Control: 's-maxage=*, must-revalidate, max-age=0' }
     headers: { Cache-Control: 's-maxage=0, must-revalidate, max-age=0' }
+
+  # The rest is for a site whose scripts Covey runs. Elsewhere it is the web server's job.
+  # The wiki may be at the root or in /w/. What follows index.php is a page's title, and may be anything.
+  - name: scripts other than the entry points, and files that are not for visitors
+    match:
+      php: true
+      path:
+        - '/{w/,}*.{php,json,lock,yml}'
+        - '/{w/,}{cache,data,docs,includes,languages,maintenance,tests,vendor}/**'
+        - '/{w/,}{extensions,images,resources,skins}/**/*.{php,sql,sqlite}'
+        - '/{w/,}{extensions,skins}/**/*.{json,lock,yml}'
+        - '/{w/,}images/{deleted,temp}/**'
+    unless:
+      path: '/{w/,}{index,load,api,rest,thumb,img_auth,opensearch_desc}.php/**'
+    respond: 403

@@ -29,3 +29,8 @@ rules:
   - name: pages with ESI tags
     match: { response-header: { Surrogate-Control: '*ESI/1.0*' } }
     esi: true
+
+  # The rest is for a site whose scripts Covey runs. Elsewhere it is the web server's job.
+  - name: scripts, since every request goes to index.php without naming it
+    match: { php: true, path: '**/*.php' }
+    respond: 404

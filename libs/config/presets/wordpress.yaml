@@ -50,3 +50,13 @@ rules:
     unless:
       path: '**/{wp-content,wp-includes}/**/*.{css,js,png,jpg,jpeg,gif,webp,avif,svg,ico,woff,woff2,ttf}'
     pass: true
+
+  # The rest is for a site whose scripts Covey runs. Elsewhere it is the web server's job.
+  - name: scripts among uploads
+    match: { php: true, path: '**/{uploads,files}/**/*.php' }
+    respond: 403
+
+  - name: hidden files
+    match: { php: true, path: '**/.*/**' }
+    unless: { path: /.well-known/** }
+    respond: 403

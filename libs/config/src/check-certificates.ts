@@ -5,6 +5,7 @@ import { listenerGroup } from './declared/listener.ts';
 import { directoryGroup } from './declared/process.ts';
 import { at, readGroup, type Layer } from './layers.ts';
 import type { Setting } from './setting.ts';
+import type { ClusterSettings } from './settings.ts';
 import { UserError } from './user-error.ts';
 
 /** Refuses a certificate or key that is missing or is none, and a key that is another certificate's. */
@@ -17,12 +18,9 @@ export function checkCertificates(layer: Layer): void {
 
   function checkPair(cert: Setting, certFile: string, key: Setting, keyFile?: string): void {
     const certificate = under(cert, () => readCertificate(certFile));
-    under(keyFile === undefined ? cert : key, () => {
-      const file = keyFile ?? certFile;
-      const problem = `holds no unencrypted PEM key; name the key's file in ${key.name}`;
-      if (!certificate.checkPrivateKey(readPem(file, createPrivateKey, problem)))
-        throw new UserError(`${file} is not the key of ${certFile}; name that certificate's own`);
-    });
+    under(keyFile === undefined ? cert : key, () =>
+      checkKey(certificate, certFile, keyFile ?? certFile, key.name),
+    );
   }
 
   tlsCert.forEach((file, index) =>
@@ -31,6 +29,29 @@ export function checkCertificates(layer: Layer): void {
   if (clusterCert) checkPair(settings.clusterCert, clusterCert, settings.clusterKey, clusterKey);
   if (clusterCa) under(settings.clusterCa, () => readCertificate(clusterCa));
   if (redisCa) under(directoryGroup.settings.redisCa, () => readCertificate(redisCa));
+}
+
+/** The same for the certificate that each origin is shown. */
+export function checkOriginCertificates({ sites }: ClusterSettings): void {
+  for (const { source } of sites) {
+    const { originCert, originKey } = (source.kind === 'origin' ? source : source.otherwise) ?? {};
+    if (originCert === undefined) continue;
+    const certificate = at('origin-cert', () => readCertificate(originCert));
+    at('origin-key', () =>
+      checkKey(certificate, originCert, originKey ?? originCert, 'origin-key'),
+    );
+  }
+}
+
+function checkKey(
+  certificate: X509Certificate,
+  certFile: string,
+  file: string,
+  name: string,
+): void {
+  const problem = `holds no unencrypted PEM key; name the key's file in ${name}`;
+  if (!certificate.checkPrivateKey(readPem(file, createPrivateKey, problem)))
+    throw new UserError(`${file} is not the key of ${certFile}; name that certificate's own`);
 }
 
 const readCertificate = (file: string) =>

@@ -1,4 +1,4 @@
-import { checkCertificates } from './check-certificates.ts';
+import { checkCertificates, checkOriginCertificates } from './check-certificates.ts';
 import { checkFolder } from './check-folder.ts';
 import { readClusterSettings } from './cluster-settings.ts';
 import { hooksGroup } from './declared/hooks.ts';
@@ -27,6 +27,7 @@ export function readCheckedSettings(
   printWarnings([...warningsOf([layer, ...ofSites]), ...siteWarningsOf(ofSites, [layer])]);
   if (certificates) checkCertificates(layer);
   const settings = readClusterSettings({ overrides: [], layers: [layer], sites }, 'optional');
+  if (certificates) checkOriginCertificates(settings);
   settings.sites.forEach(({ source }, index) => {
     if (source.kind === 'folder') at(sites[index]!.source.where, () => checkFolder(source.root));
   });

@@ -1,5 +1,6 @@
 import { groups } from './declared/groups.ts';
 import { siteGroup } from './declared/site.ts';
+import { serverJsonSchema } from './server-lists.ts';
 import { fileKeyOf, type Group, type Setting } from './setting.ts';
 
 const SCALAR = { type: ['string', 'number'] };
@@ -9,7 +10,8 @@ const PATTERNS: Record<string, string> = {
 };
 
 function valueSchemaOf({ type }: Setting): object {
-  const { placeholder, separator, fields, itemSchema } = type;
+  const { placeholder, separator, fields, itemSchema, mappingSchema } = type;
+  if (mappingSchema) return mappingSchema;
   if (itemSchema) return { type: 'array', items: itemSchema };
   if (placeholder === undefined) return { enum: [true, false, 'yes', 'no', 'on', 'off'] };
   if (fields) {
@@ -24,7 +26,9 @@ function valueSchemaOf({ type }: Setting): object {
     };
   }
   if (separator) return { anyOf: [{ type: 'array', items: SCALAR }, SCALAR] };
-  if (placeholder.includes('|')) return { enum: placeholder.split('|') };
+  // YAML reads a choice such as 1.3 as a number.
+  const spellingsOf = (word: string) => (Number(word) > 0 ? [word, Number(word)] : [word]);
+  if (placeholder.includes('|')) return { enum: placeholder.split('|').flatMap(spellingsOf) };
   return placeholder === 'N' || placeholder === 'PORT'
     ? { type: 'integer', minimum: 0 }
     : { ...SCALAR, pattern: PATTERNS[placeholder] };
@@ -44,7 +48,7 @@ export function fileSchema(): object {
   const source = {
     description: 'A folder, s3://bucket/prefix, or one or more origins.',
     type: ['string', 'array'],
-    items: { type: 'string' },
+    items: serverJsonSchema,
   };
   const site = {
     type: 'object',

@@ -21,6 +21,7 @@ directory, \`COVEY_NODE_PORT\` for a node, \`COVEY_CONSOLE_PORT\` for the consol
 | switch | \`--watch\` or \`--no-watch\`; \`true\` or \`false\` in a variable or the file. |
 | list | Commas, a repeated flag, or a list in the file. |
 | RULE | One [rule](rules.md) in YAML: a repeated flag, a line each in a variable, or a list in the file. |
+| POOLS | A YAML mapping of names to lists of [servers](origins.md#servers), as in \`{ canary: [http://10.0.0.5:9000] }\`. |
 | KEY=VALUE | A repeated flag, \`;\` between rules in a variable, or a mapping in the file. |
 
 ## The file

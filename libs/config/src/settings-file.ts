@@ -87,7 +87,11 @@ class FileReader {
       const entries = this.entries(this.follow(item), [...siteSettings.map(fileKeyOf), 'source']);
       if (!entries.has('source')) this.fail(item, 'this site has no source; add "source: FOLDER"');
       const listed = entries.get('source');
-      const items = (isSeq(listed) ? listed.items : [listed]).map((each) => this.text(each));
+      const items = (isSeq(listed) ? listed.items : [listed]).map((each) =>
+        isSeq(listed) && isMap(this.follow(each))
+          ? JSON.stringify(this.plain(each))
+          : this.text(each),
+      );
       const source = { items, where: this.where(item), baseDir: this.baseDir };
       return { source, layer: this.layer(entries, siteSettings) };
     });
@@ -113,7 +117,8 @@ class FileReader {
   }
 
   private items(node: unknown, setting: Setting): string[] {
-    const { separator, fields, itemSchema } = setting.type;
+    const { separator, fields, itemSchema, mappingSchema } = setting.type;
+    if (mappingSchema) return [JSON.stringify(this.plain(node))];
     if (itemSchema) {
       const problem = `${fileKeyOf(setting)} must be a list; start each item with "- "`;
       if (!isSeq(node)) this.fail(node, problem);

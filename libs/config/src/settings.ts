@@ -4,7 +4,9 @@ import { clusterGroup } from './declared/cluster.ts';
 import { errorPagesGroup } from './declared/error-pages.ts';
 import { folderGroup, pagesGroup, siteGroup } from './declared/site.ts';
 import { originGroup, s3Group, upstreamGroup } from './declared/sources.ts';
-import { originAddress } from './origin-address.ts';
+import { NO_ADDRESS, originAddress, phpAddress } from './origin-address.ts';
+import { objectionToPools } from './rules/pool-names.ts';
+import { serverListShape, type ServerList } from './server-lists.ts';
 import { shapeOf, type Group, type JsonOf } from './setting.ts';
 
 /** What every member of a cluster must agree on. The directory holds it and pushes it. Plain JSON. */
@@ -32,9 +34,17 @@ export interface FolderSettings extends FilesSettings, JsonOf<typeof folderGroup
   readonly root: string;
 }
 
-export interface OriginSettings extends UpstreamSettings, JsonOf<typeof originGroup> {
+export interface OriginSettings extends ServerList, UpstreamSettings, JsonOf<typeof originGroup> {
   readonly kind: 'origin';
-  readonly urls: readonly string[];
+  /** Set if the servers speak FastCGI. */
+  readonly php?: PhpSettings | undefined;
+}
+
+export interface PhpSettings {
+  /** The folder of the scripts. */
+  readonly root: string;
+  /** The same as PHP sees it, if that differs. */
+  readonly phpRoot?: string | undefined;
 }
 
 export interface S3Settings extends UpstreamSettings, FilesSettings, JsonOf<typeof s3Group> {
@@ -47,7 +57,16 @@ export interface S3Settings extends UpstreamSettings, FilesSettings, JsonOf<type
 const sourceOf = (own: z.ZodRawShape & { kind: z.ZodLiteral }, ...groups: Group[]) =>
   z.object({ ...(Object.assign({}, ...groups.map(shapeOf)) as z.ZodRawShape), ...own });
 const originSchema = sourceOf(
-  { kind: z.literal('origin'), urls: z.array(originAddress.schema).min(1) },
+  {
+    kind: z.literal('origin'),
+    ...serverListShape(z.union([originAddress.schema, phpAddress.schema], { error: NO_ADDRESS })),
+    php: z
+      .object({ root: z.string().min(1), phpRoot: z.string().min(1).optional() })
+      .optional()
+      .describe(
+        'Set if the servers are PHP-FPM: the folder of the scripts, and that as PHP sees it.',
+      ),
+  },
   upstreamGroup,
   originGroup,
 );
@@ -84,6 +103,12 @@ const sitesSchema = z
     (sites) =>
       new Set((sites as unknown as SiteSettings[]).map(({ name }) => name)).size === sites.length,
     { error: 'each site needs its own name' },
+  )
+  .superRefine((sites, context) =>
+    (sites as unknown as SiteSettings[]).forEach((site, index) => {
+      const message = objectionToPools(site);
+      if (message) context.addIssue({ code: 'custom', message, path: [index] });
+    }),
   );
 
 export const clusterSettingsSchema = z.object({

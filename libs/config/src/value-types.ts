@@ -17,6 +17,8 @@ export interface ValueType<T> {
   readonly fields?: readonly [string, string];
   /** Set where an item is a YAML mapping: its JSON Schema. */
   readonly itemSchema?: object;
+  /** Set where the whole value is a YAML mapping: its JSON Schema. */
+  readonly mappingSchema?: object;
   readonly schema: z.ZodType<T>;
   /** Throws a UserError. Paths are relative to `baseDir`. */
   parse(items: readonly string[], baseDir: string, warn?: Warn): T;

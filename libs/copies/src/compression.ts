@@ -8,7 +8,13 @@ import {
   gzip,
   gzipSync,
 } from 'node:zlib';
-import { parseCacheControl, type Codings, type Head } from '@covey/http-cache';
+import {
+  compressedTagOf,
+  parseCacheControl,
+  type Codings,
+  type FieldMap,
+  type Head,
+} from '@covey/http-cache';
 import type { Query } from './query.ts';
 import type { StoredResponse } from './stored-response.ts';
 
@@ -30,10 +36,30 @@ export function isCompressible(status: number, head: Head, sizeBytes: number | u
     (sizeBytes < MIN_COMPRESSED_BYTES || sizeBytes > MAX_COMPRESSED_BYTES)
   )
     return false;
-  if (status !== 200 || head.has('content-encoding') || !TEXT.test(head.get('content-type') ?? ''))
-    return false;
+  return status === 200 && isPlainText(head);
+}
+
+/** Whether a body is text that has no coding yet, and may be given one. */
+export function isPlainText(head: Head): boolean {
+  if (head.has('content-encoding') || !TEXT.test(head.get('content-type') ?? '')) return false;
   return !parseCacheControl(head.get('cache-control')).has('no-transform');
 }
+
+const OF_ORIGINAL_BYTES = /^(?:etag|accept-ranges|content-md5|(?:content-|repr-)?digest)$/;
+
+/** The head of a text once it is compressed. `etag` is the tag of the text. */
+export function encodedHead(head: Head, coding: Coding | 'zstd', etag: string | undefined): Head {
+  const tagged = etag ? ['ETag', compressedTagOf(etag, coding)] : [];
+  return head.without(OF_ORIGINAL_BYTES).with('Content-Encoding', coding, ...tagged);
+}
+
+/**
+ * Another site can make a browser send its cookies with a text of that site's choosing, and learn a secret in the
+ * response from how well the two compress together (BREACH).
+ */
+export const mayLeakBySize = (request: FieldMap): boolean =>
+  request.get('sec-fetch-site') === 'cross-site' &&
+  (request.has('cookie') || request.has('authorization'));
 
 export function wantsCompression(stored: StoredResponse, query: Query): boolean {
   return stored.compressible && !stored.compressed && query.codings !== 'identity' && !query.range;
@@ -50,7 +76,7 @@ export function preferredCoding(codings: Codings): 'br' | 'gzip' | undefined {
  */
 const BROTLI_WINDOW_BITS = 20;
 /** A text up to this size takes under a millisecond at the lowest effort. Handing it to a thread would add a third to that. */
-const MAX_INLINE_BYTES = 128 * 1024;
+export const MAX_INLINE_BYTES = 128 * 1024;
 let queue = Promise.resolve<unknown>(undefined);
 
 type Coding = 'br' | 'gzip';

@@ -55,12 +55,12 @@ export function judgeResponse(
 }
 
 /** The rules that the request matched. If it came from a member with other rules, they are matched again. */
-export function rulingOf(site: Site, { ruling, client, target }: Query): Ruling {
+export function rulingOf(site: Site, { ruling, client, target, posted }: Query): Ruling {
   return (
     site.rulingNamed(ruling) ??
     site.rulingFor(
       {
-        method: 'GET',
+        method: posted === undefined ? 'GET' : 'POST',
         host: client?.host ?? '',
         target,
         headers: toFieldMap(client?.fields ?? []),

@@ -20,6 +20,8 @@ export interface Query {
   readonly navigation?: boolean | undefined;
   /** How often the request has been through Covey before, if it has. Not set by every release. */
   readonly hops?: number | undefined;
+  /** The body of a POST that is a read, in base64. Not set by every release. */
+  readonly posted?: string | undefined;
   /** The first range that the client asked for, with -1 for an end left out. */
   readonly range: ByteRange | undefined;
   readonly want: Want;

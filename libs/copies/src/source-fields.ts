@@ -9,7 +9,7 @@ import {
   type Fields,
 } from '@covey/http-cache';
 import { withoutEmptyFields, type Site } from '@covey/rules';
-import { NAVIGATION_FIELDS } from '@covey/sources';
+import { NAVIGATION_FIELDS, type SourceRequest } from '@covey/sources';
 import type { Client, Query } from './query.ts';
 
 /**
@@ -70,6 +70,7 @@ function withProxyFields(site: Site, { fields, addresses, host, protocol }: Clie
   forwarded.push(
     ...['Via', appended('via', `1.1 ${PSEUDONYM}`), 'CDN-Loop', appended('cdn-loop', PSEUDONYM)],
     ...['X-Forwarded-For', addresses, 'X-Forwarded-Proto', protocol],
+    ...['X-Real-IP', addresses.split(',', 1)[0]!],
     ...['Forwarded', forwardedValue(addresses, protocol)],
     ...['Surrogate-Capability', `${DEVICE_TOKEN}="Surrogate/1.0"`],
   );
@@ -89,6 +90,13 @@ function withFieldsSet(fields: Fields, set: Fields): string[] {
   const names = [...toFieldMap(set).keys()].map(cgiNameOf);
   const others = filterFields(fields, (name) => !names.includes(cgiNameOf(name)));
   return [...others, ...withoutEmptyFields(set)];
+}
+
+/** What the source is asked for a response that may be cached. */
+export function requestFor(site: Site, query: Query): SourceRequest {
+  const { target, trace, posted } = query;
+  const body = posted === undefined ? undefined : Buffer.from(posted, 'base64');
+  return { method: body ? 'POST' : 'GET', target, fields: fetchFields(site, query), body, trace };
 }
 
 /** The fields of a request whose response may be cached. */

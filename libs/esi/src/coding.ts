@@ -1,4 +1,3 @@
-import type { Transform } from 'node:stream';
 import {
   constants,
   createBrotliCompress,
@@ -10,6 +9,7 @@ import {
   collect,
   discard,
   isStream,
+  through,
   toStream,
   withEnd,
   type Body,
@@ -55,23 +55,4 @@ export async function encoded(body: Body, codings: Codings, work: Budget): Promi
       : createGzip({ level: GZIP_LEVEL, flush: constants.Z_SYNC_FLUSH });
   const stream = withEnd(through(toStream(body), compressor), release);
   return { body: isStream(body) ? stream : await collect(stream), coding };
-}
-
-function through(source: ByteStream, transform: Transform): ByteStream {
-  const write = (chunk: Uint8Array) => new Promise((resolve) => transform.write(chunk, resolve));
-  const pump = async (): Promise<void> => {
-    for (let chunk; !transform.destroyed && (chunk = await source.read());) await write(chunk);
-    transform.end();
-  };
-  // The reader is told of an error by its next read.
-  transform.on('error', () => undefined).on('close', () => source.cancel());
-  pump().catch((error: unknown) => transform.destroy(error as Error));
-  const chunks = transform[Symbol.asyncIterator]() as AsyncIterator<Uint8Array, undefined>;
-  return {
-    read: async () => (await chunks.next()).value,
-    cancel() {
-      transform.destroy();
-      source.cancel();
-    },
-  };
 }

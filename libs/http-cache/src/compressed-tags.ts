@@ -2,14 +2,14 @@ import type { FieldMap, Fields } from './fields.ts';
 import type { Head } from './head.ts';
 
 /** An origin's own tags often end in `-gzip` or `-br`, so ours have a name in them as well. */
-const COMPRESSED_TAG = /W\/"([^"]*)-covey(?:-(weak|unquoted))?-(?:br|gzip)"/g;
+const COMPRESSED_TAG = /W\/"([^"]*)-covey(?:-(weak|unquoted))?-(?:br|gzip|zstd)"/g;
 const MARK = '-covey-';
 
 /**
  * The entity tag of a copy that Covey compressed. It is weak, since another version of the compressor may give
  * other bytes (RFC 9110, 8.8.3). Any member can read the source's tag back from it, without the copy.
  */
-export function compressedTagOf(sourceTag: string, coding: 'br' | 'gzip'): string {
+export function compressedTagOf(sourceTag: string, coding: 'br' | 'gzip' | 'zstd'): string {
   if (!sourceTag.includes('"')) return `W/"${sourceTag}${MARK}unquoted-${coding}"`;
   const form = sourceTag.startsWith('W/') ? 'weak-' : '';
   return `W/"${sourceTag.replace(/^W\/|"/g, '')}${MARK}${form}${coding}"`;

@@ -1,4 +1,5 @@
 import dns from 'node:dns';
+import { readFileSync } from 'node:fs';
 import { connect, isIP, type OnReadOpts, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { UpstreamFailure } from './failure.ts';
@@ -11,6 +12,17 @@ const PROBE_AFTER_MS = 60_000;
 /** The latest TLS session with each server. */
 const sessions = new WeakMap<URL, Buffer>();
 
+type ConnectOptions = Pick<
+  ClientOptions,
+  | 'connectTimeoutMs'
+  | 'addresses'
+  | 'ca'
+  | 'serverName'
+  | 'certFile'
+  | 'keyFile'
+  | 'connectSecurely'
+>;
+
 interface SocketOptions {
   readonly onread?: OnReadOpts;
   readonly allowHalfOpen?: boolean;
@@ -18,7 +30,7 @@ interface SocketOptions {
 
 /** The server, as an error names it. */
 export function nameOf(url: URL): string {
-  return url.protocol === 'unix:' ? url.href : url.origin;
+  return url.protocol === 'unix:' ? url.href : `${url.protocol}//${url.host}`;
 }
 
 /**
@@ -28,7 +40,7 @@ export function nameOf(url: URL): string {
  */
 export function connectTo(
   url: URL,
-  options: ClientOptions,
+  options: ConnectOptions,
   socketOptions: SocketOptions = {},
 ): Promise<Socket> {
   const timeoutMs = options.connectTimeoutMs;
@@ -99,6 +111,7 @@ export function connectTo(
     }
 
     if (url.protocol === 'unix:') return race([decodeURIComponent(url.pathname)]);
+    if (options.addresses) return race([...options.addresses]);
     const host = hostOf(url);
     if (isIP(host)) return race([host]);
     dns.lookup(host, { all: true, hints: dns.ADDRCONFIG }, (error, found) => {
@@ -112,7 +125,7 @@ export function connectTo(
 function openSocket(
   url: URL,
   address: string,
-  { ca, serverName, connectSecurely }: ClientOptions,
+  { ca, serverName, certFile, keyFile, connectSecurely }: ConnectOptions,
   socketOptions: SocketOptions,
 ): Socket {
   if (url.protocol === 'unix:') return connect({ ...socketOptions, path: address });
@@ -122,6 +135,11 @@ function openSocket(
   const tls = { ...tcp, ALPNProtocols: ['http/1.1'] };
   if (connectSecurely) return connectSecurely(tls);
   const servername = serverName ?? (isIP(hostOf(url)) ? undefined : url.hostname);
+  // A session would keep the certificate that it began with, so none is resumed.
+  if (certFile !== undefined) {
+    const [cert, key] = [readFileSync(certFile), readFileSync(keyFile ?? certFile)];
+    return connectTls({ ...tls, ca, servername, cert, key });
+  }
   const socket = connectTls({ ...tls, ca, servername, session: sessions.get(url) });
   return socket.on('session', (session: Buffer) => sessions.set(url, session));
 }

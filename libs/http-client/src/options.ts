@@ -40,6 +40,12 @@ export interface ClientOptions {
   readonly ca?: string | undefined;
   /** The name asked for in TLS and checked in the certificate. By default the server's own. */
   readonly serverName?: string | undefined;
-  /** Makes the connections to https servers, instead of the two above. */
+  /** The certificate that the server is shown. It is read for each connection, so a renewed one is taken up. */
+  readonly certFile?: string | undefined;
+  /** By default the key is in the certificate's file. */
+  readonly keyFile?: string | undefined;
+  /** The addresses to try, in place of those that the server's name has. */
+  readonly addresses?: readonly string[] | undefined;
+  /** Makes the connections to https servers, instead of the options for TLS above. */
   readonly connectSecurely?: ((options: ConnectionOptions) => TLSSocket) | undefined;
 }

@@ -1,6 +1,6 @@
 import { discard, toStream } from '@covey/bytes';
 import {
-  fetchFields,
+  requestFor,
   judgeResponse,
   strongVersionOf,
   type BlockWant,
@@ -27,10 +27,7 @@ export async function fetchStretch(
   if (sizeBytes === undefined)
     throw new LoadError(`${query.target} has no validator to resume it by`, 'gone');
   const request = {
-    method: 'GET',
-    target: query.target,
-    fields: fetchFields(site, query),
-    trace: query.trace,
+    ...requestFor(site, query),
     range: { start: want.start, end: want.runEnd - 1 },
   };
   const response = await sources.fetch(site, request, { client: query.client });

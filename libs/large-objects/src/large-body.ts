@@ -1,7 +1,7 @@
 import { discard, type Body } from '@covey/bytes';
 import {
   blockContent,
-  fetchFields,
+  requestFor,
   withCookies,
   type BlockWant,
   type Layout,
@@ -80,20 +80,13 @@ export class LargeBody {
   async readAgain(): Promise<Body> {
     const { query, stored, sizeBytes } = this;
     const { site } = this.lookup;
-    const { target, trace } = query;
-    const request = {
-      method: 'GET',
-      target,
-      fields: fetchFields(site, query),
-      trace,
-    };
     const { sources } = this.service.transfers;
-    const response = await sources.fetch(site, request, { client: query.client });
+    const response = await sources.fetch(site, requestFor(site, query), { client: query.client });
 
     const sameSize = sizeBytes === undefined || sizeBytes === response.length;
     if (response.status === stored.status && sameSize) return response.body;
     discard(response.body);
-    throw new LoadError(`${target} changed while it was being read`, 'changed');
+    throw new LoadError(`${query.target} changed while it was being read`, 'changed');
   }
 
   private queryFor([start, end]: BlockSpan): Query & { want: BlockWant } {

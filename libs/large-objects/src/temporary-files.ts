@@ -1,13 +1,9 @@
-import { randomUUID } from 'node:crypto';
 import { accessSync, constants } from 'node:fs';
-import { open, rm, type FileHandle } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { Budget, type Overflow } from '@covey/bytes';
+import { openNameless, temporaryDisk as disk, type Overflow } from '@covey/bytes';
 import { causeOf, type Log } from '@covey/telemetry';
 
-/** The limit on the size of all of a process's temporary files together. */
-const disk = new Budget(1024 ** 3);
 /** A file is freed whole, once every reader has passed it. */
 const FILE_BYTES = 8 * 1024 * 1024;
 const FAILURE_LASTS_MS = 60_000;
@@ -53,10 +49,7 @@ interface File {
   end: number;
 }
 
-/**
- * Holds the bytes of a shared transfer that slow clients have not read yet. Each file is unlinked once it is open, so a
- * crash leaves nothing behind.
- */
+/** Holds the bytes of a shared transfer that slow clients have not read yet. */
 export class TemporaryFiles implements Overflow {
   private readonly files: File[] = [];
 
@@ -100,11 +93,4 @@ export class TemporaryFiles implements Overflow {
   clear(): void {
     this.forgetBefore(Infinity);
   }
-}
-
-async function openNameless(): Promise<FileHandle> {
-  const path = join(tmpdir(), `covey-${randomUUID()}`);
-  const handle = await open(path, 'wx+', 0o600);
-  await rm(path).catch(() => undefined);
-  return handle;
 }

@@ -89,6 +89,8 @@ export class Context {
   keyParts = NO_KEY_PARTS;
   /** The client's own fields, if `onRequest` has changed the request. */
   fieldsBeforeHook: Fields | undefined = undefined;
+  /** The body of a POST that is a read, once that has arrived whole. */
+  posted: Buffer | undefined = undefined;
   bodyLimit: BodyLimit | undefined = undefined;
   /** Unset until the request first waits, so that a hit is spared the clock. */
   waitingSinceMs: number | undefined = undefined;

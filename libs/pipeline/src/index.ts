@@ -28,3 +28,4 @@ export { partsFor } from './roles/parts.ts';
 export { route, routeToOrigin } from './route/route.ts';
 export { answered, refused } from './state.ts';
 export type { Answered, Cacheable, Passing, Route } from './state.ts';
+export { isPostedRead } from './route/posted-reads.ts';

@@ -2,6 +2,7 @@ import type { HttpRequest, HttpResponse } from '@covey/http-server';
 import { accept, applyLimits } from './accept/accept.ts';
 import { answerChallenge } from './accept/acme-challenge.ts';
 import type { Context, MaybeNext, Next, Parts } from './context.ts';
+import { compressUncached } from './deliver/compress-uncached.ts';
 import { compress, deliver, download, forward } from './deliver/deliver.ts';
 import { useErrorPage } from './deliver/error-pages.ts';
 import { present } from './deliver/present.ts';
@@ -12,6 +13,7 @@ import { invalidateChanged, pass } from './fetch/pass.ts';
 import { onRequest, onResponse } from './hooks/client-hooks.ts';
 import { log } from './log/log.ts';
 import { redirectToHttps } from './route/https-redirect.ts';
+import { keyByBody } from './route/posted-reads.ts';
 import { answerPurge, route, tryOtherwise } from './route/route.ts';
 import { ARRIVED, type Answered, type State } from './state.ts';
 
@@ -47,7 +49,10 @@ const PHASES: Phases = {
     download, // A large object's response, once its blocks are certain to come.
     deliver, // Any other copy's response, with the client's conditions and ranges applied.
   ],
-  passing: [pass],
+  passing: [
+    keyByBody, // A POST that a rule takes for a read is cacheable once its body is here.
+    pass,
+  ],
   passed: [
     tryOtherwise,
     invalidateChanged, // A POST or the like has made copies out of date.
@@ -58,6 +63,7 @@ const PHASES: Phases = {
     present, // The rules' headers, Age and Cache-Status.
     (context, state) => assemble(context, state, run), // A template's fragments, each a request of its own.
     useErrorPage, // The site's own page for an error.
+    compressUncached, // A text that has no compressed copy, as it streams.
     onResponse, // The operator's hook, which may change the response's head.
     log,
   ],

@@ -70,7 +70,7 @@ export interface Answered {
   response: HttpResponse;
   outcome: Outcome;
   /** What the response was made from. Unset for a node's response, and for Covey's own errors and redirects. */
-  readonly from: FoundCopy | Passed | 'hook' | 'challenge' | undefined;
+  readonly from: FoundCopy | Passed | 'hook' | 'rule' | 'challenge' | undefined;
 }
 
 export const ARRIVED: Arrived = { stage: 'arrived', route: undefined };

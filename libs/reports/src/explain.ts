@@ -3,6 +3,7 @@ import { fetchFields, forwardedFields } from '@covey/copies';
 import { toFieldMap, type Fields } from '@covey/http-cache';
 import {
   Context,
+  isPostedRead,
   route,
   routeToOrigin,
   type Answered,
@@ -66,6 +67,8 @@ export function describe(
     ({ rule, holdsFor }) => rule.label + (holdsFor ? ', if the response matches' : ''),
   );
   const key = state.stage === 'cacheable' ? keyPartsOf(context, state) : [];
+  if (state.stage === 'passing' && isPostedRead(context.request, route))
+    key.push('the body of the POST, which is cached if that has at most 64 KiB');
   return { rules, key, shown: state.stage === 'answered' ? [] : shownOf(context, state, route) };
 }
 
@@ -78,6 +81,7 @@ function keyPartsOf({ request, client }: Context, { site, query, route }: Cachea
   return [
     place + name + (site.isOrigin && !place ? ` over ${client.protocol}` : ''),
     ...(query.target === name ? [] : [`rewritten to ${query.target}`]),
+    ...(site.poolName === undefined ? [] : [`origin ${site.poolName}`]),
     ...cookiesIn(query.keyedCookies).map((cookie) => `cookie ${cookie}`),
     ...keyedHeaders.map((each) => `header ${each}: ${request.headers.get(each) ?? '(none)'}`),
     ...(text === undefined ? [] : [`text ${text}`]),
@@ -105,6 +109,8 @@ const linesOf = (fields: Fields): string[] =>
 /** The text of a response that Covey made itself. */
 export function ownAnswerOf({ response: { status, head }, route }: Answered): string {
   const location = head.get('location');
+  if ((route?.guards.refusal ?? route?.ruling.response)?.status === status)
+    return `a rule answers it with ${status}`;
   return route?.ruling.redirect && location !== undefined
     ? `a rule redirects it with ${status} to ${location}`
     : `it is refused with ${status}${status === 403 ? ', since allow does not name its client' : ''}`;

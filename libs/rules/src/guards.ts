@@ -14,6 +14,8 @@ export interface Guards {
   /** Each of these must let the client in. */
   readonly allows: readonly ((address: string) => boolean)[];
   readonly rateLimits: readonly { readonly site: string; readonly limit: RateLimit }[];
+  /** What `respond` says, if that is an error. */
+  readonly refusal: Ruling['response'];
   readonly maxBodyBytes: number | undefined;
   /** The rule that keeps the request from the cache. */
   readonly passedBy: SiteRule | undefined;
@@ -23,6 +25,7 @@ export const NO_GUARDS: Guards = {
   isUnclear: false,
   allows: [],
   rateLimits: [],
+  refusal: undefined,
   maxBodyBytes: undefined,
   passedBy: undefined,
 };
@@ -91,8 +94,8 @@ function soleJudgement(site: Site, ruling: Ruling): Judgement {
 function strictest(rulings: ReadonlyMap<Ruling, Site>, usual: Ruling): Guards {
   const all = [...rulings.keys()];
   const limits = new Map<string, Guards['rateLimits'][number]>();
-  for (const [{ rateLimit: limit }, { name: site }] of rulings)
-    if (limit) limits.set(`${site}\n${limit.rule}`, { site, limit });
+  for (const [{ rateLimits }, { name: site }] of rulings)
+    for (const limit of rateLimits) limits.set(`${site}\n${limit.rule}`, { site, limit });
   const maxBodyBytes = Math.min(...all.map((each) => each.maxBodyBytes ?? Infinity));
   // The key and the response's rules follow the usual reading, so a request is not cached where another would add to them.
   const leftOut = all
@@ -103,6 +106,7 @@ function strictest(rulings: ReadonlyMap<Ruling, Site>, usual: Ruling): Guards {
     isUnclear: false,
     allows: all.flatMap(({ allows }) => allows ?? []),
     rateLimits: [...limits.values()],
+    refusal: all.find(({ response }) => response && response.status >= 400)?.response,
     maxBodyBytes: maxBodyBytes === Infinity ? undefined : maxBodyBytes,
     passedBy: all.find(({ passedBy }) => passedBy)?.passedBy ?? leftOut?.rule,
   };

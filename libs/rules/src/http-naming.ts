@@ -1,6 +1,6 @@
 import { splitKey, type Naming, type Subject } from '@covey/object-space';
 import { digestOf } from '@covey/tables';
-import type { Site } from './site.ts';
+import { poolNameIn, type Site } from './site.ts';
 import type { Sites } from './sites.ts';
 import { hostNameOf, normalTarget } from './spelling.ts';
 import { fileIn } from './tags.ts';
@@ -32,11 +32,13 @@ export function siteNameIn(key: string): string {
   return scope.slice(0, scope.indexOf(' '));
 }
 
-/** The site that a key belongs to, or the origin behind that site's files. */
+/** The site that a key belongs to, or the origin behind that site's files, or one of its named pools. */
 export function siteOfKey(sites: Sites, key: string): Site | undefined {
   const { site: name, isOrigin } = parseKey(key);
   const site = sites.named(name);
-  return isOrigin ? (site?.otherwise ?? site) : site;
+  if (!isOrigin) return site;
+  const [origin, poolName] = [site?.otherwise ?? site, poolNameIn(key)];
+  return poolName === undefined ? origin : origin?.pools.get(poolName);
 }
 
 /** What a purge knows a response by. The protocol and the port are in its key, but not in this. */

@@ -1,7 +1,7 @@
 import type { Purge, PurgeTarget } from '@covey/object-space';
 
 import { filesScope, hostScope, stemOf } from './http-naming.ts';
-import { withOtherwise, type Site } from './site.ts';
+import { withOrigins, type Site } from './site.ts';
 import type { Sites } from './sites.ts';
 import { normalPrefixes, normalTarget, parseAddress } from './spelling.ts';
 
@@ -82,7 +82,7 @@ export function scopeOf(site: Site, host: string | undefined): string {
 
 function groupsOf(sites: readonly Site[], host: string | undefined, parameters: string[]): Group[] {
   const groups = new Map<string, Group>();
-  for (const site of sites.flatMap(withOtherwise)) {
+  for (const site of sites.flatMap(withOrigins).filter(({ poolName }) => !poolName)) {
     const scope = scopeOf(site, host);
     const { isOrigin, rewritesQuery, sortsQuery } = site;
     const dropped = parameters.map((name) => site.drops(name));

@@ -1,4 +1,4 @@
-import type { SiteSettings } from '@covey/config';
+import { isRefusal, type SiteSettings } from '@covey/config';
 import { objectKey } from '@covey/object-space';
 import { canonicalPath } from './file-paths.ts';
 import { textMatcher, type Matcher } from './matching/globs.ts';
@@ -16,6 +16,8 @@ export class Site {
   readonly id: string;
   /** The same site with the origin that answers for what its files lack. */
   readonly otherwise: Site | undefined;
+  /** The same site with each of its named pools in place of its usual servers. */
+  readonly pools: ReadonlyMap<string, Site>;
   /** Whether the source is told of the client, and so may answer each differently. */
   readonly isOrigin: boolean;
   readonly isFolder: boolean;
@@ -45,12 +47,21 @@ export class Site {
   constructor(
     readonly settings: SiteSettings,
     id = settings.name,
+    /** Set on one of another site's `pools`. */
+    readonly poolName?: string,
   ) {
     const origin = settings.source.kind === 'origin' ? settings.source : undefined;
     const otherwise = settings.source.kind === 'origin' ? undefined : settings.source.otherwise;
     this.name = settings.name;
     this.id = id;
     this.otherwise = otherwise && new Site({ ...settings, source: otherwise }, `${id} otherwise`);
+    this.pools = new Map(
+      Object.entries(origin?.origins ?? {}).map(([name, servers]) => {
+        const others = { weights: undefined, backups: undefined, origins: undefined };
+        const source = { ...origin!, ...others, ...servers };
+        return [name, new Site({ ...settings, source }, `${id} origin ${name}`, name)];
+      }),
+    );
     this.scope = `${settings.name} `;
     this.isOrigin = origin !== undefined;
     this.isFolder = settings.source.kind === 'folder';
@@ -69,7 +80,7 @@ export class Site {
     this.sortsQuery = decided(rules, 'sortQuery') ?? false;
     this.rewritesQuery = dropped.length > 0 || this.sortsQuery;
     this.rewritesPaths = rules.some((rule) => rule.rewrite);
-    this.restrictsClients = rules.some((rule) => rule.allow);
+    this.restrictsClients = rules.some((rule) => rule.allow || isRefusal(rule));
     this.hasGuards = rules.some(isGuard);
     this.guardsPaths = rules
       .filter(isGuard)
@@ -147,11 +158,22 @@ export class Site {
 export const keyEnding = (digest: string, rewritten: string | undefined): string =>
   (digest && `+${digest}`) + (rewritten === undefined ? '' : `>${rewritten}`);
 
+/** Starts the digest of a POST that is cached. No other digest has it. */
+export const POST_MARK = '.';
+export const isKeyOfPost = (key: string): boolean => / https?\+\./.test(key);
+
 /** A pass is meant for the origin. The files before it are the same for everyone. */
 const withoutPass = (rule: SiteRule): SiteRule => ({ ...rule, pass: undefined });
 
-/** A site, and the origin behind its files if there is one. */
-export const withOtherwise = (site: Site): Site[] =>
-  site.otherwise ? [site, site.otherwise] : [site];
+/** Ends the digest of a response from a named pool. */
+export const poolMarkOf = ({ poolName }: Site): string => (poolName ? `@${poolName}` : '');
+export const poolNameIn = (key: string): string | undefined =>
+  key.includes('@') ? / https?\+[\w.-]*@([\w.-]+)/.exec(key)?.[1] : undefined;
+
+/** A site, the origin behind its files if there is one, and its named pools. */
+export const withOrigins = (site: Site): Site[] => [
+  site,
+  ...(site.otherwise ? withOrigins(site.otherwise) : site.pools.values()),
+];
 
 const nameOf = (parameter: string): string => normalName(parameter.split('=', 1)[0]!);

@@ -1,6 +1,6 @@
 import type { SiteSettings } from '@covey/config';
 
-import { Site, withOtherwise } from './site.ts';
+import { Site, withOrigins } from './site.ts';
 import { hostNameOf, normalTarget, plainPathOf } from './spelling.ts';
 
 /** The sites a node serves, and which of them a request is for. */
@@ -19,7 +19,7 @@ export class Sites {
         return same ? known : new Site(settings);
       })
       .sort((a, b) => b.settings.prefix.length - a.settings.prefix.length);
-    this.byName = new Map(this.sites.flatMap(withOtherwise).map((site) => [site.id, site]));
+    this.byName = new Map(this.sites.flatMap(withOrigins).map((site) => [site.id, site]));
     this.sharesGuardedHost =
       this.sites.some((site) => site.hasGuards) &&
       this.sites.some((site) => site.settings.prefix !== '/');

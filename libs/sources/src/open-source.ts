@@ -1,6 +1,7 @@
 import type { SourceSettings } from '@covey/config';
 import { FolderSource } from './folder/folder-source.ts';
 import { OriginSource } from './origin/origin-source.ts';
+import { PhpSource } from './php/php-source.ts';
 import { S3Source } from './s3/s3-source.ts';
 import type { Source, SourceContext } from './source.ts';
 
@@ -9,7 +10,7 @@ export function openSource(settings: SourceSettings, context: SourceContext): So
     case 'folder':
       return new FolderSource(settings, context);
     case 'origin':
-      return new OriginSource(settings, context);
+      return new (settings.php ? PhpSource : OriginSource)(settings, context);
     case 's3':
       return new S3Source(settings, context);
   }

@@ -1,3 +1,4 @@
+import { isStream } from '@covey/bytes';
 import type { Fields } from '@covey/http-cache';
 import type { OutgoingRequest } from '@covey/http-client';
 import type { HttpResponse } from '@covey/http-server';
@@ -18,10 +19,15 @@ export interface SourceRequest extends OutgoingRequest {
   readonly heldVersion?: string | undefined;
   /** Passed to the source's change listener when what this answer was made from changes. */
   readonly changeKey?: string | undefined;
+  /** Whether the rules would let this client ask for a script by its own URL. */
+  readonly mayRun?: ((target: string) => boolean) | undefined;
 
   /** The traceparent of the span that the request is made for, if it is traced. */
   readonly trace?: string | undefined;
 }
+
+/** A body that is held whole belongs to a read, such as a GraphQL query, which may be repeated and shared. */
+export const isUpload = ({ body }: SourceRequest): boolean => body !== undefined && isStream(body);
 
 /** A response, and what its source knows about it. Bytes given whole are never a slice of a larger buffer. */
 export interface SourceResponse extends HttpResponse {

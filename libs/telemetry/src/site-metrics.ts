@@ -18,7 +18,14 @@ export interface SiteReadings {
 /** What a process knows of one of a site's origins. */
 export interface OriginReadings {
   readonly site: string;
+  /** Unset for the site's usual servers. */
+  readonly pool?: string | undefined;
   readonly origin: string;
+  readonly weight?: number | undefined;
+  readonly backup?: boolean | undefined;
+  /** Set where its name has several addresses, each of which is a server. */
+  readonly addresses?: number | undefined;
+  readonly sickAddresses?: number | undefined;
   readonly state: 'healthy' | 'recovering' | 'sick' | 'unchecked';
   readonly requests: number;
   readonly failures: number;
@@ -71,7 +78,7 @@ export const siteMetrics: Record<keyof SiteReadings, Metric> = {
   evictions: counter('covey_site_evictions_total', 'Copies dropped from memory for lack of room.'),
 };
 
-/** Each also has the labels `site` and `origin`. */
+/** Each also has the labels `site` and `origin`, and `pool` in a named one. */
 export const originMetrics: readonly (Metric & {
   of(origin: OriginReadings): number | undefined;
 })[] = [
@@ -115,7 +122,10 @@ export function siteLines(
     ...originMetrics.flatMap((metric) =>
       linesOf(
         metric,
-        origins.map((each) => [{ site: each.site, origin: each.origin }, metric.of(each)]),
+        origins.map((each) => [
+          { site: each.site, origin: each.origin, ...(each.pool && { pool: each.pool }) },
+          metric.of(each),
+        ]),
       ),
     ),
   ];

@@ -30,10 +30,8 @@ export async function siteFigures(
   for (const { member, known } of answers) {
     for (const seen of known?.origins ?? []) {
       const ofSite = origins.get(seen.site);
-      ofSite?.set(seen.origin, [
-        ...(ofSite.get(seen.origin) ?? []),
-        { ...seen, member: member.id },
-      ]);
+      const name = `${seen.pool ?? ''} ${seen.origin}`;
+      ofSite?.set(name, [...(ofSite.get(name) ?? []), { ...seen, member: member.id }]);
     }
   }
   const sites = names.map((name): SiteRow => {
@@ -63,9 +61,12 @@ function originOf(views: readonly SeenOrigin[]): SiteRow['origins'][number] {
   const worstFirst = views.toSorted(
     (a, b) => WORST_FIRST.indexOf(a.state) - WORST_FIRST.indexOf(b.state),
   );
-  const { origin, state, probeMs } = worstFirst[0]!;
+  const { pool, origin, weight, backup, state, probeMs } = worstFirst[0]!;
+  const { addresses, sickAddresses } = views.reduce((a, b) =>
+    (b.sickAddresses ?? -1) > (a.sickAddresses ?? -1) ? b : a,
+  );
   return {
-    ...{ origin, state, probeMs },
+    ...{ pool, origin, weight, backup, addresses, sickAddresses, state, probeMs },
     requests: sumOf(views, ({ requests }) => requests),
     failures: sumOf(views, ({ failures }) => failures),
     waitedSeconds: sumOf(views, ({ waitedSeconds }) => waitedSeconds),

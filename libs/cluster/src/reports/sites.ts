@@ -14,7 +14,12 @@ const siteCounts = {
   evictions: z.number(),
 };
 const originCounts = {
+  pool: z.string().optional().describe("Absent for the site's usual servers."),
   origin: z.string(),
+  weight: z.number().optional().describe('Absent for 1.'),
+  backup: z.boolean().optional(),
+  addresses: z.number().optional().describe('How many its name has, if it has several.'),
+  sickAddresses: z.number().optional(),
   state: z.enum(['healthy', 'recovering', 'sick', 'unchecked']),
   requests: z.number(),
   failures: z.number(),

@@ -92,7 +92,7 @@ export const cachingGroup = {
       name: 'compress',
       type: onOff,
       default: 'true',
-      meaning: 'Compress text with Brotli or gzip where the source has not.',
+      meaning: 'Compress text where the source has not, whether or not it is cached.',
     },
     headers: {
       name: 'header',

@@ -17,7 +17,7 @@ import {
   startGroup,
 } from './process.ts';
 import { folderGroup, pagesGroup } from './site.ts';
-import { originGroup, otherwiseGroup, s3Group, upstreamGroup } from './sources.ts';
+import { originGroup, otherwiseGroup, phpGroup, s3Group, upstreamGroup } from './sources.ts';
 
 /** In the order of `--help` and the reference. */
 export const groups: readonly Group[] = [
@@ -30,6 +30,7 @@ export const groups: readonly Group[] = [
   pagesGroup,
   folderGroup,
   otherwiseGroup,
+  phpGroup,
   upstreamGroup,
   originGroup,
   s3Group,

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import * as z from 'zod';
-import { originAddress } from '../origin-address.ts';
+import { originAddress, phpAddress } from '../origin-address.ts';
+import { namedServerLists } from '../server-lists.ts';
 import type { Group } from '../setting.ts';
 import { UserError } from '../user-error.ts';
 import {
@@ -11,6 +12,7 @@ import {
   integer,
   matching,
   onOff,
+  path,
   scalar,
   wordsOf,
 } from '../value-types.ts';
@@ -85,6 +87,27 @@ export const originGroup = {
       type: wordsOf(originAddress),
       meaning: 'More servers with the same content. In the file, source may be a list instead.',
     },
+    origins: {
+      name: 'origins',
+      type: namedServerLists,
+      meaning: 'Other pools of servers by name, for rules with `origin` to choose.',
+    },
+    stripPrefix: {
+      name: 'strip-prefix',
+      type: onOff,
+      meaning: "Leave the site's prefix out of the path that the origin is asked for.",
+    },
+    originCert: {
+      name: 'origin-cert',
+      type: path('FILE'),
+      meaning:
+        'A PEM certificate that the origin is shown. Each member that asks the origin reads the file itself.',
+    },
+    originKey: {
+      name: 'origin-key',
+      type: path('FILE'),
+      meaning: "Its key. By default that is in the certificate's file.",
+    },
     healthCheck: {
       name: 'health-check',
       type: matching('PATH', /^\/[!-~]{0,1023}$/, 'a path like /healthz'),
@@ -117,6 +140,26 @@ export const otherwiseGroup = {
       optional: true,
       meaning:
         'The origin that answers what a folder or bucket lacks, and every method but GET and HEAD.',
+    },
+  },
+} as const satisfies Group;
+
+/** Read into `otherwise` of a folder. */
+export const phpGroup = {
+  title: 'PHP',
+  commands: ['serve', 'directory'],
+  perSite: true,
+  settings: {
+    php: {
+      name: 'php',
+      type: wordsOf(phpAddress),
+      optional: true,
+      meaning: "The socket or HOST:PORT of each PHP-FPM that runs the folder's scripts.",
+    },
+    phpRoot: {
+      name: 'php-root',
+      type: matching('FOLDER', /^\/[^\0]*$/, 'an absolute path like /var/www/html'),
+      meaning: 'The folder as PHP sees it, if that differs, as it does in a container.',
     },
   },
 } as const satisfies Group;

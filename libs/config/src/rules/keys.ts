@@ -1,7 +1,8 @@
 import { hostPattern } from '../declared/site.ts';
 import { readParameterNames } from '../patterns/names.ts';
-import { lifetime, listOf, matching, network, oneOf, onOff, readAs } from '../value-types.ts';
-import { size, text, wordsOf, type ValueType } from '../value-types.ts';
+import { identifier, integer, lifetime, listOf, matching, network, oneOf } from '../value-types.ts';
+import { onOff, readAs, size, text, wordsOf, type ValueType } from '../value-types.ts';
+import { ownResponse } from './own-response.ts';
 import { converted, either, keys, many, NestedError, one, orOff, pairs } from './shapes.ts';
 import { writtenKeyOf, type Keys, type ValuesOfKeys } from './shapes.ts';
 import * as values from './values.ts';
@@ -11,6 +12,13 @@ const wordsOrNone = <T>(type: ValueType<T>) => many<T>(one(wordsOf(type)), { may
 const RATE = /^[1-9]\d{0,8}\/(?:s|m|min|h)$/;
 const valueGlobs = many<string>(one(text('GLOB')));
 
+/** For each name of a parameter, the globs of which its value must match one. */
+type ParameterValues = readonly (readonly [name: string, globs: readonly string[]])[];
+const parameterValues = converted(
+  pairs(one(values.nameGlob), valueGlobs),
+  (written): { values: ParameterValues } => ({ values: written }),
+);
+
 export const requestConditions = {
   path: [
     many<string>(one(values.pathGlob)),
@@ -18,7 +26,10 @@ export const requestConditions = {
   ],
   host: [words(hostPattern), 'The host without its port, such as `*.example.com`.'],
   method: [words(values.method), 'The method. `GET` also matches `HEAD`.'],
-  query: [words(values.nameGlob), 'The name of a query parameter that `drop-query` leaves.'],
+  query: [
+    either(words(values.nameGlob), parameterValues),
+    'The name of a query parameter that `drop-query` leaves, or its name and its decoded value.',
+  ],
   cookie: [words(values.nameGlob), 'The name of a cookie.'],
   header: [
     pairs(one(values.clientHeader), valueGlobs),
@@ -26,6 +37,7 @@ export const requestConditions = {
   ],
   client: [words(network), "The client's address. Behind a proxy, set `trusted-proxies`."],
   protocol: [one(oneOf(['http', 'https'])), 'How the client connected.'],
+  php: [one(onOff), "Whether Covey itself runs the site's scripts, with `php`."],
 } as const satisfies Keys;
 
 export const responseConditions = {
@@ -37,7 +49,21 @@ const cacheKey = keys({
   cookies: [wordsOrNone(values.nameGlob), 'The cookies whose values are part of the key.'],
   headers: [wordsOrNone(values.clientHeader), 'The headers whose values are part of the key.'],
   text: [one(text('TEXT')), 'Keeps the requests that match this rule apart from the others.'],
+  body: [one(onOff), 'Takes a POST for a read, and makes its body part of the key.'],
 });
+
+const rate = one(matching('N/s', RATE, 'a rate like 10/s, 600/m or 1000/h'));
+const rateInZone = converted(
+  keys({
+    rate: [orOff(rate), 'How often a client may ask. `off` lifts the limit of this zone.'],
+    burst: [one(integer(1, 1e9)), 'How many requests it may make at once. By default N.'],
+    zone: [one(identifier), 'In each zone, the last rule that matches applies.'],
+  }),
+  ({ rate, ...others }, place) => {
+    if (rate === undefined) throw new NestedError(place, 'there is no rate; add "rate: 10/s"');
+    return { rate, ...others };
+  },
+);
 
 const redirect = converted(
   either(
@@ -58,7 +84,7 @@ const redirect = converted(
 export const requestActions = {
   key: [
     cacheKey,
-    'Adds cookies, headers or a fixed text to the cache key. Cookies in the key always reach the origin.',
+    "Adds cookies, headers, a fixed text or a POST's body to the cache key. Cookies in the key always reach the origin.",
   ],
   keepCookies: [
     wordsOrNone(values.nameGlob),
@@ -69,7 +95,12 @@ export const requestActions = {
     'How long a response is fresh, whatever the origin says. One duration is for 2xx. The origin is then sent only the cookies in the key, and a request with `Authorization` passes.',
   ],
   redirect: [orOff(redirect), 'Answers with a redirect, by default a 302.'],
+  respond: [orOff(ownResponse), 'Answers without asking the source.'],
   rewrite: [orOff(one(values.rewriteTarget)), 'Asks the source for another path.'],
+  origin: [
+    orOff(one(identifier)),
+    "Asks this pool of the site's `origins`, whose copies are kept apart.",
+  ],
   requestHeaders: [
     pairs(one(values.requestHeader), one(values.headerTemplate)),
     "Headers for the origin, in place of the client's. An empty value removes one.",
@@ -77,7 +108,7 @@ export const requestActions = {
   allow: [orOff(wordsOrNone(network)), 'The only clients that are served. Others get 403.'],
   maxBody: [orOff(one(size())), 'The largest request body. A larger one gets 413.'],
   rateLimit: [
-    orOff(one(matching('N/s', RATE, 'a rate like 10/s, 600/m or 1000/h'))),
+    orOff(either(rate, rateInZone)),
     'How often each client address may ask. More requests get 429.',
   ],
 } as const satisfies Keys;

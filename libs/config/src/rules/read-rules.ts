@@ -15,17 +15,22 @@ export type WrittenRule = Readonly<Record<string, unknown>>;
 export const isAboutResponse = (condition: Condition): boolean =>
   condition.status !== undefined || condition.responseHeader !== undefined;
 
+export const isRefusal = ({ respond }: Rule): boolean => !!respond && respond.status >= 400;
+
 /** Throws a NestedError whose place starts with the index of the rule. */
 export function readRules(written: readonly unknown[], warn: Warn = () => undefined): Rule[] {
   if (written.length > MAX_RULES)
     throw new NestedError([], `a site may have at most ${MAX_RULES} rules`);
-  return written.map((each, index) => {
-    const warnOfRule = (warning: string) => warn(`rule ${index + 1}: ${warning}`, index);
-    const rule = ruleShape.read(each, [index], warnOfRule);
+  const warnOf = (index: number) => (warning: string) =>
+    warn(`rule ${index + 1}: ${warning}`, index);
+  const rules = written.map((each, index) => ruleShape.read(each, [index], warnOf(index)));
+  const cachesPosts = rules.some(({ key }) => key?.body);
+  return rules.map((rule, index) => {
+    const warnOfRule = warnOf(index);
     checkActions(rule, index);
     checkWildcards(rule, index);
     const meant = withoutSplat(withFolders(rule, warnOfRule), warnOfRule);
-    warnOfIdleKeys(meant, warnOfRule);
+    warnOfIdleKeys(meant, cachesPosts, warnOfRule);
     return meant;
   });
 }
@@ -35,6 +40,8 @@ function checkActions(rule: Rule, index: number): void {
   const actions = Object.keys(rule).filter((key) => !['match', 'unless', 'name'].includes(key));
   if (actions.length === 0)
     throw new NestedError([index], 'this rule does nothing; add a key such as "pass: true"');
+  if (rule.respond && rule.redirect)
+    throw new NestedError([index, 'respond'], 'this rule also has a redirect; keep one of the two');
   for (const action of actions) {
     const place = [index, writtenKeyOf(action)];
     if (action in siteActions && conditions.length > 0)
@@ -69,7 +76,7 @@ function checkWildcards(rule: Rule, index: number): void {
 
 /** To keep back too little shares private pages, so there `/admin/` is read as nginx reads it. */
 function withFolders(rule: Rule, warn: Warn): Rule {
-  if (!rule.match || !(rule.pass || rule.allow)) return rule;
+  if (!rule.match || !(rule.pass || rule.allow || isRefusal(rule))) return rule;
   const widened = (glob: string): string[] => {
     if (!/[^/]\/$/.test(glob)) return [glob];
     warn(`"${glob}" is read as ${withDescendants(glob).join(', ')}; write that`);

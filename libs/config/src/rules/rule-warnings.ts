@@ -44,7 +44,7 @@ export function withoutSplat(rule: Rule, warn: Warn): Rule {
 }
 
 /** A released file may hold any of these, so they are warned of and not refused. */
-export function warnOfIdleKeys(rule: Rule, warn: Warn): void {
+export function warnOfIdleKeys(rule: Rule, cachesPosts: boolean, warn: Warn): void {
   const { match = [{}], redirect, rewrite } = rule;
   for (const target of [redirect && redirect.to, rewrite]) {
     const variable = target && FOREIGN_VARIABLE.exec(target)?.[0];
@@ -63,11 +63,15 @@ export function warnOfIdleKeys(rule: Rule, warn: Warn): void {
     .find((glob) => redirect && identityOf(glob) === redirect.to);
   if (looping)
     warn(`it redirects ${looping} to itself, so clients go round in a loop; change the target`);
+  if (rule.respond && rewrite) warn('rewrite does nothing beside respond; remove one of them');
   if (redirect && rewrite) warn('rewrite does nothing beside redirect; remove one of them');
 
   const key = ABOUT_CACHING.find((each) => rule[each] !== undefined && rule[each] !== false);
-  const isCached = (method: string) => method === 'GET' || method === 'HEAD';
-  if (key && match.every(({ method }) => method && !method.some(isCached)))
+  const isCached = (method: string) =>
+    method === 'GET' || method === 'HEAD' || (method === 'POST' && cachesPosts);
+  if (rule.key?.body && match.every(({ method }) => method?.includes('POST') === false))
+    warn('key: body does nothing here, since it is for POST alone; remove it');
+  else if (key && match.every(({ method }) => method && !method.some(isCached)))
     warn(`${writtenKeyOf(key)} does nothing here, since only GET and HEAD are cached; remove it`);
   else if (key && rule.pass)
     warn(`${writtenKeyOf(key)} does nothing beside "pass: true"; remove one of them`);

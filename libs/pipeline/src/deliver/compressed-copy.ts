@@ -4,6 +4,7 @@ import {
   amended,
   compress,
   contentOf,
+  encodedHead,
   goesOnInBlocks,
   MAX_COMPRESSED_BYTES,
   MIN_COMPRESSED_BYTES,
@@ -23,7 +24,6 @@ const WAIT_FOR_BODY_MS = 100;
 /** The codes of a compression that was given up: for good, or for want of memory just now. */
 const NOT_WORTH_IT = 'too-large';
 const NO_ROOM = 'no-room';
-const OF_ORIGINAL_BYTES = /^(?:etag|accept-ranges|content-md5|(?:content-|repr-)?digest)$/;
 
 /** Whether a node sends this text as it is even when it has the memory and the time to compress it. */
 export async function gainsNothing(text: Uint8Array, query: Query): Promise<boolean> {
@@ -155,9 +155,7 @@ function compressedHead(
   textBytes: number,
 ): StoredResponse {
   const etag = original.etag && compressedTagOf(original.etag, coding);
-  const head = original.head
-    .without(OF_ORIGINAL_BYTES)
-    .with('Content-Encoding', coding, ...(etag ? ['ETag', etag] : []));
+  const head = encodedHead(original.head, coding, original.etag);
   const compressed = { coding, sourceEtag: original.etag, effort: 0, textBytes };
   return amended(original, {
     head,

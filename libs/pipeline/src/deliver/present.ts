@@ -30,11 +30,12 @@ export function present({ parts, request }: Context, state: Answered): void {
     if (source.status === 304) head = withClientsTag(head, request.headers);
     head = terms.present(head, request.target);
     if (found && !terms.hidesAge) ageSeconds = ageSecondsOf(found, state);
-  } else if (route && (status >= 400 || from === 'hook')) {
+  } else if (route && (status >= 400 || from === 'hook' || from === 'rule')) {
     // Without the site's CORS headers, a script from another origin could not read why it was refused.
     const added = route.ruling.termsFor(status, head).added(request.target);
+    const isContent = from === 'rule' && status < 400;
     const isUnwanted = (name: string) =>
-      response.head.has(name) || extra.has(name) || ABOUT_THE_CONTENT.test(name);
+      response.head.has(name) || extra.has(name) || (!isContent && ABOUT_THE_CONTENT.test(name));
     head = head.concat(added.without(isUnwanted));
   }
   const own = parts.cacheStatus.headFor(outcome, status, ageSeconds);

@@ -1,5 +1,5 @@
 import { discard } from '@covey/bytes';
-import { MIN_COMPRESSED_BYTES } from '@covey/copies';
+import { mayLeakBySize, MIN_COMPRESSED_BYTES } from '@covey/copies';
 import {
   assemblyOf,
   codingIn,
@@ -82,6 +82,7 @@ async function assembleNow(
       site.settings.compress && !parseCacheControl(head.get('cache-control')).has('no-transform');
     // What the source sent compressed stays so, also on a site that does not compress.
     if (sizeBytes < MIN_COMPRESSED_BYTES || (!mayCompress && !codingIn(head))) return 'identity';
+    if (mayLeakBySize(request.headers)) return 'identity';
     return acceptedCodings(request.headers.get('accept-encoding'));
   };
   const hasBody = request.method !== 'HEAD';

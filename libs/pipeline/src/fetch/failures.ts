@@ -1,3 +1,4 @@
+import { Head } from '@covey/http-cache';
 import { errorResponse } from '@covey/http-server';
 import { ABANDONED, SHED } from '@covey/object-space';
 import { causeOf } from '@covey/telemetry';
@@ -15,6 +16,16 @@ const ANSWERS: Record<string, readonly [status: number, text: string]> = {
   [HOOK_FAILED]: [500, HOOK_FAILED_TEXT],
 };
 
+/** gRPC-Web has another type, and works over HTTP/1.1. */
+const GRPC = /^application\/grpc(?:$|[+;])/i;
+const NO_GRPC_TEXT = 'Covey does not carry gRPC, since it speaks only HTTP/1.1 to an origin.';
+/** To gRPC, 12 is UNIMPLEMENTED. */
+const NO_GRPC = errorResponse(
+  501,
+  NO_GRPC_TEXT,
+  Head.of(['grpc-status', '12', 'grpc-message', NO_GRPC_TEXT]),
+);
+
 /** Logs the cause, and answers with an error response that does not give it away. */
 export function answerFailure(context: Context, state: State, error: unknown): Answered {
   const { parts, request, span } = context;
@@ -30,5 +41,7 @@ export function answerFailure(context: Context, state: State, error: unknown): A
   const [status, text] = ANSWERS[code] ?? [502, 'The source could not be read.'];
   const pass = state.stage === 'passed' ? state.passing : state;
   const reason = pass.stage === 'passing' ? pass.reason : 'miss';
-  return answered(route, errorResponse(status, text), { kind: 'own', reason });
+  const isGrpc = status === 502 && GRPC.test(request.headers.get('content-type') ?? '');
+  const response = isGrpc ? NO_GRPC : errorResponse(status, text);
+  return answered(route, response, { kind: 'own', reason });
 }

@@ -3,9 +3,9 @@ import {
   amended,
   contentOf,
   describe,
-  fetchFields,
   judgeResponse,
   remainingOf,
+  requestFor,
   strongVersionOf,
   uniqueVersion,
   type CopyFitter,
@@ -71,20 +71,23 @@ export async function loadResponse(
 
   // Ask. A client's range is widened to whole blocks, and a stale copy's validators replace the client's conditions.
   const range = query.range && !site.isFolder ? blocksAround(query.range, blockBytes) : undefined;
-  const fields = fetchFields(site, query);
+  const { method, target, fields, body: posted, trace } = requestFor(site, query);
+  // To a POST, a condition that fails means 412.
+  const revalidates = old !== undefined && !site.isFolder && !posted;
   const isPurged = reader.space.watchForPurge(key);
   const startedAtMs = reader.nowMs();
   const request = {
-    method: 'GET',
-    target: query.target,
-    fields: old && !site.isFolder ? [...fields, ...conditionsOf(old)] : fields,
+    method,
+    target,
+    fields: revalidates ? [...fields, ...conditionsOf(old)] : fields,
+    body: posted,
     range,
     heldVersion: stale?.content.version,
     changeKey: key,
     whenGone: client?.whenGone,
     demand: demand && demandFor(reader, { site, key, query }, demand),
     sendInterim: client?.sendInterim ?? interims.senderFor(query.earlyHintsTo),
-    trace: query.trace,
+    trace,
   };
   const response = await reader.sources.fetch(site, request, { client: query.client, held: old });
   const delivering = interims.delivery(query.earlyHintsTo);

@@ -5,6 +5,7 @@ import { invalidatedTargets, isSafe, withSourceTags } from '@covey/http-cache';
 import { shed } from '../accept/accept.ts';
 import type { Context, MaybeNext, Next } from '../context.ts';
 import { tooLarge } from '../route/body-limit.ts';
+import { isPostedRead } from '../route/posted-reads.ts';
 import { answered, refused, type Passed, type Passing, type State } from '../state.ts';
 import { answerFailure } from './failures.ts';
 
@@ -54,7 +55,7 @@ export function invalidateChanged(
   { parts, request }: Context,
   { route, response }: Passed,
 ): MaybeNext {
-  if (isSafe(request.method)) return undefined;
+  if (isSafe(request.method) || isPostedRead(request, route)) return undefined;
   const { sites, invalidations } = parts.cache;
   const { host } = request;
   const targets = invalidatedTargets(request, response.status, response.head);

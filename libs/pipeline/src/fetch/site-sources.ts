@@ -20,6 +20,7 @@ import {
   type Span,
   type Tracer,
 } from '@covey/telemetry';
+import { isPhp, scriptGuardOf } from './script-guard.ts';
 import type { Hooks } from '../hooks/hooks.ts';
 import { onOriginResponse } from '../hooks/origin-hook.ts';
 import {
@@ -122,7 +123,7 @@ export class SiteSources implements Sources {
         this.bySite
           .get(site)!
           .source.readOrigins?.()
-          .map((origin) => ({ site: site.name, ...origin })) ?? [],
+          .map((origin) => ({ site: site.name, pool: site.poolName, ...origin })) ?? [],
     );
   }
 
@@ -133,6 +134,7 @@ export class SiteSources implements Sources {
       request.trace === undefined ? undefined : this.spanFor(site.settings.source, request);
     const tally = this.tallies.of(site.name);
     const startMs = performance.now();
+    if (isPhp(site)) request = { ...request, mayRun: scriptGuardOf(site, request, occasion) };
     let response: SourceResponse;
     try {
       response = await source.fetch(span ? withTraceparent(request, span) : request);

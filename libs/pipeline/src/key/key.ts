@@ -7,12 +7,12 @@ import {
   type FieldMap,
 } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
-import { keyEnding } from '@covey/rules';
+import { keyEnding, poolMarkOf } from '@covey/rules';
 import { isNavigation } from '@covey/sources';
 import type { Context } from '../context.ts';
 import type { PassReason } from '../outcome.ts';
 import { passing, type Cacheable, type Passing, type Route } from '../state.ts';
-import { digestOfVariation, shownClient } from './variation.ts';
+import { digestOfPost, digestOfVariation, shownClient } from './variation.ts';
 
 /**
  * Gives a request its cache key. One that need not pass also gets its query: all that decides which copy fits, and what
@@ -38,7 +38,9 @@ export function keyed(
     ? ruling.requestHeaders?.fieldsFor(request.target)
     : undefined;
   const digest = digestOfVariation(varied, requestHeaders, context.keyParts);
-  const ending = keyEnding(digest, target === name ? undefined : target);
+  const { posted } = context;
+  const whole = posted ? digestOfPost(digest, headers, posted) : digest;
+  const ending = keyEnding(whole + poolMarkOf(site), target === name ? undefined : target);
   const key = site.keyOf(name, host, client.protocol, ending);
 
   const hasCookie = varied ? varied.shownCookies !== varied.keyedCookies : headers.has('cookie');
@@ -57,6 +59,7 @@ export function keyed(
     keyedCookies: varied?.keyedCookies || undefined,
     navigation: site.hasFallback ? isNavigation(headers) : undefined,
     hops: hops || undefined,
+    posted: posted?.toString('base64'),
     range: hasConditionOrRange ? firstRangeOf(request) : undefined,
     want: WANT_RESPONSE,
     trace: context.span?.traceparent,
@@ -65,7 +68,7 @@ export function keyed(
   return { stage: 'cacheable', route, site, key, query, hasConditionOrRange, isRetry: false };
 }
 
-function isConditionalOrPartial(headers: FieldMap): boolean {
+export function isConditionalOrPartial(headers: FieldMap): boolean {
   return (
     headers.has('range') ||
     headers.has('if-none-match') ||

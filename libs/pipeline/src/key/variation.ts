@@ -1,7 +1,7 @@
-import { hash } from 'node:crypto';
+import { createHash, hash } from 'node:crypto';
 import { withCookies, type Client } from '@covey/copies';
-import { filterFields, isLookAlike, ownText, type Fields } from '@covey/http-cache';
-import type { Ruling, Varied } from '@covey/rules';
+import { filterFields, isLookAlike, ownText, type FieldMap, type Fields } from '@covey/http-cache';
+import { POST_MARK, type Ruling, type Varied } from '@covey/rules';
 import type { Context } from '../context.ts';
 
 const MAX_REMEMBERED = 256;
@@ -27,6 +27,17 @@ export function digestOfVariation(
   if (text.length <= MAX_REMEMBERED_LENGTH && !/[^\0-\xff]/.test(text))
     digests.set(ownText(text), digest);
   return digest;
+}
+
+/** Adds a POST's body to a digest, with the fields that say how the body is read. */
+export function digestOfPost(digest: string, headers: FieldMap, body: Uint8Array): string {
+  // A field that Connection names does not reach the origin.
+  const withheld = headers.get('connection')?.match(/content-\w+/gi);
+  const reading = [headers.get('content-type'), headers.get('content-encoding'), withheld];
+  const hashing = createHash('sha256')
+    .update(JSON.stringify([digest, reading]))
+    .update(body);
+  return POST_MARK + hashing.digest('base64url').slice(0, 27);
 }
 
 /** The client as the origin is shown it: with only some cookies, and no look-alike of a header in the key. */

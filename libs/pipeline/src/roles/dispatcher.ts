@@ -2,7 +2,7 @@ import { discard, isStream } from '@covey/bytes';
 import { isRunning, type ClusterView } from '@covey/cluster';
 import { isServerFailure } from '@covey/http-cache';
 import { takesFronts, type Message } from '@covey/object-space';
-import { withOtherwise } from '@covey/rules';
+import { withOrigins } from '@covey/rules';
 import type { Readings } from '@covey/telemetry';
 import type { Context, Next, Role } from '../context.ts';
 import { loadResponse } from '../fetch/load-response.ts';
@@ -91,7 +91,7 @@ export class DispatcherRole implements Role {
       (site) => options.directPass && site.isOrigin,
     );
     const nodes = view.nodes.filter(isRunning).map(({ id }) => id);
-    for (const site of cache.sites.at(undefined).flatMap(withOtherwise)) {
+    for (const site of cache.sites.at(undefined).flatMap(withOrigins)) {
       const pool = cache.sources.poolOf(site);
       if (pool) pool.borrowed.lenders = { site: site.id, nodes, environment: options.environment };
     }

@@ -28,7 +28,7 @@ import {
   SettingsFingerprints,
   siteNameIn,
   Sites,
-  withOtherwise,
+  withOrigins,
   type Site,
 } from '@covey/rules';
 import { SourceFailure } from '@covey/sources';
@@ -125,7 +125,7 @@ export class MemberCache implements Reader {
     this.space.tune(settings);
     if (homeMap.epoch !== this.space.map.epoch) this.space.useMap(homeMap);
     this.sources.use(
-      this.sites.at(undefined).flatMap(withOtherwise).filter(reads),
+      this.sites.at(undefined).flatMap(withOrigins).filter(reads),
       settings.blockBytes,
     );
   }

@@ -6,6 +6,7 @@ import { addressOf } from '../accept/clients.ts';
 import type { Context } from '../context.ts';
 import { answered, refused, type Answered, type Route } from '../state.ts';
 import { BodyLimit, tooLarge } from './body-limit.ts';
+import { respondAsRuled } from './respond.ts';
 
 /** No client has a reason to send these unescaped. */
 const MALFORMED_PATH = /^[^?]*[#\\]/;
@@ -21,14 +22,14 @@ export function findRoute(
   const { ruling, guards } = matchRules(sites, site, request, client);
   const rewrites = ruling.rewrite && request.target !== '*';
   return {
-    site,
+    site: ruling.origin === undefined ? site : (site.pools.get(ruling.origin) ?? site),
     ruling,
     guards,
     rewritten: rewrites ? site.rewritten(request.target, ruling) : undefined,
   };
 }
 
-/** Carries out the rules that refuse or redirect a request. */
+/** Carries out the rules that refuse, answer or redirect a request. */
 export function applyRules(context: Context, route: Route): Answered | undefined {
   const { request, client } = context;
   const { site, ruling, guards, rewritten } = route;
@@ -40,6 +41,8 @@ export function applyRules(context: Context, route: Route): Answered | undefined
   const limited = guards.rateLimits.length > 0 && limitRate(context, route, guards.rateLimits);
   if (limited) return limited;
 
+  const response = guards.refusal ?? ruling.response;
+  if (response) return respondAsRuled(route, response);
   if (ruling.redirect) {
     const { status, to } = ruling.redirect;
     const location = Head.of(['Location', to(target)]);
@@ -72,12 +75,16 @@ export function limitRate(
   limits: Guards['rateLimits'],
 ): Answered | undefined {
   if (sender !== 'client') return undefined;
-  for (const { site, limit } of limits) {
-    const waitMs = parts.rateLimits.waitMsFor(site, limit, addressOf(client), parts.cache.nowMs());
-    if (waitMs === 0) continue;
-    parts.cache.tallies.of(site).rateLimited++;
-    const retry = Head.of(['Retry-After', `${Math.ceil(waitMs / 1000)}`]);
-    return answered(route, errorResponse(429, 'Too many requests.', retry));
+  const [address, nowMs] = [addressOf(client), parts.cache.nowMs()];
+  // A request that one limit refuses must not count against another, so several are all looked at first.
+  for (const isLook of limits.length > 1 ? [true, false] : [false]) {
+    for (const { site, limit } of limits) {
+      const waitMs = parts.rateLimits.waitMsFor(site, limit, address, nowMs, isLook);
+      if (waitMs === 0) continue;
+      parts.cache.tallies.of(site).rateLimited++;
+      const retry = Head.of(['Retry-After', `${Math.ceil(waitMs / 1000)}`]);
+      return answered(route, errorResponse(429, 'Too many requests.', retry));
+    }
   }
   return undefined;
 }

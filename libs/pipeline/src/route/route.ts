@@ -72,15 +72,18 @@ export function tryOtherwise(
   return routeToOrigin(context, origin);
 }
 
-function passReasonOf(context: Context, { site, ruling, guards }: Route): PassReason | undefined {
+export function passReasonOf(
+  context: Context,
+  { site, ruling, guards }: Route,
+): PassReason | undefined {
   const { method, target, headers, body, upgrade } = context.request;
-  if (method !== 'GET' && method !== 'HEAD') return 'method';
+  if (method !== 'GET' && method !== 'HEAD' && !context.posted) return 'method';
   // A pass is meant for the origin. The files before it are the same for everyone.
   if ((guards.passedBy || context.isPassedByHook) && !site.otherwise) return 'bypass';
   if (!site.isOrigin) return undefined;
   const [credentials, range] = [headers.get('authorization'), headers.get('range')];
   const mustPass =
-    body ||
+    (!context.posted && body) ||
     upgrade ||
     (credentials !== undefined && (ruling.forcesLifetime || isConnectionAuth(credentials))) ||
     (range !== undefined && OTHER_RANGE_UNIT.test(range)) ||

@@ -1,7 +1,7 @@
 import type { SettingsVerdict } from '@covey/object-space';
 import { hashText, mixBits, seededHash } from '@covey/tables';
 import { siteOfKey } from '../http-naming.ts';
-import { withOtherwise, type Site } from '../site.ts';
+import { withOrigins, type Site } from '../site.ts';
 import type { Sites } from '../sites.ts';
 import { KeyHistory } from './key-history.ts';
 import { sourceIdentityOf } from './source-identity.ts';
@@ -88,7 +88,7 @@ export class SettingsFingerprints {
   /** Takes up the sites as they are now. Gives whether one that was known has changed, gone or come back. */
   update(nowMs = 0): boolean {
     const before = this.histories;
-    const sites = this.sites.at(undefined).flatMap(withOtherwise);
+    const sites = this.sites.at(undefined).flatMap(withOrigins);
     this.histories = new Map(sites.map((site) => [site.id, this.historyOf(site)]));
     const hasReturned = this.keys.update(sites, nowMs);
     return hasReturned || [...before].some(([id, history]) => this.histories.get(id) !== history);

@@ -11,10 +11,15 @@ export interface SourceIdentity {
 export function sourceIdentityOf({ source, prefix, compress }: SiteSettings): SourceIdentity {
   if (source.kind === 'origin') {
     // A path in an origin's URL replaces the site's prefix. Otherwise the origin is asked for the key's own path.
-    const hasPath = (url: string) => !url.startsWith('unix:') && new URL(url).pathname !== '/';
+    const hasPath = (url: string) =>
+      source.stripPrefix || (!url.startsWith('unix:') && new URL(url).pathname !== '/');
+    const { originServerName, originCert, php } = source;
+    // Disks keep the fingerprint, so these are in the shape only where they are set.
+    const added =
+      originCert !== undefined || php ? [originCert, php && prefix, php?.root, php?.phpRoot] : [];
     return {
       servers: source.urls.map((url) => new URL(url).href + (hasPath(url) ? ` at ${prefix}` : '')),
-      shape: JSON.stringify([compress, source.originServerName]),
+      shape: JSON.stringify([compress, originServerName, ...added]),
     };
   }
   const { index, notFound, fallback, otherwise } = source;

@@ -2,10 +2,12 @@ import type { Condition, Rule, SiteSettings } from '@covey/config';
 import { splitKey } from '@covey/object-space';
 import { authorityIn, protocolIn } from '../http-naming.ts';
 import { coversHost } from '../matching/conditions.ts';
-import { pathMatcher, textMatcher } from '../matching/globs.ts';
+import { pathMatcher } from '../matching/globs.ts';
+import { parameterOf, parameterTestsOf, type Parameter } from '../matching/parameters.ts';
 import { isForcing } from '../ruling/response-terms.ts';
 import { rulesOf, type SiteRule } from '../ruling/site-rules.ts';
-import { hostNameOf, normalName, plainPathOf } from '../spelling.ts';
+import { isKeyOfPost } from '../site.ts';
+import { hostNameOf, plainPathOf } from '../spelling.ts';
 
 type Action = Exclude<keyof Rule, 'match' | 'unless' | 'name'>;
 type Kind = SiteSettings['source']['kind'];
@@ -30,12 +32,14 @@ const ALTERS: Record<Action, readonly Kind[]> = {
   // These go into the key. A request that they concern gets another key, and what a key stands for stays.
   key: NEVER,
   rewrite: NEVER,
+  origin: NEVER,
   requestHeaders: NEVER,
   preserveHost: NEVER,
   dropQuery: NEVER,
   sortQuery: NEVER,
   // These act before the cache is asked, or as a response leaves.
   redirect: NEVER,
+  respond: NEVER,
   allow: NEVER,
   maxBody: NEVER,
   rateLimit: NEVER,
@@ -52,7 +56,8 @@ const UNCLEAR_PATH = /\/\/|\/\.\.?(?:\/|$)|[;\\#]|%(?:2e|2f|5c)/i;
 /** What a cache key tells of the requests that lead to it. Undefined stands for what it does not tell. */
 interface KeyFacts {
   readonly path: string | undefined;
-  readonly parameterNames: readonly string[] | undefined;
+  readonly isPost: boolean;
+  readonly parameters: readonly Parameter[] | undefined;
   readonly hostName: string | undefined;
   readonly protocol: string | undefined;
 }
@@ -163,13 +168,17 @@ function compileAny(conditions: readonly Condition[]): StoringRule['verdictFor']
 
 function compileCondition(condition: Condition): StoringRule['verdictFor'] {
   const { path, query, host, protocol, method, ...others } = condition;
-  if (method && !method.includes('GET') && !method.includes('HEAD')) return () => false;
-  const neverKnown = spell({ ...others, method: method?.includes('GET') ? undefined : method });
+  const [isForReads, isForPosts] = [['GET', 'HEAD'], ['POST']].map(
+    (names) => !method || names.some((name) => method.includes(name)),
+  );
+  const onlyHead = isForReads && !method?.includes('GET') ? method : undefined;
+  const neverKnown = spell({ ...others, method: onlyHead });
   const always = neverKnown === '{}' ? '' : neverKnown;
-  const [matchesPath, matchesName] = [path && pathMatcher(path), query && textMatcher(query)];
+  const [matchesPath, matchesQuery] = [path && pathMatcher(path), query && parameterTestsOf(query)];
   const parts = [
     path && partOf({ path }, (facts) => ifKnown(facts.path, matchesPath!)),
-    query && partOf({ query }, (facts) => facts.parameterNames?.some(matchesName!)),
+    query &&
+      partOf({ query }, (facts) => facts.parameters && matchesQuery!.exactly(facts.parameters)),
     host &&
       partOf({ host }, (facts) =>
         ifKnown(facts.hostName, (name) => host.some((each) => coversHost(each, name))),
@@ -177,6 +186,7 @@ function compileCondition(condition: Condition): StoringRule['verdictFor'] {
     protocol && partOf({ protocol }, (facts) => ifKnown(facts.protocol, (is) => is === protocol)),
   ].filter((part) => part !== undefined);
   return (facts) => {
+    if (!(facts.isPost ? isForPosts : isForReads)) return false;
     let open = always;
     for (const { text, holds } of parts) {
       const verdict = holds(facts);
@@ -204,10 +214,8 @@ function factsOf(key: string): KeyFacts {
   return {
     path: UNCLEAR_PATH.test(path) ? undefined : plainPathOf(path),
     // Only the key of an origin's response has a protocol, and only that keeps the query.
-    parameterNames:
-      protocol === undefined
-        ? undefined
-        : parameters.filter(Boolean).map((each) => normalName(each.split('=', 1)[0]!)),
+    parameters: protocol === undefined ? undefined : parameters.filter(Boolean).map(parameterOf),
+    isPost: isKeyOfPost(key),
     hostName: authority === undefined ? undefined : hostNameOf(authority),
     protocol,
   };

@@ -1,8 +1,15 @@
 import { addressMatcher, type Condition } from '@covey/config';
 import type { Head } from '@covey/http-cache';
-import { lenientPathMatcher, pathMatcher, textMatcher, type Matcher } from './globs.ts';
+import {
+  alsoAsPhpReads,
+  lenientPathMatcher,
+  pathMatcher,
+  textMatcher,
+  type Matcher,
+} from './globs.ts';
+import { parameterTestsOf } from './parameters.ts';
 import { hasPathInfo } from './path-readings.ts';
-import type { RequestFacts } from './request-facts.ts';
+import { overridingMethodOf, type RequestFacts } from './request-facts.ts';
 
 export type RequestTest = (facts: RequestFacts) => boolean;
 export type ResponseTest = (status: number, head: Head) => boolean;
@@ -18,7 +25,7 @@ export function requestTestOf(condition: Condition, isGuard: boolean): RequestTe
     // A HEAD is answered from the copy that a GET stored, so it has the same rules.
     const methods = new Set(method.includes('GET') ? [...method, 'HEAD'] : method);
     const exactly: RequestTest = ({ request }) => methods.has(request.method);
-    add(exactly, (facts) => exactly(facts) || methods.has(facts.overridingMethod ?? ''));
+    add(exactly, (facts) => exactly(facts) || methods.has(overridingMethodOf(facts.request) ?? ''));
   }
   for (const [name, globs] of header) {
     const matches = textMatcher(globs, 'i');
@@ -26,11 +33,10 @@ export function requestTestOf(condition: Condition, isGuard: boolean): RequestTe
   }
   if (host) tests.push(({ hostName }) => host.some((each) => coversHost(each, hostName)));
   if (query) {
-    const matches = textMatcher(query);
-    const leniently = alsoAsPhpReads(matches);
+    const { exactly, leniently } = parameterTestsOf(query);
     add(
-      (facts) => facts.parameterNames.some(matches),
-      (facts) => facts.parameterNames.some(leniently),
+      (facts) => exactly(facts.parameters),
+      (facts) => leniently(facts.parameters),
     );
   }
   if (path) tests.push(isGuard ? guardedPathTest(path) : pathTest(pathMatcher(path)));
@@ -73,19 +79,6 @@ function guardedPathTest(globs: readonly string[]): RequestTest {
   const matchesWhole = pathMatcher(withInfo);
   return (facts) => test(facts) || matchesWhole(facts.reading?.withPathInfo ?? '');
 }
-
-/** To PHP, `a.b`, ` a_b` and `a_b[]` are all the parameter or cookie `a_b`. */
-const alsoAsPhpReads =
-  (matches: Matcher): Matcher =>
-  (name) =>
-    matches(name) ||
-    (/[ .[]/.test(name) &&
-      matches(
-        name
-          .trimStart()
-          .replace(/\[[^\]]{0,256}\].*/s, '')
-          .replace(/[ .[]/g, '_'),
-      ));
 
 export const coversHost = (pattern: string, name: string): boolean =>
   pattern.startsWith('*.') ? name.endsWith(pattern.slice(1)) : name === pattern;

@@ -56,6 +56,19 @@ export function textMatcher(globs: readonly string[], flags: '' | 'i' = ''): Mat
   return (text) => isFirstLetter[text.charCodeAt(0)] === 1 && matches(text);
 }
 
+/** To PHP, `a.b`, ` a_b` and `a_b[]` are all the parameter or cookie `a_b`. */
+export const alsoAsPhpReads =
+  (matches: Matcher): Matcher =>
+  (name) =>
+    matches(name) ||
+    (/[ .[]/.test(name) &&
+      matches(
+        name
+          .trimStart()
+          .replace(/\[[^\]]{0,256}\].*/s, '')
+          .replace(/[ .[]/g, '_'),
+      ));
+
 /** In a rule, brackets and what picomatch would make of them are plain text, as in `/wiki/Oak_(tree)`. */
 export const withPlainParentheses = (glob: string): string =>
   glob.replace(/\\.|[()]/g, (piece) => (piece.length === 1 ? `\\${piece}` : piece));

@@ -1,6 +1,7 @@
 import type { FieldMap } from '@covey/http-cache';
-import { hostNameOf, normalName, plainPathOf } from '../spelling.ts';
+import { hostNameOf, plainPathOf } from '../spelling.ts';
 import { cookieNameOf, cookiesIn } from './cookies.ts';
+import { parameterOf, type Parameter } from './parameters.ts';
 
 /** What rules are told of a request. */
 export interface RuleRequest {
@@ -27,6 +28,13 @@ export interface Reading {
 
 const METHOD_OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
 
+/** Many frameworks let a POST name another method, in a header or a parameter. */
+export function overridingMethodOf({ method, target, headers }: RuleRequest): string | undefined {
+  if (method !== 'POST') return undefined;
+  const named = METHOD_OVERRIDES.map((name) => headers.get(name)).find(Boolean);
+  return (named ?? /[?&]_method=(\w+)/.exec(target)?.[1])?.toUpperCase();
+}
+
 /** A request as conditions read it. Each part is worked out once, and only if a rule asks. */
 export class RequestFacts {
   /** Set once a guard's condition has matched leniently and not exactly. */
@@ -34,7 +42,7 @@ export class RequestFacts {
   private plainPath: string | undefined;
   private slashed: string | undefined;
   private cookies: string[] | undefined;
-  private parameters: string[] | undefined;
+  private query: Parameter[] | undefined;
 
   constructor(
     readonly request: RuleRequest,
@@ -53,14 +61,6 @@ export class RequestFacts {
     return (this.slashed ??= path.endsWith('/') ? path : `${path}/`);
   }
 
-  /** Many frameworks let a POST name another method, in a header or a parameter. */
-  get overridingMethod(): string | undefined {
-    const { method, target, headers } = this.request;
-    if (method !== 'POST') return undefined;
-    const named = METHOD_OVERRIDES.map((name) => headers.get(name)).find(Boolean);
-    return (named ?? /[?&]_method=(\w+)/.exec(target)?.[1])?.toUpperCase();
-  }
-
   get hostName(): string {
     return hostNameOf(this.request.host);
   }
@@ -73,14 +73,14 @@ export class RequestFacts {
     return (this.cookies ??= cookiesIn(this.request.headers.get('cookie')).map(cookieNameOf));
   }
 
-  get parameterNames(): readonly string[] {
+  get parameters(): readonly Parameter[] {
     const { target } = this.request;
     const queryStart = target.indexOf('?') + 1;
     if (queryStart === 0) return [];
-    return (this.parameters ??= target
+    return (this.query ??= target
       .slice(queryStart)
       .split('&')
       .filter((each) => each && !this.site.drops(each))
-      .map((each) => normalName(each.split('=', 1)[0]!)));
+      .map(parameterOf));
   }
 }

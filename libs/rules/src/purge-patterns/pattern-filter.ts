@@ -1,7 +1,7 @@
 import { splitKey, type Candidate, type PurgeFilter } from '@covey/object-space';
 import { authorityIn } from '../http-naming.ts';
 import { scopeOf } from '../purge-targets.ts';
-import { withOtherwise } from '../site.ts';
+import { withOrigins } from '../site.ts';
 import type { Sites } from '../sites.ts';
 import { hostNameOf } from '../spelling.ts';
 import { headOf } from './head-fields.ts';
@@ -69,7 +69,7 @@ export class PatternFilter implements PurgeFilter {
 function scopesAt(host: string, sites: Sites): string[] {
   return sites
     .reachedBy(host, '/', true)
-    .flatMap(withOtherwise)
+    .flatMap(withOrigins)
     .map((site) => scopeOf(site, host));
 }
 

@@ -10,15 +10,32 @@ export interface RateLimit {
   readonly rule: string;
   readonly requests: number;
   readonly periodMs: number;
+  /** How many requests may come at once. */
+  readonly burst: number;
 }
 
 /** A rule is known by its conditions and not by its number, so its counts go on when other rules are added or moved. */
-export const counterNameOf = ({ match, unless }: Rule): string =>
-  digestOf(JSON.stringify([match, unless])).toString(36);
+const counterNameOf = ({ match, unless }: Rule, zone: string): string =>
+  digestOf(JSON.stringify([match, unless]) + zone).toString(36);
 
-export function rateLimitOf(rule: string, rate: string): RateLimit {
-  const [requests, unit] = rate.split('/');
-  return { rule, requests: Number(requests), periodMs: PERIODS_MS[unit![0]!]! };
+export function rateLimitOf(rule: string, rate: string, burst?: number): RateLimit {
+  const [count, unit] = rate.split('/');
+  const requests = Number(count);
+  return { rule, requests, periodMs: PERIODS_MS[unit![0]!]!, burst: burst ?? requests };
+}
+
+/** The last limit in each zone, of the rules that a request matches. A plain `off` lifts them all. */
+export function rateLimitsOf(rules: readonly Rule[]): RateLimit[] {
+  const byZone = new Map<string, RateLimit>();
+  for (const rule of rules) {
+    const { rateLimit: limit } = rule;
+    if (limit === false) byZone.clear();
+    if (!limit) continue;
+    const { rate, burst, zone = '' } = typeof limit === 'string' ? { rate: limit } : limit;
+    if (rate) byZone.set(zone, rateLimitOf(counterNameOf(rule, zone), rate, burst));
+    else byZone.delete(zone);
+  }
+  return [...byZone.values()];
 }
 
 /** An IPv6 client has a whole /64 to choose addresses from. */
@@ -50,21 +67,24 @@ export class RateLimits {
   /** Without the `seed`, a client cannot aim at another's place. */
   constructor(private readonly seed: number) {}
 
-  /** Counts a request and gives 0, or else how long the client has to wait. One that is refused does not count. */
+  /** Gives 0, or else how long the client has to wait. A request counts unless it is refused, or this is only a look. */
   waitMsFor(
     site: string,
-    { rule, requests, periodMs }: RateLimit,
+    { rule, requests, periodMs, burst }: RateLimit,
     address: string,
     nowMs: number,
+    isLook = false,
   ): number {
     const slot = this.slotOf(`${site}\n${rule}\n${networkOf(address)}`);
-    // A count that was run up under a rate with a longer period must not outlast this one's.
-    this.restoredAtMs[slot] = Math.min(this.restoredAtMs[slot]!, nowMs + periodMs);
-    const restoredAtMs = Math.max(this.restoredAtMs[slot], nowMs) + periodMs / requests;
-    const waitMs = restoredAtMs - nowMs - periodMs;
+    const intervalMs = periodMs / requests;
+    const allowanceMs = burst * intervalMs;
+    // A count that was run up under a larger allowance must not outlast this one.
+    this.restoredAtMs[slot] = Math.min(this.restoredAtMs[slot]!, nowMs + allowanceMs);
+    const restoredAtMs = Math.max(this.restoredAtMs[slot], nowMs) + intervalMs;
+    const waitMs = restoredAtMs - nowMs - allowanceMs;
     // Less than this is the rounding of a sum.
-    if (waitMs > periodMs / requests / 1000) return waitMs;
-    this.restoredAtMs[slot] = restoredAtMs;
+    if (waitMs > intervalMs / 1000) return waitMs;
+    if (!isLook) this.restoredAtMs[slot] = restoredAtMs;
     return 0;
   }
 

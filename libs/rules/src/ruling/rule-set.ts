@@ -2,12 +2,15 @@ import { isAboutResponse, type Condition } from '@covey/config';
 import type { Head } from '@covey/http-cache';
 import { digestOf } from '@covey/tables';
 import { requestTestOf, responseTestOf, type RequestTest } from '../matching/conditions.ts';
+import { PathIndex, pathStartsOf } from '../matching/path-index.ts';
 import type { RequestFacts } from '../matching/request-facts.ts';
 import { Subsets, type Subset } from '../matching/subsets.ts';
 import { Ruling, type Matched, type RulingId } from './ruling.ts';
 import { isGuard, type SiteRule } from './site-rules.ts';
 
 const MAX_RULINGS = 512;
+/** Fewer tests take less time to run than to look up. */
+const MIN_INDEXED_TESTS = 8;
 
 /** Says, from the numbers of the tests that a request passed, whether and how a rule matches. */
 type Verdict = (passed: ReadonlySet<number>) => Matched | undefined;
@@ -18,21 +21,41 @@ export class RuleSet {
   readonly forAll: Ruling | undefined;
   private readonly tests: RequestTest[] = [];
   private readonly verdicts: readonly Verdict[];
+  /** For each test, the position of its rule. */
+  private readonly ruleOfTest: number[] = [];
+  /** The positions of the rules that have no test. */
+  private readonly unconditional: number[] = [];
+  /** Finds the tests that only certain paths can pass. */
+  private readonly index: PathIndex | undefined;
+  /** The numbers of the other tests, which every request takes. */
+  private readonly unindexed: number[] = [];
   private readonly rulings = new Subsets<Ruling>(MAX_RULINGS);
   private readonly version: string | undefined;
 
   constructor(rules: readonly SiteRule[]) {
-    this.verdicts = rules.map((rule) => this.compile(rule));
-    this.version = this.tests.length > 0 ? String(digestOf(JSON.stringify(rules))) : undefined;
-    this.forAll = this.tests.length === 0 ? this.rulingOf(this.rulings.empty) : undefined;
+    const { tests, ruleOfTest } = this;
+    this.verdicts = rules.map((rule, position) => {
+      const verdict = this.compile(rule);
+      if (ruleOfTest.length === tests.length) this.unconditional.push(position);
+      while (ruleOfTest.length < tests.length) ruleOfTest.push(position);
+      return verdict;
+    });
+    this.index = this.indexOf(rules);
+    this.version = tests.length > 0 ? String(digestOf(JSON.stringify(rules))) : undefined;
+    this.forAll = tests.length === 0 ? this.rulingOf(this.rulings.empty) : undefined;
   }
 
   match(facts: RequestFacts): Ruling {
-    const { tests, rulings } = this;
-    let passed = rulings.empty;
-    for (let number = 0; number < tests.length; number++) {
-      if (tests[number]!(facts)) passed = rulings.with(passed, number);
+    const { tests, rulings, unindexed } = this;
+    let listed = this.index?.find(facts.path);
+    let numbers = unindexed;
+    if (listed) {
+      const all = new Set(unindexed);
+      for (; listed; listed = listed.shorter) for (const each of listed.numbers) all.add(each);
+      numbers = [...all].sort(rising);
     }
+    let passed = rulings.empty;
+    for (const number of numbers) if (tests[number]!(facts)) passed = rulings.with(passed, number);
     return this.rulingOf(passed);
   }
 
@@ -47,9 +70,27 @@ export class RuleSet {
     if (passed.value) return passed.value;
     const { version } = this;
     const numbers = new Set(passed.members());
-    const matched = this.verdicts.flatMap((verdict) => verdict(numbers) ?? []);
+    const tested = new Set([...numbers].flatMap((number) => this.ruleOfTest[number] ?? []));
+    const matched = [...this.unconditional, ...tested]
+      .sort(rising)
+      .flatMap((position) => this.verdicts[position]!(numbers) ?? []);
     const id = version === undefined ? undefined : { version, matched: [...numbers] };
     return (passed.value = new Ruling(matched, id));
+  }
+
+  private indexOf(rules: readonly SiteRule[]): PathIndex | undefined {
+    const startsOfRule = rules.map(({ match = [{}] }) => pathStartsOf(match));
+    const isWorthIt = startsOfRule.filter(Boolean).length >= MIN_INDEXED_TESTS;
+    const byStart = new Map<string, number[]>();
+    this.ruleOfTest.forEach((position, number) => {
+      const starts = isWorthIt ? startsOfRule[position] : undefined;
+      if (!starts) this.unindexed.push(number);
+      for (const start of new Set(starts)) {
+        if (byStart.has(start)) byStart.get(start)!.push(number);
+        else byStart.set(start, [number]);
+      }
+    });
+    return isWorthIt ? new PathIndex(byStart) : undefined;
   }
 
   private compile(rule: SiteRule): Verdict {
@@ -82,6 +123,8 @@ export class RuleSet {
     };
   }
 }
+
+const rising = (a: number, b: number): number => a - b;
 
 function anyOf(conditions: readonly Condition[], rule: SiteRule): RequestTest {
   const tests = conditions.map((condition) => requestTestOf(condition, isGuard(rule)));

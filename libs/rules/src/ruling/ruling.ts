@@ -1,9 +1,9 @@
-import { addressMatcher } from '@covey/config';
+import { addressMatcher, type Rule } from '@covey/config';
 import { DEVICE_TOKEN, type Head } from '@covey/http-cache';
 import type { ResponseTest } from '../matching/conditions.ts';
 import { Subsets } from '../matching/subsets.ts';
 import { HeaderEdits } from './header-edits.ts';
-import { counterNameOf, rateLimitOf, type RateLimit } from './rate-limits.ts';
+import { rateLimitsOf, type RateLimit } from './rate-limits.ts';
 import { isForcing, ResponseTerms } from './response-terms.ts';
 import { decided, decidingRule, type SiteRule } from './site-rules.ts';
 import { rewriteOf, targetTemplateOf, type Template } from './templates.ts';
@@ -36,11 +36,16 @@ export class Ruling {
   readonly forcesLifetime: boolean;
   readonly allows: ((address: string) => boolean) | undefined;
   readonly maxBodyBytes: number | undefined;
-  readonly rateLimit: RateLimit | undefined;
+  readonly rateLimits: readonly RateLimit[];
+  readonly response: Exclude<Rule['respond'], false>;
   readonly redirect: { readonly status: number; readonly to: Template } | undefined;
   readonly rewrite: ReturnType<typeof rewriteOf> | undefined;
+  /** The named pool that is asked. */
+  readonly origin: string | undefined;
   readonly requestHeaders: HeaderEdits | undefined;
   readonly variation: Variation | undefined;
+  /** Whether a POST is a read, whose body is part of the key. */
+  readonly keysBody: boolean;
   readonly mayUseEsi: boolean;
   private readonly terms: ResponseTerms;
   private readonly termsByResponse: Subsets<ResponseTerms> | undefined;
@@ -58,14 +63,12 @@ export class Ruling {
     this.passedBy = this.terms.passedBy;
     this.forcesLifetime = isForcing(decided(rules, 'lifetime'));
     this.variation = Variation.of(rules);
+    this.keysBody = rules.findLast(({ key }) => key?.body !== undefined)?.key?.body ?? false;
 
     const [allow, maxBody] = [decided(rules, 'allow'), decided(rules, 'maxBody')];
     this.allows = allow ? addressMatcher(allow) : undefined;
     this.maxBodyBytes = maxBody === false ? undefined : maxBody;
-    const limiting = decidingRule(rules, 'rateLimit');
-    this.rateLimit = limiting?.rateLimit
-      ? rateLimitOf(counterNameOf(limiting), limiting.rateLimit)
-      : undefined;
+    this.rateLimits = rateLimitsOf(rules);
     const [redirecting, rewriting] = [
       decidingRule(rules, 'redirect'),
       decidingRule(rules, 'rewrite'),
@@ -74,7 +77,13 @@ export class Ruling {
     this.redirect = redirect
       ? { status: redirect.status, to: targetTemplateOf(redirecting!, redirect.to) }
       : undefined;
+    const response = decided(rules, 'respond');
+    const isRedirectLater =
+      redirect && rules.lastIndexOf(redirecting!) > rules.findLastIndex((rule) => rule.respond);
+    this.response = response && !isRedirectLater ? response : undefined;
     this.rewrite = rewrite ? rewriteOf(rewriting!, rewrite) : undefined;
+
+    this.origin = decided(rules, 'origin') || undefined;
 
     const lastEsi = matched.findLast(
       ({ rule, holdsFor }) => rule.esi || (rule.esi === false && !holdsFor),

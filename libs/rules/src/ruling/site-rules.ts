@@ -1,4 +1,4 @@
-import { presetRules, readRules, type Rule, type SiteSettings } from '@covey/config';
+import { isRefusal, presetRules, readRules, type Rule, type SiteSettings } from '@covey/config';
 import { withPlainParentheses } from '../matching/globs.ts';
 
 /** A bucket's objects seldom say how long they last, and a guess from their age would be 0 for new ones. */
@@ -14,13 +14,23 @@ export interface SiteRule extends Rule {
 /** All of a site's rules in the order in which they apply: its preset, its settings, its own rules. */
 export function rulesOf(settings: SiteSettings): SiteRule[] {
   const { preset, rules = [], source } = settings;
+  const runsPhp = (source.kind === 'origin' ? source : source.otherwise)?.php !== undefined;
   const ofBucket = { label: 'a bucket', defaultLifetime: { usual: BUCKET_LIFETIME_MS } };
   return [
     ...(source.kind === 's3' ? [ofBucket] : []),
     ...(preset === undefined ? [] : labelled(presetRules(preset), `preset ${preset}, `)),
     ...shorthandOf(settings),
     ...labelled(readRules(rules), ''),
-  ];
+  ].flatMap((rule) => settled(rule, runsPhp));
+}
+
+/** `php` is the same for all of a site's requests, so it is decided here, and costs them nothing. */
+function settled(rule: SiteRule, runsPhp: boolean): SiteRule[] {
+  if (![...(rule.match ?? []), ...(rule.unless ?? [])].some((each) => 'php' in each)) return [rule];
+  const [match, unless] = [rule.match, rule.unless].map((conditions) =>
+    conditions?.flatMap(({ php = runsPhp, ...others }) => (php === runsPhp ? [others] : [])),
+  );
+  return match?.length === 0 ? [] : [{ ...rule, match, unless }];
 }
 
 function labelled(rules: readonly Rule[], owner: string): SiteRule[] {
@@ -68,7 +78,8 @@ function shorthandOf(settings: SiteSettings): SiteRule[] {
 const GUARDS = ['allow', 'rateLimit', 'maxBody', 'pass', 'key'] as const;
 
 /** A guard keeps clients out or apart, or makes an exception to that. It must hold however a path is spelt. */
-export const isGuard = (rule: SiteRule): boolean => GUARDS.some((key) => rule[key] !== undefined);
+export const isGuard = (rule: SiteRule): boolean =>
+  GUARDS.some((key) => rule[key] !== undefined) || rule.respond === false || isRefusal(rule);
 
 /** The last rule that has a key decides it. */
 export const decidingRule = (rules: readonly SiteRule[], key: keyof Rule): SiteRule | undefined =>

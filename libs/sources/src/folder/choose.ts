@@ -7,6 +7,8 @@ const SECOND_NS = 1_000_000_000n;
 const SUFFIXES = { br: '.br', gzip: '.gz' } as const;
 /** A PHP application keeps its scripts, and so its passwords, among its public files. */
 const SCRIPT = /\.(?:php\d*|phtml|phar)$/i;
+/** What editors and compressors leave beside a script. */
+const COPY_OF_SCRIPT = /\.php\d*(?:~|#|\.(?:bak|old|orig|save|dist|sw[op]|gz|br))$/i;
 
 export type Choice =
   | { readonly kind: 'redirect' | 'missing'; readonly variesByNavigation: boolean }
@@ -42,7 +44,10 @@ export async function choose(
       return { kind: isPage ? 'redirect' : 'missing', variesByNavigation: false };
     }
   }
-  if (settings.otherwise && (!original || isScript(original)))
+  if (
+    settings.otherwise &&
+    (!original || isScript(original) || (settings.otherwise.php && COPY_OF_SCRIPT.test(path)))
+  )
     return { kind: 'missing', variesByNavigation: false };
   const isSubstitute = !original;
   const fallback = chooseFallback(isSubstitute ? settings.fallback : undefined, names, headers);

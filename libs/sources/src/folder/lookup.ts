@@ -21,17 +21,21 @@ const MOUNTED = /^\.\.\d{4}_/;
 
 /** Finds the files that one answer is made from, and tells `depend` of each path before it looks. */
 export class Lookup {
-  private realRoot: string | undefined;
+  private resolvedRoot: string | undefined;
 
   constructor(
     private readonly root: string,
     private readonly depend: Depend | undefined,
   ) {}
 
+  async realRoot(): Promise<string> {
+    return (this.resolvedRoot ??= await this.resolveRoot());
+  }
+
   /** A file or folder that may be served: inside the root, also by way of links, and not hidden. */
   async find(path: string): Promise<Located | undefined> {
     if (isHidden(path.split('/'))) return undefined;
-    const realRoot = (this.realRoot ??= await this.resolveRoot());
+    const realRoot = await this.realRoot();
     await this.dependOn(realRoot, path);
     try {
       const realPath = await realpath(join(realRoot, path));

@@ -19,13 +19,8 @@ test('an origin falls after three failed probes in a row, rises after two, and t
       )
       .join('');
   expect(after('--+---+-++')).toBe('hhhhhssssr');
-  const turnsAt = (atMs) => (
-    (nowMs = atMs),
-    Array.from({ length: 100 }, () => health.takesTurn()).filter(Boolean).length
-  );
-  expect([0, 15_000, 30_000].map(turnsAt).map((turns) => Math.round(turns / 10))).toEqual([
-    1, 5, 10,
-  ]);
+  const shareAt = (atMs) => ((nowMs = atMs), health.share);
+  expect([0, 15_000, 30_000].map(shareAt)).toEqual([0.1, 0.5, 1]);
   expect(health.read()).toMatchObject({
     origin: 'http://a.test',
     state: 'healthy',

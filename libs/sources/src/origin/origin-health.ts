@@ -11,17 +11,19 @@ const FIRST_SHARE = 0.1;
 const REST_MS = 5000;
 const SHOW_ERROR_MS = 300_000;
 
-/** What one process knows of one origin, from its requests and its probes. */
+/** What one process knows of one server, from its requests and its probes. */
 export class OriginHealth {
   isSick = false;
-  private readonly counts = { requests: 0, failures: 0, waitedSeconds: 0 };
+  /** How far it has fallen behind its share of the requests. */
+  credit = 0;
+  /** The servers of one name share these, so they outlast a change of its addresses. */
+  counts = { requests: 0, failures: 0, waitedSeconds: 0 };
   private lastError: { text: string; atMs: number } | undefined;
   private probeMs: number | undefined;
   /** Probes in a row that went against its state. */
   private streak = 0;
   private roseAtMs = -Infinity;
   private failedAtMs = -Infinity;
-  private credit = 0;
 
   constructor(
     readonly upstream: Upstream,
@@ -48,11 +50,8 @@ export class OriginHealth {
   }
 
   /** One that has just come back takes a growing share of its turns. */
-  takesTurn(): boolean {
-    this.credit += Math.max(FIRST_SHARE, this.warmth);
-    if (this.credit < 1) return false;
-    this.credit--;
-    return true;
+  get share(): number {
+    return Math.max(FIRST_SHARE, this.warmth);
   }
 
   onRequest(waitedMs: number, failure: string | undefined): void {
@@ -94,14 +93,14 @@ export class OriginHealth {
     if (this.streak < (this.isSick ? PASSES_TO_RISE : FAILURES_TO_FALL)) return;
     this.streak = 0;
     this.isSick = !this.isSick;
-    const origin = this.name;
+    const [origin, address] = [this.name, this.upstream.addresses?.[0]];
     if (this.isSick)
       return this.log.warn(
-        { origin, cause: failure },
+        { origin, address, cause: failure },
         'an origin fails its health check, and gets no requests',
       );
     this.roseAtMs = this.nowMs();
-    this.log.info({ origin }, 'an origin passes its health check again');
+    this.log.info({ origin, address }, 'an origin passes its health check again');
   }
 
   read(): Omit<OriginReadings, 'site'> {
@@ -118,7 +117,8 @@ export class OriginHealth {
   }
 
   private noteError(text: string): void {
-    this.lastError = { text, atMs: this.nowMs() };
+    const address = this.upstream.addresses?.[0];
+    this.lastError = { text: address ? `${address}: ${text}` : text, atMs: this.nowMs() };
   }
 
   /** Without any password in its URL. */

@@ -1,10 +1,14 @@
-import type { UpstreamSettings } from '@covey/config';
+import type { ServerList } from '@covey/config';
 import type { Log } from '@covey/telemetry';
+import { PhpUpstream } from '../php/php-upstream.ts';
 import { BackOff } from './back-off.ts';
 import { ConcurrencyLimit } from './concurrency-limit.ts';
+import { Origin } from './origin.ts';
 import { OriginHealth, PROBE_EVERY_MS } from './origin-health.ts';
 import { BorrowedSlots, LentSlots } from './slot-loans.ts';
-import { Upstream } from './upstream.ts';
+import { HttpUpstream, type ServerSettings } from './upstream.ts';
+
+const LOOK_UP_EVERY_MS = 10_000;
 
 export interface HealthCheck {
   readonly target: string;
@@ -20,7 +24,7 @@ export class OriginPool {
   /** It admits nothing until `use` has given it a size. */
   readonly limit = new ConcurrencyLimit(0, 0, () =>
     this.log.warn(
-      { origins: this.servers.map((server) => server.read().origin) },
+      { origins: this.origins.map((origin) => origin.read().origin) },
       'the source is overloaded, so requests that wait too long get a stale copy or 503',
     ),
   );
@@ -28,46 +32,77 @@ export class OriginPool {
   readonly lent = new LentSlots(this.limit);
   readonly borrowed = new BorrowedSlots(this.limit);
   readonly backOff = new BackOff();
-  private servers: readonly OriginHealth[] = [];
+  private origins: readonly Origin[] = [];
+  private settings: ServerSettings | undefined;
+  private nameFollower: NodeJS.Timeout | undefined;
   private check: HealthCheck | undefined;
   private prober: NodeJS.Timeout | undefined;
 
   constructor(private readonly log: Log) {}
 
   /**
-   * Takes new settings, and gives the servers in the order of `urls`. One that is no longer listed finishes
+   * Takes new settings, and gives the origins in the order of `urls`. One that is no longer listed finishes
    * its requests, and until then they count against the limit.
    */
   use(
-    urls: readonly string[],
-    settings: UpstreamSettings,
+    { urls, weights, backups }: ServerList,
+    settings: ServerSettings,
     check?: HealthCheck,
-  ): readonly OriginHealth[] {
-    const unlisted = [...this.servers];
-    const added: OriginHealth[] = [];
-    this.servers = urls.map((url) => {
+  ): readonly Origin[] {
+    const unlisted = [...this.origins];
+    const probed = this.check ? this.servers : [];
+    const isPhp = settings.php !== undefined;
+    this.settings = settings;
+    this.origins = urls.map((url) => {
       const address = new URL(url);
-      const index = unlisted.findIndex(({ upstream }) => upstream.address.href === address.href);
-      if (index >= 0) return unlisted.splice(index, 1)[0]!;
-      added.push(new OriginHealth(new Upstream(address, settings), false, this.log));
-      return added.at(-1)!;
+      const index = unlisted.findIndex(
+        (each) => each.address.href === address.href && each.isPhp === isPhp,
+      );
+      const origin =
+        index >= 0
+          ? unlisted.splice(index, 1)[0]!
+          : new Origin(address, isPhp, (addresses) => this.open(address, addresses));
+      origin.weight = weights?.[url] ?? 1;
+      origin.isBackup = backups?.includes(url) ?? false;
+      return origin;
     });
-    for (const { upstream } of unlisted) upstream.close();
+    for (const origin of unlisted) origin.close();
     for (const server of this.servers) {
       server.upstream.use(settings);
       server.setChecked(check !== undefined);
     }
     this.limit.resize(settings.maxSourceRequests, settings.responseTimeoutMs);
-
-    const unprobed = this.check ? added : this.servers;
     this.useCheck(check);
-    this.probe(unprobed);
-    return this.servers;
+    this.probe(this.servers.filter((server) => !probed.includes(server)));
+    return this.origins;
+  }
+
+  /** From now on, every address of a name is a server. */
+  followNames(): void {
+    const follow = (): void => {
+      for (const origin of this.origins)
+        void origin.followName().then((added) => this.probe(added));
+    };
+    this.nameFollower ??= setInterval(follow, LOOK_UP_EVERY_MS).unref();
+    follow();
   }
 
   close(): void {
     this.useCheck(undefined);
-    for (const { upstream } of this.servers) upstream.close();
+    clearInterval(this.nameFollower);
+    for (const origin of this.origins) origin.close();
+  }
+
+  private get servers(): OriginHealth[] {
+    return this.origins.flatMap(({ servers }) => servers);
+  }
+
+  private open(address: URL, addresses: readonly string[] | undefined): OriginHealth {
+    const [settings, log] = [this.settings!, this.log];
+    const upstream = settings.php
+      ? new PhpUpstream(address, settings, addresses, log)
+      : new HttpUpstream(address, settings, addresses);
+    return new OriginHealth(upstream, this.check !== undefined, log);
   }
 
   /** A timer that is running goes on, so that frequent changes neither hold probes back nor add any. */

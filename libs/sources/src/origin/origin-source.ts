@@ -3,6 +3,7 @@ import type { OriginSettings } from '@covey/config';
 import { isIdempotent } from '@covey/http-cache';
 import type { OriginReadings } from '@covey/telemetry';
 import {
+  isUpload,
   SourceFailure,
   type Source,
   type SourceContext,
@@ -10,34 +11,44 @@ import {
   type SourceResponse,
   type UpstreamFailure,
 } from '../source.ts';
-import type { OriginHealth } from './origin-health.ts';
+import { inTurn } from './balance.ts';
+import type { Origin } from './origin.ts';
 import { Relocation } from './relocation.ts';
 
 const GATEWAY_FAILURES = [502, 503, 504];
 
-/** HTTP servers that all have the same content. They take turns, and one that fails is passed over. */
+/** Servers that all have the same content. They take turns, and one that fails is passed over. */
 export class OriginSource implements Source {
   /** A request under way keeps to these, though the pool may have been given others since. */
-  private readonly origins: readonly OriginHealth[];
+  private readonly origins: readonly Origin[];
   private readonly relocation: Relocation;
-  private turn = 0;
+  private readonly stripsPrefix: boolean;
 
   constructor(
     settings: OriginSettings,
     private readonly context: SourceContext,
   ) {
-    const { urls, healthCheck: target } = settings;
-    const check = target === undefined ? undefined : { target, host: context.host };
-    this.origins = context.pool.use(urls, settings, check);
-    this.relocation = new Relocation(
-      this.origins.map(({ upstream }) => upstream.url),
-      context.prefix,
+    const { healthCheck, php } = settings;
+    const { pool, prefix, host } = context;
+    // PHP is asked for paths as clients have them.
+    const target =
+      php && !healthCheck?.startsWith(prefix)
+        ? healthCheck && prefix + healthCheck.slice(1)
+        : healthCheck;
+    this.origins = pool.use(
+      settings,
+      { ...settings, prefix },
+      target ? { target, host } : undefined,
     );
+    pool.followNames();
+    this.stripsPrefix = !php && prefix !== '/' && (settings.stripPrefix ?? false);
+    const urls = this.origins.map(({ servers }) => servers[0]!.upstream.url);
+    this.relocation = new Relocation(urls, prefix, this.stripsPrefix);
   }
 
   fetch(request: SourceRequest): Promise<SourceResponse> {
     // An upload goes at its client's pace, so slow clients could hold every slot.
-    if (request.body) return this.tryInTurn(request);
+    if (isUpload(request)) return this.tryInTurn(request);
     return this.context.pool.limit.through(() => this.tryInTurn(request), request);
   }
 
@@ -51,8 +62,8 @@ export class OriginSource implements Source {
   }
 
   private async tryInTurn(request: SourceRequest): Promise<SourceResponse> {
-    const repeatable = isIdempotent(request.method) && !request.body;
-    const queue = this.inOrder();
+    const repeatable = request.body ? !isUpload(request) : isIdempotent(request.method);
+    const queue = inTurn(this.origins);
     if (queue.length === 0)
       throw new SourceFailure('every origin fails its health check', 'unavailable');
     for (let retried = false; ;) {
@@ -87,22 +98,10 @@ export class OriginSource implements Source {
     }
   }
 
-  /** Those that are sick are left out. */
-  private inOrder(): OriginHealth[] {
-    const fit = this.origins.filter(({ isSick }) => !isSick);
-    if (fit.length < 2) return fit;
-    let first = this.turn++ % fit.length;
-    for (let skipped = 1; !fit[first]!.takesTurn() && skipped <= fit.length; skipped++)
-      first = this.turn++ % fit.length;
-    return [...fit.slice(first), ...fit.slice(0, first)].sort(
-      (a, b) => Number(a.isResting) - Number(b.isResting),
-    );
-  }
-
-  /** A path in the origin's URL replaces the site's prefix. Without one, the target is unchanged. */
+  /** A path in the origin's URL replaces the site's prefix. Without one, the target is unchanged unless the prefix is stripped. */
   private targetAt({ pathname }: URL, target: string): string {
-    return pathname === '/'
-      ? target
-      : pathname.replace(/\/$/, '') + target.slice(this.context.prefix.length - 1);
+    if (pathname === '/' && !this.stripsPrefix) return target;
+    const replaced = pathname.replace(/\/$/, '') + target.slice(this.context.prefix.length - 1);
+    return replaced.startsWith('/') ? replaced : `/${replaced}`;
   }
 }

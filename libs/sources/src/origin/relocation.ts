@@ -14,6 +14,7 @@ export class Relocation {
   constructor(
     private readonly origins: readonly URL[],
     private readonly prefix: string,
+    private readonly stripsPrefix = false,
   ) {}
 
   /** The head of a response that `server` gave to a request with `requestFields`. */
@@ -46,7 +47,7 @@ export class Relocation {
   /** Undefined for a path outside the part of the origin that the site shows. */
   private publicPath(path: string, { pathname }: URL): string | undefined {
     const base = pathname.replace(/\/$/, '');
-    if (base !== '') {
+    if (base !== '' || this.stripsPrefix) {
       const rest = path.slice(base.length);
       if (!path.startsWith(base) || !/^(?:$|[/?#])/.test(rest)) return undefined;
       path = this.prefix + rest.replace(/^\//, '');

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { collect } from '@covey/bytes';
 import { gate, makeCertificate, Scope } from '@covey/harness';
 import { afterEach, describe, expect, test } from 'vitest';
-import { Upstream } from './upstream.ts';
+import { HttpUpstream } from './upstream.ts';
 
 const scope = new Scope();
 afterEach(() => scope.end());
@@ -15,7 +15,7 @@ async function upstreamTo(server, scheme = 'http', settings = {}) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const url = new URL(`${scheme}://127.0.0.1:${server.address().port}`);
   const timeouts = { connectTimeoutMs: 30_000, responseTimeoutMs: 30_000, bodyTimeoutMs: 30_000 };
-  const upstream = new Upstream(url, { ...timeouts, ...settings });
+  const upstream = new HttpUpstream(url, { ...timeouts, ...settings });
   scope.onEnd(() => [upstream.close(), upstream.close(), server.close()]);
   return (...fields) => upstream.send({ method: 'GET', target: '/', fields });
 }

@@ -1,7 +1,7 @@
-import type { UpstreamSettings } from '@covey/config';
-import { hasConnectionAuth } from '@covey/http-cache';
+import type { OriginSettings, UpstreamSettings } from '@covey/config';
+import { hasConnectionAuth, type Fields } from '@covey/http-cache';
 import { HttpClient, type ClientOptions } from '@covey/http-client';
-import type { SourceRequest, SourceResponse } from '../source.ts';
+import { isUpload, type SourceRequest, type SourceResponse } from '../source.ts';
 
 const POOLING = {
   // Below the 5 s after which Apache and Node close an unused connection.
@@ -9,10 +9,35 @@ const POOLING = {
   unrepeatableIdleMs: 1000,
   lifetimeMs: 30_000,
 };
-const MAX_HEAD_BYTES = 128 * 1024;
+export const MAX_HEAD_BYTES = 128 * 1024;
 
-const optionsOf = (settings: UpstreamSettings): ClientOptions => ({
+/** How a source's servers are reached. */
+export interface ServerSettings
+  extends UpstreamSettings, Pick<OriginSettings, 'originCert' | 'originKey' | 'php'> {
+  /** The path under which the site is served. */
+  readonly prefix?: string;
+}
+
+/** One server, whatever its protocol. */
+export interface Upstream {
+  readonly address: URL;
+  /** What the server takes itself for. One on a socket is told that it is `localhost`. */
+  readonly url: URL;
+  /** Set on one of several servers that share a name. Its own address is the first. */
+  readonly addresses: readonly string[] | undefined;
+  use(settings: ServerSettings): void;
+  send(request: SourceRequest, target?: string): Promise<SourceResponse>;
+  /** Responses under way are finished first. */
+  close(): void;
+}
+
+const TLS_OPTIONS = ['ca', 'serverName', 'certFile', 'keyFile'] as const;
+
+const optionsOf = (settings: ServerSettings, addresses?: readonly string[]): ClientOptions => ({
   ...POOLING,
+  addresses,
+  certFile: settings.originCert,
+  keyFile: settings.originKey,
   maxHeadBytes: MAX_HEAD_BYTES,
   sharesMemory: true,
   connectTimeoutMs: settings.connectTimeoutMs,
@@ -22,24 +47,29 @@ const optionsOf = (settings: UpstreamSettings): ClientOptions => ({
   serverName: settings.originServerName,
 });
 
+export const fieldsWithRange = ({ fields, range }: SourceRequest): Fields =>
+  range
+    ? [...fields, 'Range', `bytes=${range.start}-${range.end === Infinity ? '' : range.end}`]
+    : fields;
+
 /** One HTTP server, over lasting connections. */
-export class Upstream {
-  /** What the server takes itself for. One on a socket is told that it is `localhost`. */
+export class HttpUpstream implements Upstream {
   readonly url: URL;
   private client: HttpClient;
 
   constructor(
     readonly address: URL,
-    settings: UpstreamSettings,
+    settings: ServerSettings,
+    readonly addresses: readonly string[] | undefined = undefined,
   ) {
     this.url = address.protocol === 'unix:' ? new URL('http://localhost') : address;
-    this.client = new HttpClient(optionsOf(settings));
+    this.client = new HttpClient(optionsOf(settings, addresses));
   }
 
   /** New timeouts hold for the connections that are open. Those are given up only if TLS is to be checked in another way. */
-  use(settings: UpstreamSettings): void {
-    const [former, options] = [this.client.options, optionsOf(settings)];
-    if (former.ca === options.ca && former.serverName === options.serverName) {
+  use(settings: ServerSettings): void {
+    const [former, options] = [this.client.options, optionsOf(settings, this.addresses)];
+    if (TLS_OPTIONS.every((name) => former[name] === options[name])) {
       this.client.options = options;
     } else {
       this.client.close();
@@ -48,18 +78,15 @@ export class Upstream {
   }
 
   async send(request: SourceRequest, target = request.target): Promise<SourceResponse> {
-    const { method, range, body, upgrade, sendInterim, whenGone } = request;
-    const lastByte = range?.end === Infinity ? '' : range?.end;
+    const { method, body, upgrade, sendInterim, whenGone } = request;
     let answered = false;
-    // Once it has begun, the answer to a request without a body may serve other clients too.
+    // Once it has begun, the answer to a request that uploads nothing may serve other clients too.
     const whenUnwanted: SourceRequest['whenGone'] =
-      whenGone && ((abort) => whenGone(() => (answered && !body) || abort()));
+      whenGone && ((abort) => whenGone(() => (answered && !isUpload(request)) || abort()));
     const response = await this.client.send(this.address, {
       method,
       target,
-      fields: range
-        ? [...request.fields, 'Range', `bytes=${range.start}-${lastByte}`]
-        : request.fields,
+      fields: fieldsWithRange(request),
       body,
       upgrade,
       sendInterim,
@@ -71,7 +98,6 @@ export class Upstream {
     return response;
   }
 
-  /** Responses under way are finished first. */
   close(): void {
     this.client.close();
   }

@@ -3,7 +3,7 @@ import { collect, sliceBody } from '@covey/bytes';
 import type { S3Settings } from '@covey/config';
 import type { ConcurrencyLimit } from '../origin/concurrency-limit.ts';
 import type { OriginPool } from '../origin/origin-pool.ts';
-import { Upstream } from '../origin/upstream.ts';
+import { HttpUpstream, type Upstream } from '../origin/upstream.ts';
 import {
   SourceFailure,
   UpstreamFailure,
@@ -41,7 +41,7 @@ export class Bucket {
     pool: OriginPool,
   ) {
     this.endpoint = endpointOf(settings);
-    this.upstream = pool.use([this.endpoint.url.href], settings)[0]!.upstream;
+    this.upstream = pool.use({ urls: [this.endpoint.url.href] }, settings)[0]!.servers[0]!.upstream;
     this.limit = pool.limit;
   }
 
@@ -107,7 +107,7 @@ export class Bucket {
     if (origin === this.upstream.url.origin) return this.upstream;
     if (origin !== this.redirected?.url.origin) {
       this.redirected?.close();
-      this.redirected = new Upstream(new URL(origin), this.settings);
+      this.redirected = new HttpUpstream(new URL(origin), this.settings);
     }
     return this.redirected;
   }

@@ -13,25 +13,41 @@ const STATES: Record<Origin['state'], { hue: string; meaning: string }> = {
   unchecked: { hue: 'bypass', meaning: 'has no health check' },
 };
 
+const placeOf = ({ site, pool, weight, backup, addresses }: Origin): string =>
+  [
+    site,
+    pool && `pool ${pool}`,
+    weight && `weight ${weight}`,
+    backup && 'backup',
+    addresses && `${addresses} addresses`,
+  ]
+    .filter(Boolean)
+    .join(', ');
+
 const COLUMNS: readonly Column<Origin>[] = [
   {
     title: 'Origin',
-    meaning: 'and its site',
+    meaning: 'and its site and pool',
     kind: 'name',
-    cell: ({ origin, site }) => (
+    cell: (row) => (
       <>
-        <strong>{origin}</strong>
-        <small>{site}</small>
+        <strong>{row.origin}</strong>
+        <small>{placeOf(row)}</small>
       </>
     ),
   },
   {
     title: 'State',
     meaning: 'the worst seen',
-    cell: ({ state, sickOn }) => (
+    cell: ({ state, sickOn, addresses, sickAddresses = 0 }) => (
       <>
         <span className={`badge ${STATES[state].hue}`}>{state}</span>
         {sickOn.length > 0 && <small className="wraps">on {sickOn.join(', ')}</small>}
+        {sickAddresses > 0 && (
+          <small className="wraps">
+            {sickAddresses} of {addresses} addresses sick
+          </small>
+        )}
       </>
     ),
   },
@@ -75,7 +91,7 @@ export function OriginsPanel({ sites }: { sites: readonly Site[] }) {
     <Panel title="Origins" note="Each member judges an origin’s health for itself.">
       {rows.length === 0 ? (
         <Empty title="No origin to show">
-          A site whose source is an HTTP server has its origins here.
+          A site whose source is an HTTP server or PHP has its origins here.
         </Empty>
       ) : (
         <>

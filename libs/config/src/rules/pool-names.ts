@@ -1,0 +1,21 @@
+import type { ServerList } from '../server-lists.ts';
+import type { WrittenRule } from './read-rules.ts';
+
+interface WithPools {
+  readonly origins?: Readonly<Record<string, ServerList>> | undefined;
+  readonly otherwise?: WithPools | undefined;
+}
+
+/** Says what is wrong if a rule chooses a pool that its site lacks. Its requests would go to the wrong servers. */
+export function objectionToPools(site: {
+  readonly source: WithPools;
+  readonly rules?: readonly WrittenRule[] | undefined;
+}): string | undefined {
+  const known = Object.keys((site.source.otherwise ?? site.source).origins ?? {});
+  const unknown = site.rules
+    ?.map(({ origin }) => origin)
+    .find((name) => typeof name === 'string' && !['off', 'false', ...known].includes(name));
+  if (unknown === undefined) return undefined;
+  const fix = known.length > 0 ? `use one of ${known.join(', ')}` : 'list it under "origins:"';
+  return `a rule chooses the origin ${JSON.stringify(unknown)}, which this site does not have; ${fix}`;
+}
