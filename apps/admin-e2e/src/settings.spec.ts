@@ -41,3 +41,24 @@ test('a bad change is refused whole, and can be discarded', async ({ page, clust
   await expect(page.getByRole('radio', { name: /^value/ })).toBeChecked();
   await expect(page.getByRole('alert')).toBeHidden();
 });
+
+test('a change is previewed, kept in the history, and rolled back', async ({
+  page,
+  cluster,
+  visit,
+}) => {
+  await visit('/settings');
+  await page.getByRole('radio', { name: /^round-robin/ }).check();
+  await button(page, 'Preview').click();
+  await expect(rowsOf(page, 'Differences')).toHaveText([/dispatch.*locality.*round-robin/]);
+  await expect(page.getByText('The cache keeps all its copies.')).toBeVisible();
+  expect(await cluster.api('/settings')).toMatchObject({ dispatch: 'locality' });
+
+  await button(page, 'Apply changes').click();
+  await expect(rowsOf(page, 'History').first()).toHaveText(/change.*dispatch.*in force/);
+  await rowsOf(page, 'History').nth(1).getByRole('button').click();
+  await expect(rowsOf(page, 'Differences')).toHaveText([/dispatch.*round-robin.*locality/]);
+  await page.getByRole('button', { name: /^Roll back to version/ }).click();
+  await expect(rowsOf(page, 'History').first()).toHaveText(/rollback to \d+.*in force/);
+  await expect(page.getByRole('radio', { name: /^locality/ })).toBeChecked();
+});

@@ -58,6 +58,13 @@ export class LocalCluster {
     };
   }
 
+  /** The dispatcher has all that a process can refuse, so it goes first, and a refusal leaves everything as it was. */
+  async reload({ dispatcher, handlers, directory }: ServeSettings): Promise<void> {
+    await this.dispatcher.reload(dispatcher);
+    for (const { app } of this.handlers) await app.reload(handlers[0]!);
+    await this.directory.reload(directory);
+  }
+
   /** From the front to the back, so that requests under way can finish. */
   async stop(): Promise<void> {
     // A terminal or systemd signals the children too, so they may end before their turn.

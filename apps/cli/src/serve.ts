@@ -4,6 +4,8 @@ import {
   formatSize,
   printWarnings,
   readServeSettings,
+  restartWarnings,
+  takeHangUp,
   urlOf,
   UserError,
   type ServeSettings,
@@ -63,7 +65,8 @@ async function giveUp(): Promise<never> {
 }
 
 export async function serve(args: readonly string[]): Promise<void> {
-  const settings = readServeSettings({ args, env: process.env, cwd: process.cwd() });
+  const invocation = { args, env: process.env, cwd: process.cwd() };
+  const settings = readServeSettings(invocation);
   printWarnings(settings.warnings);
   await checkPort(settings.dispatcher.host, settings.dispatcher.port, '--port');
   await checkPort(settings.admin.host, settings.admin.port, '--admin-port');
@@ -71,15 +74,22 @@ export async function serve(args: readonly string[]): Promise<void> {
   if (servesHttps(settings))
     await checkPort(settings.dispatcher.host, settings.dispatcher.tlsPort, '--tls-port');
 
-  const askedToStop = new Promise<undefined>((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
-      process.on(signal, () => resolve(undefined));
-    }
-  });
   const cluster = new LocalCluster(settings);
+  const starting = cluster.start();
+  async function reload(): Promise<void> {
+    await starting;
+    const fresh = readServeSettings(invocation);
+    printWarnings([...fresh.warnings, ...restartWarnings(settings.inputs, fresh.inputs)]);
+    await cluster.reload(fresh);
+  }
+  const askedToStop = new Promise<undefined>((resolve) => {
+    const stop = () => resolve(undefined);
+    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, stop);
+    takeHangUp('the cluster', reload, stop);
+  });
   const stopping = new AbortController();
   try {
-    const urls = await Promise.race([cluster.start(), askedToStop, giveUp()]);
+    const urls = await Promise.race([starting, askedToStop, giveUp()]);
     if (urls) console.log(banner(settings, urls));
     if (urls && settings.sampleTraffic)
       void sendSampleTraffic(settings.directory.cluster.sites, urls, stopping.signal);

@@ -1,6 +1,12 @@
 import { fork, type ChildProcess } from 'node:child_process';
 import { availableParallelism, constants } from 'node:os';
-import { passLogSignalTo, supervisedVariable, UserError } from '@covey/config';
+import {
+  passLogSignalTo,
+  reloadChild,
+  supervisedVariable,
+  UserError,
+  withReloaded,
+} from '@covey/config';
 import type { AppName, FromApp, SettingsByApp, ToApp } from '@covey/config';
 import { artifactOf } from './artifacts.ts';
 
@@ -26,6 +32,8 @@ interface Process {
  */
 export class SupervisedApp<A extends AppName> {
   private current: Process;
+  /** What the next process is started with. */
+  private settings: SettingsByApp[A] | undefined;
   private stopped = false;
   private restartTimer: NodeJS.Timeout | undefined;
   private readonly artifact: string;
@@ -43,8 +51,20 @@ export class SupervisedApp<A extends AppName> {
     this.send({ settings });
     const port = Number(new URL(await this.current.ready).port || 80);
     // Members find a node through the directory, but the other apps' ports are known outside.
-    this.restartOnEnd(this.app === 'handler' ? settings : { ...settings, port }, firstDelayMs);
+    this.settings = this.app === 'handler' ? settings : { ...settings, port };
+    this.restartOnEnd(firstDelayMs);
     return port;
+  }
+
+  /** Rejects if the app keeps its old settings. */
+  async reload(fresh: SettingsByApp[A]): Promise<void> {
+    const next = withReloaded(this.settings!, fresh);
+    const { child, ready } = this.current;
+    await ready.then(
+      () => reloadChild(child, next),
+      () => undefined,
+    );
+    this.settings = next;
   }
 
   endRestarts(): void {
@@ -63,7 +83,7 @@ export class SupervisedApp<A extends AppName> {
     clearTimeout(deadline);
   }
 
-  private restartOnEnd(settings: SettingsByApp[A], backOffMs: number): void {
+  private restartOnEnd(backOffMs: number): void {
     const startedMs = performance.now();
     void this.current.ended.then((cause) => {
       if (this.stopped) return;
@@ -71,8 +91,8 @@ export class SupervisedApp<A extends AppName> {
       this.restartTimer = setTimeout(() => {
         console.error(`covey: restarting ${this.label}: ${cause}`);
         this.current = this.fork();
-        this.send({ settings });
-        this.restartOnEnd(settings, Math.min(delayMs * 2, longestDelayMs));
+        this.send({ settings: this.settings! });
+        this.restartOnEnd(Math.min(delayMs * 2, longestDelayMs));
       }, delayMs);
     });
   }
@@ -104,7 +124,7 @@ export class SupervisedApp<A extends AppName> {
     const ready = new Promise<string>((resolve, reject) => {
       child.on('message', (message: FromApp) => {
         if ('ready' in message) resolve(message.ready);
-        else failure = message.failed;
+        else if ('failed' in message) failure = message.failed;
       });
       void ended.then((cause) => reject(new UserError(`${this.label} did not start: ${cause}`)));
     });

@@ -17,11 +17,14 @@ import { IdTaken } from './members.ts';
 import { PurgeLog } from './purge-log.ts';
 import { MemberCalls } from './reports/member-calls.ts';
 import { TrafficHistory } from './reports/traffic-history.ts';
+import { SettingsChanges } from './settings/settings-changes.ts';
 import { EmbeddedStore } from './store/embedded.ts';
 import type { Store } from './store/store.ts';
 
 /** The home-node directory: the members' heartbeats and the admin API, on one port. */
-export async function startDirectory(settings: DirectorySettings): Promise<RunningApp> {
+export async function startDirectory(
+  settings: DirectorySettings,
+): Promise<RunningApp<DirectorySettings>> {
   const telemetry = await Telemetry.start('directory', 'directory', settings.logLevel);
   const [{ log }, app] = [telemetry, await telemetry.routes()];
   const { redis, clusterSecret } = settings;
@@ -33,6 +36,10 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
   const ledger = new Ledger(store, settings.cluster);
   // Redis may start later, but a folder that cannot be written will not mend itself.
   if (redis === undefined) await ledger.refresh();
+  const changes = new SettingsChanges(store, ledger, log);
+  // If this fails, the next look at the history tries again and reports why.
+  const noting = changes.catchUp().catch(() => undefined);
+  if (redis === undefined) await noting;
   const { acme } = settings;
   const certifier =
     acme === undefined ? undefined : new Certifier({ ...settings, acme }, store, ledger, log);
@@ -45,6 +52,7 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
   const parts = {
     store,
     ledger,
+    changes,
     leases,
     purgeLog,
     calls,
@@ -67,7 +75,7 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
   });
 
   if (tls) app.use(secureWith(tls, telemetry.server));
-  app.use(memberRoutes(clusterSecret, parts));
+  app.use(memberRoutes({ secret: clusterSecret, secretAlso: settings.clusterSecretAlso }, parts));
   app.use('/api/v1', adminApi(settings.adminToken, parts));
   app.get('/', (_request, response) => {
     response
@@ -91,7 +99,11 @@ export async function startDirectory(settings: DirectorySettings): Promise<Runni
       await close();
       throw error;
     });
-  return { url: urlOf(settings.host, port, tls ? 'https' : 'http'), close };
+  return {
+    url: urlOf(settings.host, port, tls ? 'https' : 'http'),
+    reload: ({ cluster }) => changes.reload(cluster),
+    close,
+  };
 }
 
 /** Loaded only when it is used, since ioredis adds to the time that every start takes. */

@@ -6,7 +6,7 @@ import type { HomeMapData } from '@covey/tables';
 import { BEHIND_MS, holdersOf } from './members.ts';
 import { FORMAT, type State, type Store } from './store/store.ts';
 
-const digestOf = (value: unknown): string =>
+export const digestOf = (value: unknown): string =>
   createHash('sha256').update(JSON.stringify(value)).digest('base64url').slice(0, 22);
 
 export const newClusterId = (): string => randomUUID().slice(0, 8);

@@ -6,12 +6,14 @@ import type { Ledger } from './ledger.ts';
 import type { PurgeLog } from './purge-log.ts';
 import type { MemberCalls } from './reports/member-calls.ts';
 import type { TrafficHistory } from './reports/traffic-history.ts';
+import type { SettingsChanges } from './settings/settings-changes.ts';
 import type { Store } from './store/store.ts';
 
 /** What the directory's routes work with. */
 export interface Parts {
   readonly store: Store;
   readonly ledger: Ledger;
+  readonly changes: SettingsChanges;
   readonly leases: Leases;
   readonly purgeLog: PurgeLog;
   readonly heartbeats: Heartbeats;

@@ -10,7 +10,9 @@ import { NodePool } from './node-pool.ts';
 import { NodeRelay } from './node-relay.ts';
 
 /** A member that answers from its front cache, or relays to the nodes that the directory lists. */
-export async function startDispatcher(settings: DispatcherSettings): Promise<RunningApp> {
+export async function startDispatcher(
+  settings: DispatcherSettings,
+): Promise<RunningApp<DispatcherSettings>> {
   const { id, frontMemoryBytes, directPass = false } = settings;
   const prepared = await prepareMember('dispatcher', settings);
   const { log, tracer, hooks, tls, peers } = prepared;
@@ -55,6 +57,7 @@ export async function startDispatcher(settings: DispatcherSettings): Promise<Run
 
   return {
     url: member.url,
+    reload: (next) => member.reload(next),
     close() {
       isClosing = true;
       return member.close();

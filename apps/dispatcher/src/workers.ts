@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import {
   passLogSignalTo,
+  reloadChild,
   supervisedVariable,
   UserError,
   type DispatcherSettings,
@@ -20,9 +21,12 @@ export function askForSettings(): void {
 }
 
 /** Several dispatchers, each a process of its own, that share the same ports. */
-export async function startWorkers(settings: DispatcherSettings): Promise<RunningApp> {
+export async function startWorkers(
+  settings: DispatcherSettings,
+): Promise<RunningApp<DispatcherSettings>> {
   cluster.setupPrimary({ exec: fileURLToPath(import.meta.url), args: [] });
-  const workers = new Set<Worker>();
+  /** Each worker, and its start. */
+  const workers = new Map<Worker, Promise<string>>();
   const tell = (worker: Worker, message: ToApp<DispatcherSettings>): boolean =>
     worker.send(message, () => undefined);
   let stopping = false;
@@ -37,7 +41,6 @@ export async function startWorkers(settings: DispatcherSettings): Promise<Runnin
       metricsPort: metricsPort && metricsPort + index,
     };
     const worker = cluster.fork({ [supervisedVariable]: '1' });
-    workers.add(worker);
     worker.once('exit', () => {
       workers.delete(worker);
       setTimeout(
@@ -50,10 +53,11 @@ export async function startWorkers(settings: DispatcherSettings): Promise<Runnin
         if (message === WAITING)
           tell(worker, stopping ? { stop: true } : { settings: { ...settings, ...own } });
         else if ('ready' in message) resolve(message.ready);
-        else reject(new UserError(message.failed));
+        else if ('failed' in message) reject(new UserError(message.failed));
       });
       worker.once('exit', () => reject(new Error(`the worker ${id} ended as it started`)));
     });
+    workers.set(worker, ready);
     passLogSignalTo(worker.process, ready);
     return ready;
   }
@@ -63,10 +67,18 @@ export async function startWorkers(settings: DispatcherSettings): Promise<Runnin
   );
   return {
     url: url!,
+    async reload(next) {
+      for (const [worker, ready] of [...workers])
+        await ready.then(
+          () => reloadChild(worker.process, next),
+          () => undefined,
+        );
+      settings = next;
+    },
     async close() {
       stopping = true;
       await Promise.all(
-        [...workers].map((worker) => (tell(worker, { stop: true }), once(worker, 'exit'))),
+        [...workers.keys()].map((worker) => (tell(worker, { stop: true }), once(worker, 'exit'))),
       );
     },
   };

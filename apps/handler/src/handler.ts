@@ -21,7 +21,9 @@ const ANNOUNCE_MS = 1500;
 const LAST_REQUESTS_MS = 300;
 
 /** A request-handler node: a member that holds a share of the cache, and hands it over when it drains. */
-export async function startHandler(settings: HandlerSettings): Promise<RunningApp> {
+export async function startHandler(
+  settings: HandlerSettings,
+): Promise<RunningApp<HandlerSettings>> {
   const { id, memoryBytes } = settings;
   const prepared = await prepareMember('handler', settings);
   const { log, tracer, hooks, peers } = prepared;
@@ -95,6 +97,7 @@ export async function startHandler(settings: HandlerSettings): Promise<RunningAp
 
   return {
     url: member.url,
+    reload: (next) => member.reload(next),
     async close(how) {
       if (how === 'drain')
         await member.membership.drain(ANNOUNCE_MS).then(() => sleep(LAST_REQUESTS_MS));
@@ -113,8 +116,11 @@ function dispatcherAddresses({ host }: HandlerSettings): (address: string) => bo
 
 function withRoot(settings: ClusterSettings, root: string | undefined): ClusterSettings {
   if (root === undefined) return settings;
-  const sites = settings.sites.map((site) =>
-    site.source.kind === 'folder' ? { ...site, source: { ...site.source, root } } : site,
-  );
+  const sites = settings.sites.map((site) => {
+    if (site.source.kind !== 'folder') return site;
+    const { otherwise: origin } = site.source;
+    const php = origin?.php && { otherwise: { ...origin, php: { ...origin.php, root } } };
+    return { ...site, source: { ...site.source, root, ...php } };
+  });
   return { ...settings, sites };
 }

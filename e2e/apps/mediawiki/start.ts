@@ -24,6 +24,7 @@ export async function startMediaWiki(scope, server, titles) {
     $wgUploadDirectory = '${folder}/images';
     $wgDBerrorLog = 'php://stderr';
     $wgDebugLogGroups = ['exception' => 'php://stderr', 'fatal' => 'php://stderr'];
+    $wgUsePathInfo = true;
     $wgPingback = false;
     $wgEnableEmail = false;`);
   await maintain('importTextFiles.php', ...titles);

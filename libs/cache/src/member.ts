@@ -68,7 +68,7 @@ export async function join(options: JoinOptions): Promise<Member> {
   };
   checkClusterTls(files, directories);
   const tls = ClusterTls.from(files, log);
-  const self = { id, secret, tls };
+  const self = { id, secret, secretAlso: env.COVEY_CLUSTER_SECRET_ALSO || undefined, tls };
   const peers = new PeerClient(self, log);
   const tuning = defaultClusterSettings('.');
   const space = new ObjectSpace({

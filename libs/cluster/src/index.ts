@@ -24,3 +24,4 @@ export { withPurgeSpan } from './purge-span.ts';
 export { ClusterTls } from './cluster-tls.ts';
 export { Ticker } from './ticker.ts';
 export * from './purge-groups.ts';
+export * from './reports/settings-changes.ts';

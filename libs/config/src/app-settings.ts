@@ -85,7 +85,12 @@ function readApp({ layers }: Inputs, name: AppName): Omit<AppSettings, 'port'> {
   const tls = readGroup(clusterTlsGroup, layers);
   const directories = name === 'directory' ? [] : readGroup(memberGroup, layers).directories;
   checkClusterTls(tls, directories, name === 'admin' ? 'enough' : 'not enough');
-  return { ...readGroup(everyAppGroup, layers), ...tls };
+  const app = readGroup(everyAppGroup, layers);
+  if (app.clusterSecretAlso !== undefined && app.clusterSecret === undefined)
+    throw new UserError(
+      'COVEY_CLUSTER_SECRET_ALSO is a second secret; set COVEY_CLUSTER_SECRET too',
+    );
+  return { ...app, ...tls };
 }
 
 function readMember(inputs: Inputs, port: number, prefix: 'n' | 'd'): MemberSettings {

@@ -1,11 +1,14 @@
 import { spawnSync } from 'node:child_process';
 import { realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { nearest } from './suggest.ts';
 import { UserError } from './user-error.ts';
 
 const HOOK_NAMES = ['onRequest', 'onOriginResponse', 'onResponse'] as const;
 const LOAD_TIMEOUT_MS = 10_000;
+const imported = new Set<string>();
+let imports = 0;
 
 export type HookName = (typeof HOOK_NAMES)[number];
 /** An operator's code, which may return anything. */
@@ -48,7 +51,13 @@ async function importInTime(file: string): Promise<Record<string, unknown>> {
     timer = setTimeout(() => reject(new Error(problem)), LOAD_TIMEOUT_MS);
   });
   try {
-    const importing = import(pathToFileURL(realPath).href) as Promise<Record<string, unknown>>;
+    // Node runs a module once for each URL, and a CommonJS one once for each path.
+    delete createRequire(realPath).cache[realPath];
+    const query = imported.has(realPath) ? `?load=${imports++}` : '';
+    imported.add(realPath);
+    const importing = import(pathToFileURL(realPath).href + query) as Promise<
+      Record<string, unknown>
+    >;
     return await Promise.race([importing, late]);
   } catch (error) {
     const line = lineOf(error, realPath);
@@ -64,7 +73,10 @@ async function importInTime(file: string): Promise<Record<string, unknown>> {
 /** `import()` does not say where a syntax error is, but `node --check` does. */
 function lineOf(error: unknown, file: string): string | undefined {
   const lineIn = (text = '') => {
-    const [, after = ''] = text.replaceAll(pathToFileURL(file).href, file).split(`${file}:`);
+    const [, after = ''] = text
+      .replace(/\?load=\d+/g, '')
+      .replaceAll(pathToFileURL(file).href, file)
+      .split(`${file}:`);
     return /^\d+/.exec(after)?.[0];
   };
   const line = error instanceof Error ? lineIn(error.stack) : undefined;

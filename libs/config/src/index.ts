@@ -42,3 +42,5 @@ export { variableOf } from './setting.ts';
 
 export { printWarnings } from './warnings.ts';
 export { canBeCertified, hostsOf } from './check-acme.ts';
+export { reloadChild, restartWarnings, takeHangUp, withReloaded } from './reloading.ts';
+export { differencesOf, type Difference } from './differences.ts';

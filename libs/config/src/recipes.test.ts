@@ -5,7 +5,13 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { presetNames } from './rules/presets.ts';
 import { readServeSettings } from './serve-settings.ts';
 
-const pages = ['moving.md', ...presetNames.map((name) => `presets/${name}.md`)];
+const pages = [
+  'moving.md',
+  'origins.md',
+  'php.md',
+  'rules.md',
+  ...presetNames.map((name) => `presets/${name}.md`),
+];
 const ORIGIN = 'http://127.0.0.1:9000';
 
 /** What `covey serve` makes of these, in a folder with the files that the recipes name. */
@@ -30,7 +36,8 @@ describe.each(pages)('docs/%s', (page) => {
     expect(serve(yaml.includes('sites:') ? [] : [ORIGIN], yaml).warnings).toEqual([]);
   });
 
-  test.for(all(/^covey serve (.*)/gm))('covey serve %s is read without a warning', (line) => {
+  const commands = page.startsWith('presets/') ? all(/^covey serve (.*)/gm) : [];
+  test.for(commands)('covey serve %s is read without a warning', (line) => {
     const { directory, warnings } = serve(line.split(' '));
     expect(warnings).toEqual([]);
     expect(page).toBe(`presets/${directory.cluster.sites[0]!.preset}.md`);

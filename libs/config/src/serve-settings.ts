@@ -11,7 +11,7 @@ import { checkAcme } from './check-acme.ts';
 import { checkFolder } from './check-folder.ts';
 import { listenerGroup } from './declared/listener.ts';
 import { dispatcherGroup, handlerGroup, startGroup } from './declared/process.ts';
-import { gatherInputs, siteOf, type Invocation } from './inputs.ts';
+import { gatherInputs, siteOf, type Inputs, type Invocation } from './inputs.ts';
 import { isWritten, readGroup } from './layers.ts';
 import { readMachineLimits, type MachineLimits } from './machine-limits.ts';
 import { sizeCluster } from './sizing.ts';
@@ -34,6 +34,8 @@ export interface ServeSettings {
   /** No site was named, so the default one is served. */
   readonly servesDefault: boolean;
   readonly warnings: readonly string[];
+  /** What all this was read from. */
+  readonly inputs: Inputs;
 }
 
 const loopback = '127.0.0.1';
@@ -108,6 +110,7 @@ export function readServeSettings(
     sampleTraffic: start.sampleTraffic,
     servesDefault,
     warnings: inputs.warnings,
+    inputs,
     handlers,
     dispatcher: {
       ...member,

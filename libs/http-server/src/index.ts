@@ -4,3 +4,4 @@ export * from './listen.ts';
 export * from './readable.ts';
 export { hasNoContent } from './framing.ts';
 export { errorResponse } from './responses.ts';
+export type { TlsOptions } from './tls/terminator.ts';

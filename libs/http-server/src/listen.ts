@@ -44,6 +44,8 @@ export interface HttpListener {
   take(socket: Socket): void;
   /** Puts these in force, beside those from files. */
   useCertificates(pairs: readonly PemPair[]): void;
+  /** For new connections. Throws, and changes nothing, if a certificate cannot be used. */
+  useTls(options: TlsOptions): void;
   /** The names that its certificate files cover. */
   ownNames(): string[];
   /** The HTTP/1 requests whose responses have not been written in full. */
@@ -138,6 +140,7 @@ export async function listenHttp(options: ListenOptions): Promise<HttpListener> 
       if (peer !== undefined) takeHttp1(socket, peer);
     },
     useCertificates: (pairs) => tls?.certificates.useIssued(pairs),
+    useTls: (next) => tls?.use(next),
     ownNames: () => tls?.certificates.ownNames ?? [],
     openRequests: () =>
       general.openRequests() + [...fast.connections].filter(({ busy }) => busy).length,

@@ -1,4 +1,5 @@
 import {
+  acceptedSecrets,
   ClusterTls,
   joinCluster,
   listenForPeers,
@@ -11,7 +12,7 @@ import {
 } from '@covey/cluster';
 import { urlOf, type MemberSettings } from '@covey/config';
 import type { Message } from '@covey/object-space';
-import { Clients, Hooks, listen, partsFor, type Parts } from '@covey/pipeline';
+import { Clients, Hooks, listen, partsFor, tlsOptionsOf, type Parts } from '@covey/pipeline';
 import { Reports } from '@covey/reports';
 import type { Readings } from '@covey/telemetry';
 import { Telemetry } from '@covey/telemetry/app';
@@ -20,7 +21,8 @@ import { HttpPurges } from './purging/http-purges.ts';
 
 const CLOSE_GRACE_MS = 20_000;
 
-interface Prepared extends Pick<Parts, 'log' | 'tracer' | 'hooks'> {
+interface Prepared extends Pick<Parts, 'log' | 'tracer'> {
+  readonly hooks: Hooks;
   readonly settings: MemberSettings;
   readonly telemetry: Telemetry;
   readonly tls: ClusterTls | undefined;
@@ -65,11 +67,17 @@ export async function startMember(
   { settings, telemetry, log, tracer, hooks, tls, peers }: Prepared,
   own: OwnWiring,
 ) {
-  const { id, clusterSecret: secret, peerHost, advertisePeerHost } = settings;
+  const {
+    id,
+    clusterSecret: secret,
+    clusterSecretAlso: secretAlso,
+    peerHost,
+    advertisePeerHost,
+  } = settings;
   const { role, relaysFrom } = own;
   const { cache } = role;
   const clients = new Clients(
-    relayTokenOf(secret),
+    acceptedSecrets({ secret, secretAlso }).map(relayTokenOf),
     settings.trustedProxies,
     relaysFrom ?? (() => false),
   );
@@ -100,7 +108,7 @@ export async function startMember(
   const peerServer = await listenForPeers({
     host: peerHost,
     port: settings.peerPort,
-    self: { id, secret, tls },
+    self: { id, secret, secretAlso, tls },
     log,
     // Under cluster TLS, dispatchers relay to the peer port.
     ...(relaysFrom && { serveHttp: (socket) => site.take(socket) }),
@@ -111,7 +119,7 @@ export async function startMember(
   telemetry.watch({
     read: () => ({
       ...parts.meter.read(),
-      ...hooks?.read(),
+      ...hooks.read(),
       ...own.read(parts),
       httpPurges: purges.results,
     }),
@@ -154,6 +162,17 @@ export async function startMember(
   return {
     url,
     membership,
+    /** Takes up the settings that need no restart. If any of them cannot be used, it rejects and nothing changes. */
+    async reload(next: MemberSettings): Promise<void> {
+      const fresh = await Hooks.load(next, log);
+      site.useTls(tlsOptionsOf(next));
+      hooks.replaceBy(fresh);
+      if (cache.fingerprints.useHook(hooks.originHookText)) cache.space.onSettingsChanged();
+      clients.trust(next.trustedProxies);
+      parts.load.maxWaiting = next.maxRequests;
+      parts.httpsRedirect = next.redirectHttps ? { tlsPort: site.tlsPort } : undefined;
+      purges.allow(next);
+    },
     /** Lets the requests under way finish. The peer port stays open until `lastWork` is done too. */
     async close(lastWork?: Promise<void>): Promise<void> {
       await Promise.all([site.close(CLOSE_GRACE_MS), lastWork]);

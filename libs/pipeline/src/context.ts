@@ -55,9 +55,9 @@ export interface Parts {
   readonly role: Role;
   readonly cache: MemberCache;
   readonly clients: Clients;
-  readonly load: { waiting: number; readonly maxWaiting: number };
+  readonly load: { waiting: number; maxWaiting: number };
   /** Set if plain HTTP is redirected. The port is known once the process listens. */
-  readonly httpsRedirect: { tlsPort: number | undefined } | undefined;
+  httpsRedirect: { tlsPort: number | undefined } | undefined;
   readonly log: Log;
   readonly tracer: Tracer;
   readonly cacheStatus: CacheStatus;

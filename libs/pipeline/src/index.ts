@@ -29,3 +29,4 @@ export { route, routeToOrigin } from './route/route.ts';
 export { answered, refused } from './state.ts';
 export type { Answered, Cacheable, Passing, Route } from './state.ts';
 export { isPostedRead } from './route/posted-reads.ts';
+export { tlsOptionsOf } from './listen.ts';

@@ -1,9 +1,15 @@
-import { addressMatcher, type ListenerSettings } from '@covey/config';
-import { listenHttp, type HttpListener } from '@covey/http-server';
+import { addressMatcher, UserError, type ListenerSettings } from '@covey/config';
+import { listenHttp, type HttpListener, type TlsOptions } from '@covey/http-server';
 import { causeOf } from '@covey/telemetry';
 import type { Parts } from './context.ts';
 import { OWN_ANSWER } from './outcome.ts';
 import { respond } from './pipeline.ts';
+
+export function tlsOptionsOf(settings: ListenerSettings): TlsOptions {
+  const { tlsCert, tlsKey, tlsMinVersion: minVersion, tlsCiphers: ciphers } = settings;
+  const certificates = tlsCert.map((certFile, i) => ({ certFile, keyFile: tlsKey[i] ?? certFile }));
+  return { certificates, minVersion, ciphers };
+}
 
 /** Opens the site's ports, and answers their requests with the pipeline. */
 export async function listen(
@@ -11,17 +17,10 @@ export async function listen(
   parts: Parts,
   { awaitsCertificates = false, onRequest = (): void => undefined } = {},
 ): Promise<HttpListener> {
-  const certificates = settings.tlsCert.map((certFile, index) => ({
-    certFile,
-    keyFile: settings.tlsKey[index] ?? certFile,
-  }));
-  const { tlsPort: port, tlsMinVersion: minVersion, tlsCiphers: ciphers } = settings;
+  const servesTls = settings.tlsCert.length > 0 || awaitsCertificates;
   const listener = await listenHttp({
     ...settings,
-    tls:
-      certificates.length > 0 || awaitsCertificates
-        ? { port, certificates, minVersion, ciphers }
-        : undefined,
+    tls: servesTls ? { port: settings.tlsPort, ...tlsOptionsOf(settings) } : undefined,
     sendsProxyHeader: addressMatcher(settings.proxyProtocolFrom),
     respond(request) {
       onRequest();
@@ -36,6 +35,11 @@ export async function listen(
   if (parts.accessLog) process.on('SIGUSR1', reopenLog);
   return {
     ...listener,
+    useTls(options) {
+      if (servesTls !== (options.certificates.length > 0 || awaitsCertificates))
+        throw new UserError('to turn HTTPS on or off takes a restart');
+      listener.useTls(options);
+    },
     async close(graceMs) {
       await listener.close(graceMs);
       await parts.accessLog?.close();

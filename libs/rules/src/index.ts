@@ -21,3 +21,4 @@ export * from './purge-dialects/index.ts';
 export { blockTagsOf } from './purge-patterns/head-fields.ts';
 export { loadRegexEngine } from './purge-patterns/linear-regex.ts';
 export { narrowedPurgeOf } from './purge-patterns/narrowed-purge.ts';
+export { effectsOf } from './fingerprint/effects.ts';

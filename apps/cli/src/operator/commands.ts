@@ -1,7 +1,8 @@
 import type { PurgeResult } from '@covey/cluster';
-import { readCheckedSettings, UserError, type ClusterSettings } from '@covey/config';
+import { UserError } from '@covey/config';
 import { Option, type Command } from 'commander';
 import { callAdmin, print, type AdminOptions } from './admin-client.ts';
+import { apply, rollBack, showHistory, type ChangeOptions } from './changes.ts';
 import { check } from './check.ts';
 import { inspect } from './inspect.ts';
 import { printStatus, showStatus } from './status.ts';
@@ -15,6 +16,8 @@ interface PurgeOptions extends AdminOptions {
   readonly all?: boolean;
   readonly soft?: boolean;
 }
+
+const DRY_RUN = 'Print what would change, and what that does to the cache.';
 
 const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
@@ -92,24 +95,13 @@ export function addOperatorCommands(program: Command): void {
     )
     .option('--concurrency <N>', 'How many at a time.', '8')
     .action((list: string, options: WarmOptions) => warm(list, options));
-  command(
-    'apply [FILE]',
-    "Put a settings file's sites, partitions and cache settings into force.",
-  ).action(async (named: string | undefined, options: AdminOptions) => {
-    const { sites, ...others } = readCheckedSettings(named ?? file, process.cwd());
-    const settings = await callAdmin<ClusterSettings>(
-      options,
-      'PATCH',
-      '/settings',
-      sites.length > 0 ? { ...others, sites } : others,
-    );
-    print(
-      options,
-      settings,
-      () =>
-        `The sites and cache settings of ${named ?? file} are in force. Ports, memory and other settings of a process need a restart.`,
-    );
-  });
+  command('apply [FILE]', "Put a settings file's sites, partitions and cache settings into force.")
+    .option('--dry-run', DRY_RUN)
+    .action((named: string | undefined, options: ChangeOptions) => apply(named ?? file, options));
+  command('history', 'List the last 20 versions of the settings.').action(showHistory);
+  command('rollback [VERSION]', 'Put a version of the settings back, by default the one before.')
+    .option('--dry-run', DRY_RUN)
+    .action(rollBack);
   program
     .command('check [FILE]')
     .description('Validate a settings file.')

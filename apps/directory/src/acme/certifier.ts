@@ -59,6 +59,7 @@ export class Certifier {
 
   /** For a dispatcher that has this version of the certificates, and files of its own for these names. */
   async answer(
+    secret: string | undefined,
     known: string | undefined,
     ownNames: readonly string[] = [],
   ): Promise<CertificatesAnswer> {
@@ -68,8 +69,7 @@ export class Certifier {
     const version = createHash('sha256')
       .update(pairs.map(({ cert }) => cert).join())
       .digest('base64url');
-    const sealed =
-      version === known ? undefined : sealCertificates(this.settings.clusterSecret, pairs);
+    const sealed = version === known ? undefined : sealCertificates(secret, pairs);
     return { version, sealed, challenges: order?.challenges ?? [] };
   }
 
@@ -237,17 +237,17 @@ export class Certifier {
   }
 
   private async load(): Promise<AcmeRecord> {
-    const text = await this.store.loadAcme();
+    const text = await this.store.loadRecord('acme');
     if (text !== this.text) [this.record, this.text] = [parseAcmeRecord(text), text];
     return this.record;
   }
 
   private async change(edit: (record: AcmeRecord) => AcmeRecord): Promise<AcmeRecord> {
     for (;;) {
-      const seen = await this.store.loadAcme();
+      const seen = await this.store.loadRecord('acme');
       const record = parseAcmeRecord(seen);
       const next = edit(record);
-      if (next === record || (await this.store.swapAcme(seen, JSON.stringify(next))))
+      if (next === record || (await this.store.swapRecord('acme', seen, JSON.stringify(next))))
         return this.load();
     }
   }

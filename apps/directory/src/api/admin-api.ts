@@ -5,8 +5,9 @@ import type { Parts } from '../parts.ts';
 import { controlRoutes } from './control-routes.ts';
 import { reportRoutes } from './report-routes.ts';
 import { openApiOf } from './route.ts';
+import { settingsRoutes } from './settings-routes.ts';
 
-const routes = [...controlRoutes, ...reportRoutes];
+const routes = [...controlRoutes, ...settingsRoutes, ...reportRoutes];
 
 export function adminApi(token: string, parts: Parts): Router {
   const api = Router();

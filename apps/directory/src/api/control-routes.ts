@@ -5,12 +5,6 @@ import {
   sitePurgeSchema,
   type ClusterStatus,
 } from '@covey/cluster';
-import {
-  objectionTo,
-  checkSources,
-  clusterSettingsSchema,
-  settingsChangeSchema,
-} from '@covey/config';
 import { ApiError } from '../api-error.ts';
 import { nodeNamed, recordOf, withDrain, without } from '../members.ts';
 import type { Parts } from '../parts.ts';
@@ -108,30 +102,5 @@ export const controlRoutes: readonly Route[] = [
       }
       return without(state, id);
     }),
-  }),
-  route({
-    method: 'get',
-    path: '/settings',
-    summary: 'The settings in force.',
-    output: clusterSettingsSchema,
-    run: ({ ledger }) => ledger.state.settings,
-  }),
-  route({
-    method: 'patch',
-    path: '/settings',
-    summary: 'Change the named settings on every member. A bad change is refused whole.',
-    input: settingsChangeSchema,
-    output: clusterSettingsSchema,
-    async run({ ledger }, change) {
-      await ledger.change((state) => {
-        const settings = clusterSettingsSchema.parse({ ...state.settings, ...change });
-        const objection = objectionTo(settings.scheme, settings.policy);
-        if (objection !== undefined) throw new ApiError(400, objection);
-        if (change.sites) checkSources(settings, state.settings);
-        if (change.partitions) for (const { node } of settings.partitions) nodeNamed(state, node);
-        return { ...state, settings };
-      });
-      return ledger.state.settings;
-    },
   }),
 ];

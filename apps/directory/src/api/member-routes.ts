@@ -1,4 +1,5 @@
 import {
+  acceptedSecrets,
   CERTIFICATES_PATH,
   certificatesRequestSchema,
   DIRECTORY_PROTOCOL,
@@ -11,6 +12,7 @@ import {
   sameSecret,
   sign,
   SIGNATURE_HEADER,
+  type Secrets,
 } from '@covey/cluster';
 import express, { Router, type Response } from 'express';
 import * as z from 'zod';
@@ -29,27 +31,34 @@ const relayedPurgeSchema = z.object({
 
 /** What members call. Requests and answers are signed with the cluster secret. */
 export function memberRoutes(
-  secret: string | undefined,
+  secrets: Secrets,
   { store, leases, heartbeats, purgeLog, certifier }: Parts,
 ): Router {
   const router = Router();
   function signed(
     path: string,
-    answer: (message: { protocol?: unknown }, response: Response) => Promise<object>,
+    answer: (
+      message: { protocol?: unknown },
+      response: Response,
+      secret: string | undefined,
+    ) => Promise<object>,
   ): void {
     router.post(
       path,
       express.raw({ type: () => true, limit: '2mb' }),
       async (request, response) => {
         const body = (request.body as Buffer | undefined) ?? Buffer.alloc(0);
-        const signature = sign(secret, 'request', body);
-        if (!sameSecret(request.headers[SIGNATURE_HEADER], signature)) {
+        const proved = acceptedSecrets(secrets)
+          .map((secret) => ({ secret, signature: sign(secret, 'request', body) }))
+          .find(({ signature }) => sameSecret(request.headers[SIGNATURE_HEADER], signature));
+        if (!proved) {
           throw new ApiError(
             401,
             'the cluster secrets differ; give every member the same COVEY_CLUSTER_SECRET',
           );
         }
-        const text = JSON.stringify(await answer(parseJson(body), response));
+        const { secret, signature } = proved;
+        const text = JSON.stringify(await answer(parseJson(body), response, secret));
         response
           .set(SIGNATURE_HEADER, sign(secret, 'answer', signature, text))
           .type('json')
@@ -82,10 +91,10 @@ export function memberRoutes(
       throw new ApiError(409, 'this member has not joined yet');
     return purgeLog.purge(order);
   });
-  signed(CERTIFICATES_PATH, (message) => {
+  signed(CERTIFICATES_PATH, (message, _, secret) => {
     if (!certifier) throw new ApiError(409, 'it runs without --acme');
     const { version, ownNames } = certificatesRequestSchema.parse(message);
-    return certifier.answer(version, ownNames);
+    return certifier.answer(secret, version, ownNames);
   });
   return router;
 }

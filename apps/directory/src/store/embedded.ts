@@ -7,16 +7,18 @@ import { PurgeFile } from './purge-file.ts';
 import {
   MAX_LOG_ENTRIES,
   parseState,
+  RECORD_NAMES,
   SEQUENCE_MEMORY_MS,
   type AgedPulse,
   type Pulse,
+  type RecordName,
   type State,
   type Store,
 } from './store.ts';
 
 interface Files {
   readonly stateFile: string;
-  readonly acmeFile: string;
+  readonly dataDir: string;
   readonly purges: PurgeFile;
 }
 
@@ -31,7 +33,7 @@ export class EmbeddedStore implements Store {
   /** An unbroken chain that ends at the state's position. */
   private readonly entries: PurgeEntry[] = [];
   private logBytes = 0;
-  private acme: string | undefined;
+  private readonly records = new Map<RecordName, string | undefined>();
   private readonly era = randomUUID();
   private writes: Promise<unknown> = Promise.resolve();
 
@@ -49,9 +51,9 @@ export class EmbeddedStore implements Store {
     const bytes = await readIfPresent(stateFile);
     const state = bytes && parseState(bytes.toString(), stateFile);
     const purges = new PurgeFile(join(dataDir, 'purges.log'));
-    const acmeFile = join(dataDir, 'acme.json');
-    const store = new EmbeddedStore({ stateFile, acmeFile, purges }, state);
-    store.acme = (await readIfPresent(acmeFile))?.toString();
+    const store = new EmbeddedStore({ stateFile, dataDir, purges }, state);
+    for (const name of RECORD_NAMES)
+      store.records.set(name, (await readIfPresent(join(dataDir, `${name}.json`)))?.toString());
     for (const entry of await purges.recover(state?.position)) store.append(entry);
     return store;
   }
@@ -70,15 +72,15 @@ export class EmbeddedStore implements Store {
     });
   }
 
-  loadAcme(): Promise<string | undefined> {
-    return Promise.resolve(this.acme);
+  loadRecord(name: RecordName): Promise<string | undefined> {
+    return Promise.resolve(this.records.get(name));
   }
 
-  swapAcme(seen: string | undefined, next: string): Promise<boolean> {
+  swapRecord(name: RecordName, seen: string | undefined, next: string): Promise<boolean> {
     return this.inTurn(async () => {
-      if (seen !== this.acme) return false;
-      if (this.files) await replaceFile(this.files.acmeFile, next);
-      this.acme = next;
+      if (seen !== this.records.get(name)) return false;
+      if (this.files) await replaceFile(join(this.files.dataDir, `${name}.json`), next);
+      this.records.set(name, next);
       return true;
     });
   }

@@ -9,6 +9,7 @@ import {
   SEQUENCE_MEMORY_MS,
   type AgedPulse,
   type Pulse,
+  type RecordName,
   type State,
   type Store,
 } from './store.ts';
@@ -159,12 +160,12 @@ export class RedisStore implements Store {
     await this.ready().hdel(this.key('pulses'), id);
   }
 
-  async loadAcme(): Promise<string | undefined> {
-    return (await this.ready().get(this.key('acme'))) ?? undefined;
+  async loadRecord(name: RecordName): Promise<string | undefined> {
+    return (await this.ready().get(this.key(name))) ?? undefined;
   }
 
-  async swapAcme(seen: string | undefined, next: string): Promise<boolean> {
-    return (await this.ready().eval(SWAP_TEXT, 1, this.key('acme'), seen ?? '', next)) === 1;
+  async swapRecord(name: RecordName, seen: string | undefined, next: string): Promise<boolean> {
+    return (await this.ready().eval(SWAP_TEXT, 1, this.key(name), seen ?? '', next)) === 1;
   }
 
   close(): Promise<void> {

@@ -59,6 +59,13 @@ export interface Pulse {
 
 export type AgedPulse = Pulse & { readonly ageMs: number };
 
+/**
+ * What is kept apart from the state, which is shown, copied about and written with every purge. `acme` has private keys,
+ * and `history` is large. Each has a format of its own.
+ */
+export const RECORD_NAMES = ['acme', 'history'] as const;
+export type RecordName = (typeof RECORD_NAMES)[number];
+
 /** Where the directory keeps the cluster. Replicas share one. */
 export interface Store {
   /** Whether other replicas may change it. */
@@ -74,10 +81,9 @@ export interface Store {
   pulseEra(): Promise<string>;
   pulses(): Promise<ReadonlyMap<string, AgedPulse>>;
   forget(id: string): Promise<void>;
-  /** What `--acme` keeps. It has private keys, so it is apart from the state, which is shown and copied about. */
-  loadAcme(): Promise<string | undefined>;
+  loadRecord(name: RecordName): Promise<string | undefined>;
   /** Stores `next`, unless the text is no longer `seen`. */
-  swapAcme(seen: string | undefined, next: string): Promise<boolean>;
+  swapRecord(name: RecordName, seen: string | undefined, next: string): Promise<boolean>;
   close(): Promise<void>;
 }
 

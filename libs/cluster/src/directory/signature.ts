@@ -18,6 +18,15 @@ export function sameSecret(given: unknown, expected: string): boolean {
   );
 }
 
+export interface Secrets {
+  readonly secret: string | undefined;
+  /** Accepted from a caller, who is then answered with it, and never used otherwise. */
+  readonly secretAlso?: string | undefined;
+}
+
+export const acceptedSecrets = ({ secret, secretAlso }: Secrets): (string | undefined)[] =>
+  secretAlso === undefined ? [secret] : [secret, secretAlso];
+
 /** What a dispatcher shows a node, to be believed about the client. It does not give the secret away. */
 export function relayTokenOf(secret: string | undefined): string {
   return sign(secret, 'relay');

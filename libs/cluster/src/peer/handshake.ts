@@ -1,11 +1,11 @@
-import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { createHmac, randomBytes } from 'node:crypto';
 import * as z from 'zod';
 import type { ClusterTls } from '../cluster-tls.ts';
+import { acceptedSecrets, sameSecret, type Secrets } from '../directory/signature.ts';
 import { Kind, PEER_PROTOCOL, type Frame } from './frames.ts';
 
-export interface Identity {
+export interface Identity extends Secrets {
   readonly id: string;
-  readonly secret: string | undefined;
   readonly tls?: ClusterTls | undefined;
 }
 
@@ -28,11 +28,15 @@ export class Refusal extends Error {}
  */
 export class Handshake {
   private readonly nonce = randomBytes(16).toString('base64url');
+  /** The one that this link is proved with. */
+  private secret: string | undefined;
 
   constructor(
     private readonly self: Identity,
     private readonly side: 'caller' | 'server',
-  ) {}
+  ) {
+    this.secret = self.secret;
+  }
 
   hello(other?: Hello): string {
     const own = { id: this.self.id, nonce: this.nonce };
@@ -42,13 +46,12 @@ export class Handshake {
 
   verify(other: Hello): void {
     const side = this.side === 'caller' ? 'server' : 'caller';
-    const expected = Buffer.from(this.proof(side, other, { id: this.self.id, nonce: this.nonce }));
-    const given = Buffer.from(other.proof);
-    if (given.length !== expected.length || !timingSafeEqual(given, expected)) {
-      throw new Refusal(
-        'the cluster secrets differ; give every member the same COVEY_CLUSTER_SECRET',
-      );
-    }
+    for (this.secret of acceptedSecrets(this.self))
+      if (sameSecret(other.proof, this.proof(side, other, { id: this.self.id, nonce: this.nonce })))
+        return;
+    throw new Refusal(
+      'the cluster secrets differ; give every member the same COVEY_CLUSTER_SECRET',
+    );
   }
 
   private proof(side: string, ...parties: Pick<Hello, 'id' | 'nonce'>[]): string {
@@ -57,7 +60,7 @@ export class Handshake {
       side,
       ...parties.map(({ id, nonce }) => [id, nonce]),
     ]);
-    return createHmac('sha256', this.self.secret ?? '')
+    return createHmac('sha256', this.secret ?? '')
       .update(signed)
       .digest('base64url');
   }

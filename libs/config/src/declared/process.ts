@@ -129,6 +129,13 @@ export const everyAppGroup = {
       secret: true,
       meaning: 'What members prove to each other. Needed beyond loopback; serve makes its own.',
     },
+    clusterSecretAlso: {
+      name: 'cluster-secret-also',
+      type: secret,
+      secret: true,
+      meaning:
+        'A second secret, which is accepted but not used, while a cluster changes its secret.',
+    },
     logLevel: {
       name: 'log-level',
       type: oneOf(logLevels),

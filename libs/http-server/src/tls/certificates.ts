@@ -25,14 +25,14 @@ interface Loaded {
 
 /** The certificates in force. A pair that is half written or does not match leaves the old one in use. */
 export class Certificates {
-  private readonly loaded: Loaded[];
+  private loaded: Loaded[];
   /** Those that the cluster has ordered. A file's goes before them. */
   private issued: Loaded[] = [];
   private readonly timer: NodeJS.Timeout;
   private readonly failures = new Map<number, string>();
 
   constructor(
-    private readonly files: readonly CertificateFiles[],
+    private files: readonly CertificateFiles[],
     private readonly onChange: () => void,
     private readonly onError: (error: unknown) => void,
   ) {
@@ -63,6 +63,12 @@ export class Certificates {
   contextFor(name: string): SecureContext | undefined {
     const covers = ({ leaf }: Loaded) => /^[\w.-]+$/.test(name) && leaf.checkHost(name);
     return (this.loaded.find(covers) ?? this.issued.find(covers) ?? this.first)?.context;
+  }
+
+  /** Throws, and keeps the old ones, if any cannot be used. */
+  useFiles(files: readonly CertificateFiles[]): void {
+    this.loaded = files.map((pair, index) => load(pair, this.loaded[index]));
+    this.files = files;
   }
 
   /** Connections that are open keep the certificate that they began with. */

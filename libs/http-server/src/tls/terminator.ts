@@ -15,6 +15,7 @@ export interface TlsOptions {
 /** Does the TLS handshake on connections that it is handed. */
 export class TlsTerminator {
   readonly certificates: Certificates;
+  private policy: SecureContextOptions;
   private readonly server: Server;
   /**
    * Node adds a name's certificate to the default one, and OpenSSL keeps one for each type of key and
@@ -25,25 +26,21 @@ export class TlsTerminator {
   private readonly clientAddresses = new Map<string, string>();
 
   constructor(
-    { certificates: files, minVersion, ciphers }: TlsOptions,
+    options: TlsOptions,
     onSecure: (socket: TLSSocket, address: string) => void,
     onError: (error: unknown) => void,
   ) {
-    const policy: SecureContextOptions = {
-      honorCipherOrder: true,
-      ...(minVersion && { minVersion: `TLSv${minVersion}` }),
-      ...(ciphers !== undefined && { ciphers, dhparam: 'auto' }),
-    };
+    this.policy = policyOf(options);
     this.certificates = new Certificates(
-      files,
+      options.certificates,
       // Node forgets every option that is not given again.
-      () => this.server.setSecureContext({ ...this.certificates.fallback, ...policy }),
+      () => this.server.setSecureContext({ ...this.certificates.fallback, ...this.policy }),
       onError,
     );
     const serverWith = (fallback: SecureContextOptions): Server =>
       createServer({
         ...fallback,
-        ...policy,
+        ...this.policy,
         ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'],
         handshakeTimeout: limits.handshakeTimeoutMs,
         SNICallback: (name, done) => done(null, this.certificates.contextFor(name)),
@@ -54,6 +51,13 @@ export class TlsTerminator {
         .on('tlsClientError', (_, socket) => socket.destroy());
     this.server = serverWith(this.certificates.fallback);
     this.serverWithoutDefault = serverWith({});
+  }
+
+  use(options: TlsOptions): void {
+    this.certificates.useFiles(options.certificates);
+    this.policy = policyOf(options);
+    this.server.setSecureContext({ ...this.certificates.fallback, ...this.policy });
+    this.serverWithoutDefault.setSecureContext(this.policy);
   }
 
   take(socket: Socket, address: string): void {
@@ -70,6 +74,12 @@ export class TlsTerminator {
     this.certificates.close();
   }
 }
+
+const policyOf = ({ minVersion, ciphers }: TlsOptions): SecureContextOptions => ({
+  honorCipherOrder: true,
+  ...(minVersion && { minVersion: `TLSv${minVersion}` }),
+  ...(ciphers !== undefined && { ciphers, dhparam: 'auto' }),
+});
 
 function peekHello(bytes: Buffer): { length: 0; named: boolean } | 'incomplete' {
   const named = namesServer(bytes);

@@ -9,20 +9,27 @@ import { recognise, type PurgeRoutes, type Recognised } from './recognise.ts';
 
 const LOGGED_TARGET_BYTES = 200;
 
+type PurgeSettings = Pick<MemberSettings, 'purgeFrom' | 'purgeToken' | 'purgeService'>;
+
 /** Takes the purges that applications send to the site's port, and puts them in the purge log. */
 export class HttpPurges {
   readonly results = { complete: 0, incomplete: 0, refused: 0, forbidden: 0, 'not-understood': 0 };
-  private readonly purgers: Purgers;
+  private purgers: Purgers;
   private routes: PurgeRoutes;
   /** Anyone can send these requests, so each warning is given once. */
   private readonly warned = new Set<string>();
 
   constructor(
-    settings: Pick<MemberSettings, 'purgeFrom' | 'purgeToken' | 'purgeService'>,
+    settings: PurgeSettings,
     private readonly purge: (purge: PurgeToLog, trace?: string) => Promise<PurgeResult>,
   ) {
     this.purgers = new Purgers(settings);
     this.routes = { service: settings.purgeService, sitesWithPath: [] };
+  }
+
+  allow(settings: PurgeSettings): void {
+    this.purgers = new Purgers(settings);
+    this.routes = { ...this.routes, service: settings.purgeService };
   }
 
   use(sites: Sites): void {

@@ -23,19 +23,29 @@ const TRACE_CONTEXT = /^trace(?:parent|state)$/;
 
 /** Decides who a request's client is. What a request says of that counts only from a dispatcher or a trusted proxy. */
 export class Clients {
-  private readonly isTrusted: (address: string) => boolean;
+  /** What this member shows when it relays. */
+  readonly relayToken: string;
+  private isTrusted: (address: string) => boolean;
 
-  /** `relaysFrom` says which addresses a dispatcher may have. */
+  /** `relayTokens` has one for each secret, the member's own first. `relaysFrom` says which addresses a dispatcher may have. */
   constructor(
-    readonly relayToken: string,
+    private readonly relayTokens: readonly string[],
     trustedProxies: readonly string[],
     private readonly relaysFrom: (address: string) => boolean,
   ) {
+    this.relayToken = relayTokens[0]!;
     this.isTrusted = addressMatcher(trustedProxies);
   }
 
+  trust(proxies: readonly string[]): void {
+    this.isTrusted = addressMatcher(proxies);
+  }
+
   isRelayed({ headers, remoteAddress }: HttpRequest): boolean {
-    return headers.get(RELAY_FIELD) === this.relayToken && this.relaysFrom(remoteAddress);
+    const shown = headers.get(RELAY_FIELD);
+    return (
+      shown !== undefined && this.relayTokens.includes(shown) && this.relaysFrom(remoteAddress)
+    );
   }
 
   isFromProxy({ remoteAddress }: HttpRequest): boolean {

@@ -28,18 +28,24 @@ export class Hooks {
   static async load(
     { hooks, hookTimeoutMs }: { hooks: string | undefined; hookTimeoutMs: number },
     log: Log,
-  ): Promise<Hooks | undefined> {
-    if (hooks === undefined) return undefined;
+  ): Promise<Hooks> {
+    if (hooks === undefined) return new Hooks({}, hookTimeoutMs, log);
     return new Hooks(await importHooks(hooks), hookTimeoutMs, log, await readFile(hooks, 'utf8'));
   }
 
   constructor(
-    private readonly module: HooksModule,
-    private readonly timeoutMs: number,
+    private module: HooksModule,
+    private timeoutMs: number,
     private readonly log: Log,
-    private readonly fileText = '',
+    private fileText = '',
   ) {
     for (const name of Object.keys(module)) this.failures[name as HookName] = 0;
+  }
+
+  /** Calls under way finish with the code that they began in. */
+  replaceBy(other: Hooks): void {
+    [this.module, this.timeoutMs, this.fileText] = [other.module, other.timeoutMs, other.fileText];
+    for (const name of Object.keys(other.module)) this.failures[name as HookName] ??= 0;
   }
 
   /** Stands for what `onOriginResponse` does. It is the whole file, since the hook may use anything in that. */
@@ -67,7 +73,7 @@ export class Hooks {
   }
 
   read(): Readings {
-    return { hookFailures: this.failures };
+    return Object.keys(this.failures).length > 0 ? { hookFailures: this.failures } : {};
   }
 
   private inTime(running: PromiseLike<unknown>): Promise<unknown> {

@@ -90,7 +90,7 @@ export class Rig {
     const add = (id, make, isNode) => {
       const capacity = { memoryBytes: 16 * 2 ** 20, counts: 'everything' };
       const role = make({ id, capacity, environment: this.environmentOf(id) });
-      const clients = new Clients(RELAY_TOKEN, trusted, () => isNode);
+      const clients = new Clients([RELAY_TOKEN], trusted, () => isNode);
       this.members.set(
         id,
         partsFor(role, { maxRequests: 100, ...listener }, { clients, log, tracer, hooks }),

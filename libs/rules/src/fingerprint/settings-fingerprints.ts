@@ -18,6 +18,9 @@ const HOOK_VALUES = 2 ** 20 - 2;
 /** How many versions of a site's settings a process remembers. */
 const MAX_VERSIONS = 16;
 
+const hookPartFor = (text: string | undefined): number =>
+  text === undefined ? NO_HOOK : NO_HOOK + 1 + (hashText(text) % HOOK_VALUES);
+
 /** One version of a site's settings. */
 class Version {
   readonly wholeSite: number;
@@ -75,14 +78,23 @@ export class SettingsFingerprints {
   /** For each site's id, the newest first. */
   private histories = new Map<string, readonly Version[]>();
   private readonly keys = new KeyHistory();
-  private readonly hookPart: number;
+  private hookPart: number;
+  /** Those of the hooks that this process had before a reload. */
+  private readonly formerHookParts = new Set<number>();
 
   constructor(
     private readonly sites: Sites,
     private readonly hook: HookUse,
   ) {
-    this.hookPart =
-      hook.text === undefined ? NO_HOOK : NO_HOOK + 1 + (hashText(hook.text) % HOOK_VALUES);
+    this.hookPart = hookPartFor(hook.text);
+  }
+
+  /** Takes up the hook after a reload. Gives whether it has changed. */
+  useHook(text: string | undefined): boolean {
+    const former = this.hookPart;
+    this.hookPart = hookPartFor(text);
+    this.formerHookParts.add(former);
+    return this.hookPart !== former;
   }
 
   /** Takes up the sites as they are now. Gives whether one that was known has changed, gone or come back. */
@@ -104,7 +116,8 @@ export class SettingsFingerprints {
     if (!site || !this.keys.wasAlwaysReached(site, key, loadedAtMs)) return 'outdated';
     if (fingerprint === undefined) return 'unknown';
     const hookPart = Math.floor(fingerprint / HOOK_UNIT);
-    if (this.hook.isRequired && hookPart !== 0 && hookPart !== this.hookPartOf(site))
+    const isOtherHook = hookPart !== 0 && hookPart !== this.hookPartOf(site);
+    if (isOtherHook && (this.hook.isRequired || this.formerHookParts.has(hookPart)))
       return 'outdated';
     const history = this.histories.get(site.id)!;
     const made = history.find((version) => version.couldHaveMade(key, fingerprint));

@@ -9,7 +9,7 @@ import { rulesOf, type SiteRule } from '../ruling/site-rules.ts';
 import { isKeyOfPost } from '../site.ts';
 import { hostNameOf, plainPathOf } from '../spelling.ts';
 
-type Action = Exclude<keyof Rule, 'match' | 'unless' | 'name'>;
+export type Action = Exclude<keyof Rule, 'match' | 'unless' | 'name'>;
 type Kind = SiteSettings['source']['kind'];
 
 const NEVER: readonly Kind[] = [];
@@ -18,7 +18,7 @@ const FROM_ORIGINS: readonly Kind[] = ['origin'];
 const FROM_SERVERS: readonly Kind[] = ['origin', 's3'];
 
 /** For each action of a rule, the kinds of source whose stored responses it can alter. */
-const ALTERS: Record<Action, readonly Kind[]> = {
+export const ALTERS: Record<Action, readonly Kind[]> = {
   pass: ['origin', 's3', 'folder'],
   lifetime: FROM_SERVERS,
   defaultLifetime: FROM_SERVERS,
@@ -222,7 +222,7 @@ function factsOf(key: string): KeyFacts {
 }
 
 /** The same text in whatever order the keys of a mapping, or the names of a list, were written. */
-function spell(value: unknown): string {
+export function spell(value: unknown): string {
   return JSON.stringify(value, (_name, part: unknown) => {
     if (Array.isArray(part))
       return part.every((each) => typeof each === 'string') ? part.toSorted() : (part as unknown[]);

@@ -23,7 +23,7 @@ export function OtherSettings({ settings }: { settings: ClusterSettings }) {
             <Chips
               names={settings.sites.map(
                 ({ name, source }) =>
-                  `${name} (${source.kind}${source.kind !== 'origin' && source.otherwise ? ', otherwise origin' : ''})`,
+                  `${name} (${source.kind}${source.kind !== 'origin' && source.otherwise ? (source.otherwise.php ? ', with PHP' : ', otherwise origin') : ''})`,
               )}
             />
           ),

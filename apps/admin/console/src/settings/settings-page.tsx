@@ -1,4 +1,4 @@
-import type { Choices } from '@covey/cluster';
+import type { ChangeReport, Choices } from '@covey/cluster';
 import type { ClusterSettings } from '@covey/config';
 import { useState } from 'react';
 import { call } from '../api/call.ts';
@@ -7,7 +7,9 @@ import { useReport } from '../api/use-report.ts';
 import { Form } from '../parts/form.tsx';
 import { Panel } from '../parts/panel.tsx';
 import { Failed, Loaded, Notice } from '../parts/states.tsx';
+import { ChangePreview } from './change-report.tsx';
 import { ChoiceList, DISPATCH_MEANINGS, POLICY_MEANINGS } from './choice-list.tsx';
+import { HistoryPanel } from './history-panel.tsx';
 import { OtherSettings } from './other-settings.tsx';
 import { Partitions, type Partition } from './partitions.tsx';
 
@@ -25,6 +27,13 @@ export function SettingsPage() {
   const [draft, setDraft] = useState<Draft>({});
   const edit = (change: Draft) => setDraft({ ...draft, ...change });
   const edited = Object.keys(draft).length > 0;
+
+  const preview = useAction<{ of: Draft; report: ChangeReport }>();
+  const look = () =>
+    preview.run(async () => ({
+      of: draft,
+      report: await call<ChangeReport>('POST', '/settings/preview', draft),
+    }));
 
   const apply = () =>
     action.run(async () => {
@@ -67,6 +76,9 @@ export function SettingsPage() {
               <button className="primary" aria-disabled={!edited || action.busy}>
                 Apply changes
               </button>
+              <button type="button" aria-disabled={!edited} onClick={() => edited && look()}>
+                Preview
+              </button>
               <button type="button" aria-disabled={!edited} onClick={() => setDraft({})}>
                 Discard
               </button>
@@ -76,10 +88,17 @@ export function SettingsPage() {
                   : 'Changes reach every member without a restart.'}
               </p>
             </div>
+            {preview.result?.of === draft && (
+              <Panel title="What would change">
+                <ChangePreview report={preview.result.report} />
+              </Panel>
+            )}
+            {edited && <Failed title="The changes would be refused" failure={preview.failure} />}
             {edited && <Failed title="The changes were not applied" failure={action.failure} />}
             {!edited && action.result && <Notice tone="good" title="The changes are in force" />}
           </Form>
           <OtherSettings settings={settings} />
+          <HistoryPanel onRolledBack={() => report.refresh()} />
         </>
       )}
     </Loaded>
