@@ -6,6 +6,4 @@ export * from './filling.ts';
 export * from './packed-text.ts';
 export * from './counted-stream.ts';
 export * from './buffer-pool.ts';
-export * from './through.ts';
 export * from './stream-start.ts';
-export * from './temporary-file.ts';

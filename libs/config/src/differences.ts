@@ -1,13 +1,13 @@
 import { groups } from './declared/groups.ts';
 import { siteGroup } from './declared/site.ts';
 import { formatSize } from './quantities.ts';
-import { fileKeyOf } from './setting.ts';
+import { fileKeyOf, type Group } from './setting.ts';
 import type { ClusterSettings, SiteSettings } from './settings.ts';
 import { describeSource } from './source-settings.ts';
 
 const MAX_VALUE_LENGTH = 300;
 const KEYS = new Map(
-  [siteGroup, ...groups].flatMap((group) =>
+  [siteGroup, ...groups].flatMap((group: Group) =>
     Object.entries(group.settings).map(([property, setting]) => [property, fileKeyOf(setting)]),
   ),
 );
@@ -67,7 +67,7 @@ const prefixed = (origin: object, parts: object): object =>
     Object.entries(origin).flatMap(([name, value]) =>
       name in parts ? [] : [[`otherwise.${name}`, value]],
     ),
-  ) as object;
+  );
 
 function between(before: object, after: object): Difference[] {
   return Object.keys({ ...before, ...after }).flatMap((property) => {

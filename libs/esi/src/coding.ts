@@ -9,14 +9,13 @@ import {
   collect,
   discard,
   isStream,
-  through,
   toStream,
   withEnd,
   type Body,
   type Budget,
-  type ByteStream,
 } from '@covey/bytes';
 import type { Codings, Head } from '@covey/http-cache';
+import { through } from '@covey/http-server';
 
 /** A page is compressed anew for each client, so these levels are chosen for speed. */
 const GZIP_LEVEL = 4;

@@ -5,3 +5,4 @@ export * from './readable.ts';
 export { hasNoContent } from './framing.ts';
 export { errorResponse } from './responses.ts';
 export type { TlsOptions } from './tls/terminator.ts';
+export * from './through.ts';

@@ -1,7 +1,8 @@
 import { accessSync, constants } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { openNameless, temporaryDisk as disk, type Overflow } from '@covey/bytes';
+import type { Overflow } from '@covey/bytes';
+import { openNameless, temporaryDisk as disk } from '@covey/sources';
 import { causeOf, type Log } from '@covey/telemetry';
 
 /** A file is freed whole, once every reader has passed it. */

@@ -5,3 +5,4 @@ export * from './source.ts';
 
 export { isNavigation, NAVIGATION_FIELDS } from './fallback.ts';
 export type { LoanRequest } from './origin/slot-loans.ts';
+export * from './temporary-file.ts';

@@ -5,6 +5,7 @@ import type { Benchmark } from './benchmark.ts';
 import { agreement } from './benchmarks/agreement.ts';
 import { bulkPurges } from './benchmarks/bulk-purges.ts';
 import { clusterSize } from './benchmarks/cluster-size.ts';
+import { compression } from './benchmarks/compression.ts';
 import { copySize } from './benchmarks/copy-size.ts';
 import { cost } from './benchmarks/cost.ts';
 import { diskHits, diskIndex, diskTrips } from './benchmarks/disk.ts';
@@ -17,6 +18,7 @@ import { defaultNode, largeNode, smallNode } from './benchmarks/memory-bound.ts'
 import { million } from './benchmarks/million.ts';
 import { overload } from './benchmarks/overload.ts';
 import { presets } from './benchmarks/presets.ts';
+import { redirects } from './benchmarks/redirects.ts';
 import { replayLog } from './benchmarks/replay.ts';
 import { restart } from './benchmarks/restart.ts';
 import { scale } from './benchmarks/scale.ts';
@@ -29,6 +31,8 @@ import { toMarkdown } from './figures.ts';
 const benchmarks: Record<string, Benchmark> = {
   cost,
   presets,
+  redirects,
+  compression,
   hits,
   'large-hits': largeHits,
   front,

@@ -1,9 +1,10 @@
 import type { Transform } from 'node:stream';
 import zlib, { constants, crc32, createBrotliCompress, deflateRawSync } from 'node:zlib';
-import { Budget, isStream, through, toStream, withEnd } from '@covey/bytes';
+import { Budget, isStream, toStream, withEnd } from '@covey/bytes';
 import type { Body, ByteStream } from '@covey/bytes';
 import { compress, MAX_INLINE_BYTES } from '@covey/copies';
 import { acceptedCodings, acceptsZstd } from '@covey/http-cache';
+import { through } from '@covey/http-server';
 
 /** Node has these from 22.15 on. */
 const { createZstdCompress, zstdCompressSync } = zlib as unknown as {

@@ -1,4 +1,5 @@
-import { openNameless, temporaryDisk, withEnd, type ByteStream } from '@covey/bytes';
+import { withEnd, type ByteStream } from '@covey/bytes';
+import { openNameless, temporaryDisk } from '../temporary-file.ts';
 
 const CHUNK_BYTES = 64 * 1024;
 

@@ -1,5 +1,5 @@
 import type { Transform } from 'node:stream';
-import type { ByteStream } from './byte-stream.ts';
+import type { ByteStream } from '@covey/bytes';
 
 /** The bytes that a transform, such as a compressor, makes of a stream. */
 export function through(source: ByteStream, transform: Transform): ByteStream {

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { open, rm, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Budget } from './budget.ts';
+import { Budget } from '@covey/bytes';
 
 /** The limit on the size of all of a process's temporary files together. */
 export const temporaryDisk = new Budget(1024 ** 3);
