@@ -15,7 +15,7 @@ const mocking = [
 const faults = [
   'e2e/src/{directory-restart,disk,disk-faults,downloads,duplicate-id,failures}.test.ts',
   'e2e/src/{frozen-node-posts,missed-invalidations,overload,redis,removed-stays-removed}.test.ts',
-  'e2e/src/{bulk-purges,cluster-tls,schemes,secret-change,source-overload}.test.ts',
+  'e2e/src/{bulk-purges,cluster-tls,restarted-node,schemes,secret-change,source-overload}.test.ts',
   'apps/handler/src/removal-simulation.test.ts',
   'libs/object-space/src/purge-simulation.test.ts',
   'libs/sources/src/origin/overload.test.ts',

@@ -1,3 +1,4 @@
+import { discard } from '@covey/bytes';
 import { isIdempotent } from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import {
@@ -19,6 +20,9 @@ import type { NodePool, PooledNode } from './node-pool.ts';
 import type { NodeRelay } from './node-relay.ts';
 
 const MAX_ATTEMPTS = 4;
+
+const isFromUnjoinedNode = ({ outcome }: Answered): boolean =>
+  outcome.kind === 'relayed' && outcome.node.kind === 'own' && !!outcome.node.hasNotJoined;
 
 /** The dispatcher's `fetch`: relays a request to a node, and to another if that fails and it may be repeated. */
 export class Dispatch {
@@ -46,7 +50,11 @@ export class Dispatch {
         if (node && !isRepeatable) node = await this.answeringNode(node, key, failed);
         if (!node || isGone) break;
         try {
-          return relayed(route, await this.attempt(node, context, mayUseEsi));
+          const answer = relayed(route, await this.attempt(node, context, mayUseEsi));
+          if (!isRepeatable || !isFromUnjoinedNode(answer)) return answer;
+          discard(answer.response.body);
+          this.failures++;
+          failed.push(node);
         } catch (error) {
           if (isGone) break;
           this.failures++;

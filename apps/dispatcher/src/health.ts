@@ -71,11 +71,16 @@ export class Health {
     return ping;
   }
 
-  /** Gives whether the node is frozen. One that has died is not: it refuses a request, which can then go to another. */
+  /**
+   * Gives whether the node is frozen. One that has died is not: it refuses a request, which can then go to another. One
+   * that has restarted and not joined counts as frozen, since it would take a request and could do nothing with it.
+   */
   private async ask(node: PooledNode): Promise<boolean> {
     try {
       const answer = await this.peers.call(node.id, { type: 'ping' });
-      node.busy = (answer as { busy?: number }).busy ?? 0;
+      const { busy = 0, hasNotJoined } = answer as { busy?: number; hasNotJoined?: boolean };
+      if (hasNotJoined) return true;
+      node.busy = busy;
       this.answeredAtMs.set(node, performance.now());
       return false;
     } catch (error) {

@@ -58,7 +58,7 @@ export async function startHandler(
     relaysFrom: settings.clusterSecret === undefined ? dispatcherAddresses(settings) : () => true,
     serve: (from, message) =>
       message.type === 'ping'
-        ? { type: 'load', busy: environment.load() }
+        ? { type: 'load', busy: environment.load(), hasNotJoined: space.map.epoch === 0 }
         : role.serve(from, message),
     read: ({ outcomes, esi }) => ({
       ...role.read(),

@@ -28,13 +28,15 @@ export type Outcome =
   /** A node made the response. This is the outcome there. */
   | { readonly kind: 'relayed'; readonly node: Outcome }
   /** Covey made the response itself: an error, a redirect or the answer to a purge. */
-  | { readonly kind: 'own'; readonly reason: PassReason };
+  | { readonly kind: 'own'; readonly reason: PassReason; readonly hasNotJoined?: true };
 
 export const FRONT_HIT: Outcome = { kind: 'hit', from: 'front' };
 export const LOCAL_HIT: Outcome = { kind: 'hit', from: 'local' };
 const PEER_HIT: Outcome = { kind: 'hit', from: 'peer' };
 const DISK_HIT: Outcome = { kind: 'hit', from: 'disk' };
 export const OWN_ANSWER: Outcome = { kind: 'own', reason: 'bypass' };
+/** A node that has restarted on the same ports is still listed by dispatchers, which then ask another. */
+export const NOT_JOINED: Outcome = { kind: 'own', reason: 'bypass', hasNotJoined: true };
 
 export function outcomeOf(found: Found<Meta>, wasHeldHere: boolean): Outcome {
   const { provenance, stored, collapsed } = found;

@@ -2,10 +2,11 @@ import { discard } from '@covey/bytes';
 import { forwardedFields } from '@covey/copies';
 import { fieldsForTemplate } from '@covey/esi';
 import { invalidatedTargets, isSafe, withSourceTags } from '@covey/http-cache';
+import { errorResponse } from '@covey/http-server';
 import { shed } from '../accept/accept.ts';
 import type { Context, MaybeNext, Next } from '../context.ts';
+import { NOT_JOINED } from '../outcome.ts';
 import { tooLarge } from '../route/body-limit.ts';
-import { isPostedRead } from '../route/posted-reads.ts';
 import { answered, refused, type Passed, type Passing, type State } from '../state.ts';
 import { answerFailure } from './failures.ts';
 
@@ -28,7 +29,7 @@ export function passToSource({ parts, request, client, span }: Context, passing:
   const { route } = passing;
   if (!route) {
     return parts.cache.space.map.epoch === 0
-      ? refused(route, 503, 'This node has not joined its cluster yet.')
+      ? answered(route, errorResponse(503, 'This node has not joined its cluster yet.'), NOT_JOINED)
       : refused(route, 404, 'No site is set up for this host and path.');
   }
   const { site, ruling, rewritten } = route;
@@ -53,9 +54,10 @@ export function passToSource({ parts, request, client, span }: Context, passing:
 /** RFC 9111, 4.4. The client hears of its change only after this, so that it can read it back. */
 export function invalidateChanged(
   { parts, request }: Context,
-  { route, response }: Passed,
+  { route, response, passing }: Passed,
 ): MaybeNext {
-  if (isSafe(request.method) || isPostedRead(request, route)) return undefined;
+  // A POST that passes for another reason than its method is a read.
+  if (isSafe(request.method) || passing.reason !== 'method') return undefined;
   const { sites, invalidations } = parts.cache;
   const { host } = request;
   const targets = invalidatedTargets(request, response.status, response.head);

@@ -129,7 +129,8 @@ export class NodeRole implements Role {
     const verdict = options.checkCache();
     // A node that was frozen catches up first, or it would hand its peers the copies that it is about to drop.
     if (verdict instanceof Promise) return verdict.then(() => this.serve(from, message));
-    if (verdict === 'bypass') return { type: 'absent' };
+    // One that has restarted and not joined knows no site, so the asker had better read the source itself.
+    if (verdict === 'bypass' || cache.space.map.epoch === 0) return { type: 'absent' };
     return (
       cache.blocks!.serve(message) ??
       withPeerSpan(options.tracer, 'server', from, message, this.serveCache)
