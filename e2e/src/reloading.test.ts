@@ -150,3 +150,26 @@ print('ended with', os.waitpid(pid, 0)[1])`;
     await new Program(scope, ['python3', '-c', terminal, ...serve]).printed(/ended with (\d+)/),
   ).toBe('0');
 });
+
+test('what is removed from the file ends with a reload', async () => {
+  const scope = testScope();
+  const sites = 'sites: [{ source: site }]';
+  const cwd = scope.folder({
+    'covey.yaml': `hooks: hooks.mjs\npurge-token: a-token-for-purges\n${sites}`,
+    'hooks.mjs': hooksOf('old'),
+    'site/a.txt': 'a',
+  });
+  const cluster = await Cluster.serve(scope, flags('--nodes 1 --workers 2'), { cwd });
+  async function purge() {
+    const { status, headers } = await cluster.ask('/a.txt', {
+      method: 'PURGE',
+      headers: { 'X-Purge-Token': 'a-token-for-purges' },
+      agent: false,
+    });
+    return [status, headers['x-hook']];
+  }
+  await until('a purge is taken', async () => (await purge()).join() === '200,old');
+  writeFileSync(join(cwd, 'covey.yaml'), sites);
+  await hangUp(cluster.program);
+  for (let i = 0; i < 4; i++) expect(await purge()).toEqual([405, undefined]);
+});

@@ -36,7 +36,7 @@ export async function startDirectory(
   const ledger = new Ledger(store, settings.cluster);
   // Redis may start later, but a folder that cannot be written will not mend itself.
   if (redis === undefined) await ledger.refresh();
-  const changes = new SettingsChanges(store, ledger, log);
+  const changes = new SettingsChanges(store, ledger, log, settings.cluster);
   // If this fails, the next look at the history tries again and reports why.
   const noting = changes.catchUp().catch(() => undefined);
   if (redis === undefined) await noting;

@@ -42,6 +42,10 @@ const FILES = {
   'stream.php': `<?php while (ob_get_level()) ob_end_flush(); echo 'start'; flush();
     while (!file_exists(__DIR__ . '/go')) usleep(10000); echo 'end';`,
   'dies.php': `<?php header('Cache-Control: max-age=60'); echo str_repeat('x', 100000); flush(); posix_kill(getmypid(), 9);`,
+  'early.php': `<?php while (ob_get_level()) ob_end_flush(); header('Content-Length: 1200'); echo str_repeat('x', 1200); flush();
+    while (!file_exists(__DIR__ . '/done')) usleep(10000);`,
+  'office/index.php': `<?php header('Cache-Control: max-age=60'); echo 'office';`,
+  'a.php.1': REPORT,
   'slow.php': '<?php sleep(3);',
   'broken.php': '<?php undefined_function();',
 };
@@ -77,6 +81,7 @@ test.each([
     '/a.php%20',
     '/a.php%0a',
     '/a.php.bak',
+    '/a.php.1',
     '/up.PHP',
     '/link.txt',
     '/.hidden.php',
@@ -146,7 +151,10 @@ test("a script's status, cookies and length are honoured", async () => {
     status: 404,
     headers: { 'set-cookie': ['a=1', 'b=2'] },
   });
-  expect((await withLines('Location: /x')).status).toBe(302);
+  expect(await withLines('Location: http://localhost/x')).toMatchObject({
+    status: 302,
+    headers: { location: 'http://localhost/x' },
+  });
   expect((await withLines('Transfer-Encoding: chunked')).text).toBe('body');
   expect((await withLines('Content-Length: 2')).text).toBe('bo');
   expect(
@@ -233,4 +241,30 @@ test('over TCP, under a prefix and with php-root, a server that is down is found
   const states = async () =>
     (await other.api('/sites')).sites[0].origins.map(({ state }) => state).join();
   await until('one is sick', async () => (await states()) === 'sick,healthy');
+});
+
+test('a compressed answer ends at its length, though the script works on', async () => {
+  const { headers } = await cluster.ask('/early.php', {
+    method: 'POST',
+    headers: { 'Accept-Encoding': 'gzip' },
+  });
+  writeFileSync(join(root, 'done'), '');
+  expect(headers['content-encoding']).toBe('gzip');
+});
+
+test("an allow on a folder's script holds for the folder, and a site beside PHP sends no script", async () => {
+  const own = testScope();
+  const { address } = await startFpm(own);
+  const cwd = own.folder({
+    'covey.yaml': `sites:
+      - { source: ${root}, php: '${address}', rules: [{ match: { path: /office/*.php }, allow: 127.0.0.2 }] }
+      - { source: ${root}/dir, prefix: /dir/ }`,
+  });
+  const other = await Cluster.serve(own, flags('--nodes 1'), { cwd });
+  const statuses = [];
+  for (const localAddress of ['127.0.0.1', '127.0.0.2', '127.0.0.1', '127.0.0.2'])
+    statuses.push((await other.ask('/office/', { localAddress })).status);
+  expect(statuses).toEqual([403, 200, 403, 200]);
+  expect((await other.ask('/dir/index.php')).status).toBe(404);
+  expect((await other.ask('/dir/')).text).toBe('html');
 });

@@ -78,7 +78,17 @@ export function readClusterSettings(inputs: Inputs, siteList?: 'optional'): Clus
       'there is nothing to serve; name a folder, an origin or a bucket, or list sites in covey.yaml',
     );
   }
-  return { ...shared, sites };
+  return { ...shared, sites: withScriptsHidden(sites) };
+}
+
+/** A folder beside a PHP site is often a part of it, such as its uploads. */
+function withScriptsHidden(sites: readonly SiteSettings[]): readonly SiteSettings[] {
+  const hasPhp = sites.some(({ source }) => source.kind === 'folder' && source.otherwise?.php);
+  return sites.map((site) =>
+    hasPhp && site.source.kind === 'folder' && !site.source.otherwise?.php
+      ? { ...site, source: { ...site.source, hidesScripts: true } }
+      : site,
+  );
 }
 
 /** The settings of a cluster that serves `source`, with nothing else set. */

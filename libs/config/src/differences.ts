@@ -1,11 +1,13 @@
+import { hash } from 'node:crypto';
 import { groups } from './declared/groups.ts';
 import { siteGroup } from './declared/site.ts';
 import { formatSize } from './quantities.ts';
 import { fileKeyOf, type Group } from './setting.ts';
-import type { ClusterSettings, SiteSettings } from './settings.ts';
+import { clusterSettingsSchema, type ClusterSettings, type SiteSettings } from './settings.ts';
 import { describeSource } from './source-settings.ts';
 
-const MAX_VALUE_LENGTH = 300;
+const MAX_VALUE_LENGTH = 2000;
+const PLACE = ['kind', 'urls', 'root', 'bucket', 'keyPrefix'];
 const KEYS = new Map(
   [siteGroup, ...groups].flatMap((group: Group) =>
     Object.entries(group.settings).map(([property, setting]) => [property, fileKeyOf(setting)]),
@@ -26,14 +28,35 @@ export function differencesOf(before: ClusterSettings, after: ClusterSettings): 
   );
   const ofSites = [...new Set([...olds!.keys(), ...news!.keys()])].flatMap((site) => {
     const [former, next] = [olds!.get(site), news!.get(site)];
+    const [old, now] = [former ?? bare(next!), next ?? bare(former!)];
+    const found = [...between(flat(old), flat(now)), ...betweenRules(old.rules, now.rules)];
     if (!former || !next) {
-      const [before, after] = [former, next].map((each) => each && describeSource(each.source));
-      return { site, setting: 'source', before, after };
+      // Of a site that comes or goes, all that is not a default is shown.
+      const whole = [
+        {
+          setting: 'source',
+          before: describeSource(old.source),
+          after: describeSource(now.source),
+        },
+      ];
+      return [...whole, ...found.filter(({ setting }) => setting !== 'source')].map((each) =>
+        former
+          ? { site, setting: each.setting, before: each.before }
+          : { site, setting: each.setting, after: each.after },
+      );
     }
-    const found = [...between(flat(former), flat(next)), ...betweenRules(former.rules, next.rules)];
     return found.map((each) => ({ site, ...each }));
   });
   return [...between({ ...before, sites: 0 }, { ...after, sites: 0 }), ...ofSites];
+}
+
+/** The same site with nothing set but its name and its source. */
+function bare({ name, source }: SiteSettings): SiteSettings {
+  const place = Object.entries(source).filter(([key]) => PLACE.includes(key));
+  const { otherwise } = source.kind === 'origin' ? { otherwise: undefined } : source;
+  const behind = otherwise && { kind: 'origin', urls: otherwise.urls };
+  const site = { name, source: { ...Object.fromEntries(place), otherwise: behind } };
+  return clusterSettingsSchema.parse({ sites: [site] }).sites[0]!;
 }
 
 /** A site's settings side by side, as the file has them. */
@@ -118,5 +141,8 @@ function shown(property: string, value: unknown): string | undefined {
   return text && cut(text);
 }
 
+/** The digest tells apart two texts that differ only in what is cut off. */
 const cut = (text: string): string =>
-  text.length > MAX_VALUE_LENGTH ? `${text.slice(0, MAX_VALUE_LENGTH)}…` : text;
+  text.length > MAX_VALUE_LENGTH
+    ? `${text.slice(0, MAX_VALUE_LENGTH)}… (${text.length} characters, ${hash('sha1', text).slice(0, 8)})`
+    : text;

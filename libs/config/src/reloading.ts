@@ -17,10 +17,10 @@ const RELOADED = [
 /** A shell may signal its jobs a moment before their terminal is gone. */
 const TERMINAL_GONE_WITHIN_MS = 500;
 
-/** The settings that a process runs with after a reload. */
+/** The settings that a process runs with after a reload. One that `fresh` lacks is no longer set. */
 export function withReloaded<S extends object>(current: S, fresh: S): S {
   const taken = RELOADED.map((name) => [name, fresh[name as keyof S]] as const);
-  return { ...current, ...Object.fromEntries(taken.filter(([name]) => name in fresh)) };
+  return { ...current, ...Object.fromEntries(taken) };
 }
 
 /** A warning if a setting that takes a restart is no longer written as it was at the start. */

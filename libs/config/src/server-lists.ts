@@ -80,6 +80,8 @@ export const namedServerLists: ValueType<Readonly<Record<string, ServerList>>> =
         .flat()
         .map((each) => (typeof each === 'string' ? each : JSON.stringify(each)));
       try {
+        if (name === 'off' || name === 'false')
+          throw new UserError('in a rule that means no pool; choose another name');
         return [identifier.parse([name], baseDir), readServers(servers, baseDir)] as const;
       } catch (error) {
         throw error instanceof UserError ? new NestedError([name], error.message) : error;

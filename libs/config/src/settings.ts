@@ -32,6 +32,8 @@ export interface FolderSettings extends FilesSettings, JsonOf<typeof folderGroup
   readonly kind: 'folder';
   /** An absolute path. */
   readonly root: string;
+  /** Set where it may hold a PHP application's scripts, though it runs none. */
+  readonly hidesScripts?: boolean | undefined;
 }
 
 export interface OriginSettings extends ServerList, UpstreamSettings, JsonOf<typeof originGroup> {
@@ -73,7 +75,12 @@ const originSchema = sourceOf(
 const otherwise = originSchema.optional().describe('The origin that answers what the files lack.');
 const sourceSchema = z.discriminatedUnion('kind', [
   sourceOf(
-    { kind: z.literal('folder'), root: z.string().min(1), otherwise },
+    {
+      kind: z.literal('folder'),
+      root: z.string().min(1),
+      otherwise,
+      hidesScripts: z.boolean().optional(),
+    },
     pagesGroup,
     folderGroup,
   ),

@@ -88,6 +88,7 @@ function withPhp(folder: FolderSettings, layers: readonly Layer[]): FolderSettin
     'a fallback': folder.fallback,
     'more-origins': origin.moreOrigins[0],
     origins: origin.origins,
+    'strip-prefix': origin.stripPrefix || undefined,
   };
   const [rival] = Object.entries(rivals).find(([, value]) => value !== undefined) ?? [];
   if (rival)

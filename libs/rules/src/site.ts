@@ -1,7 +1,7 @@
 import { isRefusal, type SiteSettings } from '@covey/config';
 import { objectKey } from '@covey/object-space';
 import { canonicalPath } from './file-paths.ts';
-import { textMatcher, type Matcher } from './matching/globs.ts';
+import { lenientPathMatcher, textMatcher, type Matcher } from './matching/globs.ts';
 import { climbs } from './matching/path-readings.ts';
 import { RequestFacts, type RuleClient, type RuleRequest } from './matching/request-facts.ts';
 import { RuleSet } from './ruling/rule-set.ts';
@@ -43,6 +43,7 @@ export class Site {
   private readonly isConfined: boolean;
   private readonly droppedParameter: Matcher | undefined;
   private readonly rules: RuleSet;
+  private guardedPaths: readonly Matcher[] | undefined;
 
   constructor(
     readonly settings: SiteSettings,
@@ -102,6 +103,17 @@ export class Site {
   /** The ruling that another member came to, if it has the same rules. */
   rulingNamed(id: RulingId | undefined): Ruling | undefined {
     return this.rules.named(id);
+  }
+
+  /** Whether one of the operator's guards names the first path and not the second, whatever its other conditions. */
+  guardsApart(path: string, other: string): boolean {
+    this.guardedPaths ??= rulesOf({ ...this.settings, preset: undefined })
+      .filter(isGuard)
+      .flatMap(({ match = [] }) =>
+        match.flatMap(({ path }) => (path ? lenientPathMatcher(path) : [])),
+      );
+    const [first, second] = [path, other].map((each) => each.replace(/\/?$/, '/'));
+    return this.guardedPaths.some((matches) => matches(first!) && !matches(second!));
   }
 
   /** What `rewrite` makes of a target; undefined if that would lead out of the place that it names. */

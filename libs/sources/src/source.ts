@@ -19,8 +19,8 @@ export interface SourceRequest extends OutgoingRequest {
   readonly heldVersion?: string | undefined;
   /** Passed to the source's change listener when what this answer was made from changes. */
   readonly changeKey?: string | undefined;
-  /** Whether the rules would let this client ask for a script by its own URL. */
-  readonly mayRun?: ((target: string) => boolean) | undefined;
+  /** What the rules would say if this client asked for a script by its own URL. */
+  readonly accessTo?: ((script: string) => 'open' | 'private' | 'refused') | undefined;
 
   /** The traceparent of the span that the request is made for, if it is traced. */
   readonly trace?: string | undefined;

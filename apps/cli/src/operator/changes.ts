@@ -78,6 +78,6 @@ export async function rollBack(named: string | undefined, options: ChangeOptions
   printWarnings(report.warnings);
   const done = options.dryRun
     ? NOT_APPLIED
-    : `The settings of version ${report.version} are in force again.`;
+    : `The settings of version ${report.version} are in force again. Undo the change in your file too, or a reload or restart may bring it back.`;
   print(options, report, () => [...reportLines(report), done].join('\n'));
 }

@@ -29,6 +29,8 @@ export class SettingsChanges {
     private readonly store: Store,
     private readonly ledger: Ledger,
     private readonly log: Log,
+    /** The settings in this process's own file, when it last read that. */
+    private lastRead: ClusterSettings,
   ) {}
 
   async preview(change: Change): Promise<ChangeReport> {
@@ -63,7 +65,13 @@ export class SettingsChanges {
   async reload(settings: ClusterSettings): Promise<void> {
     await this.ledger.refresh();
     const digest = digestOf(settings);
-    if (digest !== this.ledger.state.startDigest) await this.apply(settings, 'reload', digest);
+    if (digest !== digestOf(this.lastRead)) await this.apply(settings, 'reload', digest);
+    else if (differencesOf(this.ledger.state.settings, settings).length > 0)
+      this.log.warn(
+        {},
+        'the sites in the file are as before, so later changes stay in force; covey apply would replace those',
+      );
+    this.lastRead = settings;
   }
 
   async rollBack(

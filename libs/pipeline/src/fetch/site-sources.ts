@@ -134,7 +134,7 @@ export class SiteSources implements Sources {
       request.trace === undefined ? undefined : this.spanFor(site.settings.source, request);
     const tally = this.tallies.of(site.name);
     const startMs = performance.now();
-    if (isPhp(site)) request = { ...request, mayRun: scriptGuardOf(site, request, occasion) };
+    if (isPhp(site)) request = { ...request, accessTo: scriptGuardOf(site, request, occasion) };
     let response: SourceResponse;
     try {
       response = await source.fetch(span ? withTraceparent(request, span) : request);

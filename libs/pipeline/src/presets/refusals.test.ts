@@ -28,13 +28,13 @@ test.each([
 ])(
   '%s refuses what is not for visitors, only where Covey runs its scripts',
   (preset, refused, served) => {
-    const refusedOf = (source) => {
-      const rig = new Rig({ site: { preset, source } });
+    const refusedOf = (source, prefix = '/') => {
+      const rig = new Rig({ site: { preset, source, prefix } });
       return `${refused} ${served}`
         .split(' ')
-        .filter((path) => rig.route(path).stage === 'answered');
+        .filter((path) => rig.route(prefix + path.slice(1)).stage === 'answered');
     };
-    expect(refusedOf(PHP)).toEqual(refused.split(' '));
+    for (const prefix of ['/', '/a+b/']) expect(refusedOf(PHP, prefix)).toEqual(refused.split(' '));
     expect(refusedOf({})).toEqual([]);
   },
 );

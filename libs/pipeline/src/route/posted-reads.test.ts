@@ -92,3 +92,10 @@ test('a body that is cut short is refused, and the origin is not asked', async (
   expect((await rig.ask('/graphql', { method: 'POST', body })).status).toBe(400);
   expect(rig.seen).toEqual([]);
 });
+
+test('a form that names another method passes, and invalidates its URL', async () => {
+  const rig = rigWith();
+  for (const text of ['a', 'id=1&_method=DELETE', 'id=1&_method=DELETE', 'a'])
+    await post(rig, text);
+  expect(rig.seen).toHaveLength(4);
+});

@@ -9,6 +9,8 @@ import { tooLarge } from './body-limit.ts';
 import { passReasonOf } from './route.ts';
 
 const MAX_BODY_BYTES = 64 * 1024;
+/** The field in which a form for Rails, Laravel or Symfony names another method. */
+const METHOD_FIELD = /(?:^|&)_method=|name="_method"/;
 
 /** Whether a rule says that this POST changes nothing. One that names another method, such as DELETE, may. */
 export const isPostedRead = (request: HttpRequest, { site, ruling }: Route): boolean =>
@@ -31,9 +33,10 @@ async function keyedOnArrival(context: Context, route: Route, key: string): Prom
   if (bodyLimit?.isExceeded) return answered(route, tooLarge(bodyLimit.maxBytes));
   if (!start) return refused(route, 400, "The request's body was cut short.");
   const { bytes, isWhole } = start;
-  if (!isWhole) {
+  const namesMethod = METHOD_FIELD.test(bytes.toString('latin1'));
+  if (!isWhole || namesMethod) {
     context.request = { ...request, body: withStart(start, rest) };
-    return passing(route, key, 'bypass');
+    return passing(route, key, namesMethod ? 'method' : 'bypass');
   }
   context.posted = bytes;
   // Each use gets a stream of its own, so that a dispatcher can try another node.

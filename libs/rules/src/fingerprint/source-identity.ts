@@ -27,8 +27,17 @@ export function sourceIdentityOf({ source, prefix, compress }: SiteSettings): So
     source.kind === 'folder'
       ? [source.root, source.precompressed, source.watch, source.revalidateMs, source.cacheControl]
       : [source.bucket, source.keyPrefix, source.s3Endpoint, Boolean(source.s3Anonymous)];
+  const hidden =
+    source.kind === 'folder' && (source.hidesScripts ?? otherwise?.php) ? ['scripts'] : [];
   return {
     servers: [JSON.stringify([source.kind, prefix, ...place])],
-    shape: JSON.stringify([compress, index, notFound, fallback, otherwise !== undefined]),
+    shape: JSON.stringify([
+      compress,
+      index,
+      notFound,
+      fallback,
+      otherwise !== undefined,
+      ...hidden,
+    ]),
   };
 }

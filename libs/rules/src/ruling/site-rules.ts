@@ -1,5 +1,6 @@
 import { isRefusal, presetRules, readRules, type Rule, type SiteSettings } from '@covey/config';
 import { withPlainParentheses } from '../matching/globs.ts';
+import { plainPathOf } from '../spelling.ts';
 
 /** A bucket's objects seldom say how long they last, and a guess from their age would be 0 for new ones. */
 const BUCKET_LIFETIME_MS = 300_000;
@@ -18,10 +19,28 @@ export function rulesOf(settings: SiteSettings): SiteRule[] {
   const ofBucket = { label: 'a bucket', defaultLifetime: { usual: BUCKET_LIFETIME_MS } };
   return [
     ...(source.kind === 's3' ? [ofBucket] : []),
-    ...(preset === undefined ? [] : labelled(presetRules(preset), `preset ${preset}, `)),
+    ...(preset === undefined
+      ? []
+      : labelled(
+          presetRules(preset).map((rule) => below(settings.prefix, rule)),
+          `preset ${preset}, `,
+        )),
     ...shorthandOf(settings),
     ...labelled(readRules(rules), ''),
   ].flatMap((rule) => settled(rule, runsPhp));
+}
+
+/** A preset's rules for PHP name the files in the site's folder, so they move with its prefix. */
+function below(prefix: string, rule: Rule): Rule {
+  if (prefix === '/' || !rule.match?.some(({ php }) => php)) return rule;
+  const start = plainPathOf(prefix).replace(/[*?[\]{}!+@|]/g, '\\$&');
+  const [match, unless] = [rule.match, rule.unless].map((conditions) =>
+    conditions?.map((each) => ({
+      ...each,
+      path: each.path?.map((glob) => (glob.startsWith('/') ? start + glob.slice(1) : glob)),
+    })),
+  );
+  return { ...rule, match, unless };
 }
 
 /** `php` is the same for all of a site's requests, so it is decided here, and costs them nothing. */

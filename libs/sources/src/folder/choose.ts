@@ -7,8 +7,9 @@ const SECOND_NS = 1_000_000_000n;
 const SUFFIXES = { br: '.br', gzip: '.gz' } as const;
 /** A PHP application keeps its scripts, and so its passwords, among its public files. */
 const SCRIPT = /\.(?:php\d*|phtml|phar)$/i;
-/** What editors and compressors leave beside a script. */
-const COPY_OF_SCRIPT = /\.php\d*(?:~|#|\.(?:bak|old|orig|save|dist|sw[op]|gz|br))$/i;
+/** What editors and backups leave beside a script, such as `a.php~` or `a.php.1`. An image or the like is no such copy. */
+const COPY_OF_SCRIPT =
+  /\.(?:php\d*|phtml)[.~#_-](?!(?:[^/]*\.)?(?:js|css|map|png|jpe?g|gif|webp|avif|svg)$)[^/]*$/i;
 
 export type Choice =
   | { readonly kind: 'redirect' | 'missing'; readonly variesByNavigation: boolean }
@@ -44,10 +45,10 @@ export async function choose(
       return { kind: isPage ? 'redirect' : 'missing', variesByNavigation: false };
     }
   }
-  if (
-    settings.otherwise &&
-    (!original || isScript(original) || (settings.otherwise.php && COPY_OF_SCRIPT.test(path)))
-  )
+  const isNearPhp = settings.hidesScripts ?? settings.otherwise?.php;
+  if (original && isNearPhp && (isScript(original) || COPY_OF_SCRIPT.test(original.path)))
+    original = undefined;
+  if (settings.otherwise && (!original || isScript(original)))
     return { kind: 'missing', variesByNavigation: false };
   const isSubstitute = !original;
   const fallback = chooseFallback(isSubstitute ? settings.fallback : undefined, names, headers);

@@ -21,7 +21,7 @@ const GATEWAY_FAILURES = [502, 503, 504];
 export class OriginSource implements Source {
   /** A request under way keeps to these, though the pool may have been given others since. */
   private readonly origins: readonly Origin[];
-  private readonly relocation: Relocation;
+  private readonly relocation: Relocation | undefined;
   private readonly stripsPrefix: boolean;
 
   constructor(
@@ -43,7 +43,8 @@ export class OriginSource implements Source {
     pool.followNames();
     this.stripsPrefix = !php && prefix !== '/' && (settings.stripPrefix ?? false);
     const urls = this.origins.map(({ servers }) => servers[0]!.upstream.url);
-    this.relocation = new Relocation(urls, prefix, this.stripsPrefix);
+    // PHP is told the client's own host and path, so its redirects are right as they are.
+    this.relocation = php ? undefined : new Relocation(urls, prefix, this.stripsPrefix);
   }
 
   fetch(request: SourceRequest): Promise<SourceResponse> {
@@ -79,7 +80,8 @@ export class OriginSource implements Source {
         if (!repeatable || queue.length === 0 || !GATEWAY_FAILURES.includes(response.status)) {
           const { status, extra, dated, length, body, tunnel } = response;
           this.context.pool.backOff.onAnswer(status);
-          const head = this.relocation.apply(response.head, upstream.url, request.fields);
+          const head =
+            this.relocation?.apply(response.head, upstream.url, request.fields) ?? response.head;
           return { status, head, extra, dated, length, body, tunnel, server: upstream.address };
         }
         discard(response.body);

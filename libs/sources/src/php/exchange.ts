@@ -47,6 +47,7 @@ export class Exchange {
   private errorBytes = 0;
   private deadline: NodeJS.Timeout | undefined;
   private stopWatching: (() => void) | undefined;
+  private isAnswered = false;
   private isOver = false;
 
   constructor(
@@ -63,7 +64,8 @@ export class Exchange {
     socket.on('close', () => this.fail('PHP closed the connection before the script had ended'));
     // Once it has begun, the answer to a request that uploads nothing may serve other clients too.
     this.stopWatching = request.whenGone?.(() => {
-      if (!this.start || isUpload(request)) this.fail('the client has left', 'unwanted');
+      if (!this.start || (isUpload(request) && this.body))
+        this.fail('the client has left', 'unwanted');
     });
     if (this.isOver) this.stopWatching?.();
     else
@@ -104,11 +106,13 @@ export class Exchange {
     if (hasEnded && this.bodyBytes < (start.length ?? 0) && this.expectsBody(start))
       return this.fail('the body is shorter than its Content-Length', 'failed', true);
 
-    if (!this.body) {
+    // A script may say its length, send that much, and then go on working.
+    const isWhole = hasEnded || !this.expectsBody(start) || this.bodyBytes === start.length;
+    if (!this.isAnswered) {
       const { status, head, dated } = start;
-      const whole = hasEnded || !this.expectsBody(start);
-      const length = this.expectsBody(start) && whole ? this.bodyBytes : start.length;
-      const body = !whole ? this.openBody() : arrived.length > 0 ? joinChunks(arrived) : NO_BYTES;
+      const length = this.expectsBody(start) && isWhole ? this.bodyBytes : start.length;
+      const body = !isWhole ? this.openBody() : arrived.length > 0 ? joinChunks(arrived) : NO_BYTES;
+      this.isAnswered = true;
       this.resolve({ status, head, extra: Head.EMPTY, dated, length, body });
     }
     if (this.body && arrived.length > 0) {
@@ -117,10 +121,12 @@ export class Exchange {
       ahead.charge(chunk.length);
       this.body.add(chunk);
     }
-    if (hasEnded) {
+    if (isWhole) {
       this.body?.end('whole');
-      this.end();
-    } else if (this.body && (this.aheadBytes > MAX_AHEAD_BYTES || ahead.isSpent)) {
+      this.body = undefined;
+    }
+    if (hasEnded) this.end();
+    else if (this.body && (this.aheadBytes > MAX_AHEAD_BYTES || ahead.isSpent)) {
       this.socket.pause();
       this.setDeadline(0, '');
     } else this.awaitBody();

@@ -10,6 +10,12 @@ import { parametersOf } from './parameters.ts';
 import { beginningOf } from './records.ts';
 import { findScript } from './script.ts';
 
+/** The fields for shared caches alone would outrank Cache-Control. */
+const asPrivate = (response: SourceResponse): SourceResponse => ({
+  ...response,
+  head: response.head.without(/^(?:.*-cache|surrogate)-control$/).with('Cache-Control', 'private'),
+});
+
 /**
  * One PHP-FPM. An open connection occupies a worker even while it is idle, so none is kept: each request has its own, and
  * waits in PHP-FPM's listen queue, which all members share.
@@ -38,11 +44,11 @@ export class PhpUpstream implements Upstream {
     });
     const refused = (status: number): SourceResponse => {
       if (body) discard(body);
-      return textResponse(status);
+      return asPrivate(textResponse(status));
     };
     if (typeof script === 'number') return refused(script);
-    if (script.impliedTarget && request.mayRun?.(script.impliedTarget) === false)
-      return refused(403);
+    const access = script.impliedTarget && request.accessTo?.(script.impliedTarget);
+    if (access === 'refused') return refused(403);
 
     const fields = fieldsWithRange(request);
     const lengthBytes =
@@ -54,8 +60,12 @@ export class PhpUpstream implements Upstream {
     const socket = await connectTo(address, { connectTimeoutMs, addresses });
     const onErrorText = (text: string) =>
       log.warn({ script: script.path, text }, 'PHP reported an error');
-    return new Exchange(socket, request, beginning, { name, timeouts: settings, onErrorText })
-      .response;
+    const { response } = new Exchange(socket, request, beginning, {
+      name,
+      timeouts: settings,
+      onErrorText,
+    });
+    return access === 'private' ? asPrivate(await response) : response;
   }
 
   /** There is no connection but those of the responses under way. */

@@ -12,8 +12,16 @@ export const nameOf = ({ site, setting }: Difference): string =>
 
 const COLUMNS: readonly Column<Difference>[] = [
   { title: 'Setting', kind: 'name', cell: nameOf },
-  { title: 'Now', kind: 'text', cell: ({ before }) => before ?? NO_VALUE },
-  { title: 'Afterwards', kind: 'text', cell: ({ after }) => after ?? NO_VALUE },
+  {
+    title: 'Now and afterwards',
+    kind: 'text',
+    cell: ({ before = NO_VALUE, after = NO_VALUE }) => (
+      <>
+        <div>Now: {before}</div>
+        <div>Afterwards: {after}</div>
+      </>
+    ),
+  },
 ];
 
 /** What a change would do. */

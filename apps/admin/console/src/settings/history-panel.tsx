@@ -3,7 +3,7 @@ import { useState } from 'react';
 import { call } from '../api/call.ts';
 import { useAction } from '../api/use-action.ts';
 import { useReport } from '../api/use-report.ts';
-import { formatClock, formatDate, NO_VALUE } from '../format.ts';
+import { formatDate, NO_VALUE } from '../format.ts';
 import { Panel } from '../parts/panel.tsx';
 import { Failed, Notice } from '../parts/states.tsx';
 import { Table, type Column } from '../parts/table.tsx';
@@ -38,7 +38,7 @@ export function HistoryPanel({ onRolledBack }: { onRolledBack: () => void }) {
 
   const columns: readonly Column<Version>[] = [
     { title: 'Version', kind: 'name', cell: ({ version }) => <strong>{version}</strong> },
-    { title: 'When', cell: ({ atMs }) => `${formatDate(atMs)}, ${formatClock(atMs)}` },
+    { title: 'When', cell: ({ atMs }) => formatDate(atMs) },
     { title: 'How', cell: ({ how }) => how },
     { title: 'Changed', kind: 'text', cell: summaryOf },
     {
