@@ -20,7 +20,7 @@ export type Body = Uint8Array | ByteStream;
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 export function isStream(body: Body): body is ByteStream {
-  return !ArrayBuffer.isView(body);
+  return (body as Partial<ByteStream>).read !== undefined;
 }
 
 export function toStream(body: Body): ByteStream {
