@@ -10,6 +10,9 @@ import { encodeFields, forHttp2, headerBlockOf } from './response-fields.ts';
 import type { Scheduler } from './scheduler.ts';
 import type { Upload, UploadOwner } from './upload.ts';
 
+/** curl drops a response that a reset follows at once. So an unwanted body is read away for this long before the reset. */
+const LINGER_MS = 2000;
+
 /** The connection, as a stream sees it. */
 export interface StreamOwner {
   readonly uploadCount: number;
@@ -37,6 +40,8 @@ export class Stream implements UploadOwner {
   private source: ByteStream | undefined = undefined;
   private check: LengthCheck | undefined = undefined;
   private trailers: Fields | undefined = undefined;
+  private lingering: NodeJS.Timeout | undefined = undefined;
+  private wasReset = false;
   private goneListeners: (() => void)[] | undefined = undefined;
 
   constructor(
@@ -155,7 +160,8 @@ export class Stream implements UploadOwner {
   }
 
   onUploadUnwanted(): void {
-    if (this.progress === 'sent') this.end(Code.none, false);
+    if (this.progress !== 'sent' || this.isOver) return;
+    this.lingering ??= setTimeout(() => this.end(Code.none, false), LINGER_MS).unref();
   }
 
   /** Gives the stream up. Without a code, the client has done so or is gone. */
@@ -163,24 +169,33 @@ export class Stream implements UploadOwner {
     this.end(code, true);
   }
 
-  /** A response may be whole before its request is. The client is then asked to stop, unless the body is being read (RFC 9113, 8.1). */
+  /** A response may be whole before its request is. Unless the body is being read, the client is then soon asked to stop (RFC 9113, 8.1). */
   private onSent(): void {
     this.progress = 'sent';
     this.chunk = undefined;
     this.scheduler.allowance.onResponse();
     if (this.isRequestWhole) this.end(undefined, false);
-    else if (this.upload!.state !== 'reading') this.end(Code.none, false);
+    else if (this.upload!.state !== 'reading') {
+      this.upload!.cancel();
+      this.onUploadUnwanted();
+    }
   }
 
   private end(code: Code | undefined, wasReset: boolean): void {
     if (this.isOver) return;
     this.isOver = true;
+    this.wasReset = wasReset;
+    clearTimeout(this.lingering);
     this.progress = 'sent';
     this.chunk = undefined;
     this.owner.onStreamEnd(this, code);
     this.upload?.close(wasReset);
     this.source?.cancel();
-    if (wasReset) for (const listener of this.goneListeners?.splice(0) ?? []) listener();
+    if (wasReset) this.tellOfReset();
+  }
+
+  private tellOfReset(): void {
+    for (const listener of this.goneListeners?.splice(0) ?? []) listener();
   }
 
   /** The next chunk is read only when the last has been sent, so a slow client holds its source back. */
@@ -218,6 +233,8 @@ export class Stream implements UploadOwner {
   private whenGone(listener: () => void): () => void {
     const listeners = (this.goneListeners ??= []);
     listeners.push(listener);
+    // The client may have left while a hook ran, before anything listened.
+    if (this.wasReset) queueMicrotask(() => this.tellOfReset());
     return () => {
       const index = listeners.indexOf(listener);
       if (index >= 0) listeners.splice(index, 1);
