@@ -54,9 +54,10 @@ test('a change is previewed, kept in the history, and rolled back', async ({
   await expect(page.getByText('The cache keeps all its copies.')).toBeVisible();
   expect(await cluster.api('/settings')).toMatchObject({ dispatch: 'locality' });
 
+  const [{ version }] = (await cluster.api('/settings/history')).versions;
   await button(page, 'Apply changes').click();
+  await button(page, `Compare with version ${version}`).click();
   await expect(rowsOf(page, 'History').first()).toHaveText(/change.*dispatch.*in force/);
-  await rowsOf(page, 'History').nth(1).getByRole('button').click();
   await expect(rowsOf(page, 'Differences')).toHaveText([/dispatch.*round-robin.*locality/]);
   await page.getByRole('button', { name: /^Roll back to version/ }).click();
   await expect(rowsOf(page, 'History').first()).toHaveText(/rollback to \d+.*in force/);

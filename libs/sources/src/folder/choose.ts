@@ -7,9 +7,9 @@ const SECOND_NS = 1_000_000_000n;
 const SUFFIXES = { br: '.br', gzip: '.gz' } as const;
 /** A PHP application keeps its scripts, and so its passwords, among its public files. */
 const SCRIPT = /\.(?:php\d*|phtml|phar)$/i;
-/** What editors and backups leave beside a script, such as `a.php~` or `a.php.1`. An image or the like is no such copy. */
+/** What editors and backups leave beside a script, such as `a.php~`, `a.php.1` or `a.php.orig.gz`. */
 const COPY_OF_SCRIPT =
-  /\.(?:php\d*|phtml)[.~#_-](?!(?:[^/]*\.)?(?:js|css|map|png|jpe?g|gif|webp|avif|svg)$)[^/]*$/i;
+  /\.(?:php\d*|phtml|phar)(?:[._-](?:\d+(?!\d)|ba?c?k(?:up)?|old|orig|new|copy|save|te?mp|txt|dist|sample|sw[a-p]|dpkg|rpm[a-z]+|gz|br|bz2|xz|zip))*[~#]?$/i;
 
 export type Choice =
   | { readonly kind: 'redirect' | 'missing'; readonly variesByNavigation: boolean }

@@ -10,10 +10,12 @@ import { parametersOf } from './parameters.ts';
 import { beginningOf } from './records.ts';
 import { findScript } from './script.ts';
 
-/** The fields for shared caches alone would outrank Cache-Control. */
+/** It replaces all that a script has said to caches. */
 const asPrivate = (response: SourceResponse): SourceResponse => ({
   ...response,
-  head: response.head.without(/^(?:.*-cache|surrogate)-control$/).with('Cache-Control', 'private'),
+  head: response.head
+    .without(/^(?:(?:.*-)?cache|surrogate)-control$/)
+    .with('Cache-Control', 'private, no-store'),
 });
 
 /**
