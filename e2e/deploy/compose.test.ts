@@ -86,6 +86,13 @@ test('the volumes keep the cache while every container is replaced', async () =>
   expect(await podman('ps', '--all', '--quiet')).toBe('');
   await up(SERVICES);
   await cluster.untilServing(2);
+  // A node's copies are stale until it has heard from every member. These requests cannot bring a lost copy back.
+  const onlyCached = { headers: { 'Cache-Control': 'only-if-cached' } };
+  for (const path of cluster.site.paths)
+    await until(
+      `${path} is cached`,
+      async () => (await ask(SITE_URL, path, onlyCached)).status === 200,
+    );
   expect(await cluster.readAll()).toBe(0);
 });
 
