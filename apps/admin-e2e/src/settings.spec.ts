@@ -54,9 +54,9 @@ test('a change is previewed, kept in the history, and rolled back', async ({
   await expect(page.getByText('The cache keeps all its copies.')).toBeVisible();
   expect(await cluster.api('/settings')).toMatchObject({ dispatch: 'locality' });
 
-  const [{ version }] = (await cluster.api('/settings/history')).versions;
+  const { versions } = await cluster.api<{ versions: { version: number }[] }>('/settings/history');
   await button(page, 'Apply changes').click();
-  await button(page, `Compare with version ${version}`).click();
+  await button(page, `Compare with version ${versions[0]!.version}`).click();
   await expect(rowsOf(page, 'History').first()).toHaveText(/change.*dispatch.*in force/);
   await expect(rowsOf(page, 'Differences')).toHaveText([/dispatch.*round-robin.*locality/]);
   await page.getByRole('button', { name: /^Roll back to version/ }).click();
