@@ -60,10 +60,7 @@ export class SupervisedApp<A extends AppName> {
   async reload(fresh: SettingsByApp[A]): Promise<void> {
     const next = withReloaded(this.settings!, fresh);
     const { child, ready } = this.current;
-    await ready.then(
-      () => reloadChild(child, next),
-      () => undefined,
-    );
+    await reloadChild(child, ready, next);
     this.settings = next;
   }
 

@@ -68,11 +68,7 @@ export async function startWorkers(
   return {
     url: url!,
     async reload(next) {
-      for (const [worker, ready] of [...workers])
-        await ready.then(
-          () => reloadChild(worker.process, next),
-          () => undefined,
-        );
+      for (const [worker, ready] of [...workers]) await reloadChild(worker.process, ready, next);
       settings = next;
     },
     async close() {

@@ -4,6 +4,7 @@ import { clusterTlsGroup } from './declared/cluster-tls.ts';
 import { listenerGroup } from './declared/listener.ts';
 import { directoryGroup } from './declared/process.ts';
 import { at, readGroup, type Layer } from './layers.ts';
+import { originIn } from './origin-in.ts';
 import type { Setting } from './setting.ts';
 import type { ClusterSettings } from './settings.ts';
 import { UserError } from './user-error.ts';
@@ -34,7 +35,7 @@ export function checkCertificates(layer: Layer): void {
 /** The same for the certificate that each origin is shown. */
 export function checkOriginCertificates({ sites }: ClusterSettings): void {
   for (const { source } of sites) {
-    const { originCert, originKey } = (source.kind === 'origin' ? source : source.otherwise) ?? {};
+    const { originCert, originKey } = originIn(source) ?? {};
     if (originCert === undefined) continue;
     const certificate = at('origin-cert', () => readCertificate(originCert));
     at('origin-key', () =>

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { groups } from './declared/groups.ts';
 import { siteGroup } from './declared/site.ts';
+import { originIn } from './origin-in.ts';
 import { formatSize } from './quantities.ts';
 import { fileKeyOf, type Group } from './setting.ts';
 import { clusterSettingsSchema, type ClusterSettings, type SiteSettings } from './settings.ts';
@@ -61,8 +62,7 @@ function bare({ name, source }: SiteSettings): SiteSettings {
 
 /** A site's settings side by side, as the file has them. */
 function flat({ source, ...site }: SiteSettings): object {
-  const { otherwise: origin = {} } = source.kind === 'origin' ? { otherwise: source } : source;
-  const { php } = origin as { php?: { phpRoot?: string } };
+  const origin = originIn(source);
   const parts = {
     kind: 0,
     urls: 0,
@@ -74,13 +74,13 @@ function flat({ source, ...site }: SiteSettings): object {
     rules: 0,
   };
   // A bucket and the origin behind it each have their own timeouts.
-  const behind = source.kind === 's3' ? prefixed(origin, parts) : origin;
+  const behind = source.kind === 's3' ? prefixed(origin ?? {}, parts) : origin;
   return {
     ...site,
     ...behind,
     ...source,
     ...parts,
-    phpRoot: php?.phpRoot,
+    phpRoot: origin?.php?.phpRoot,
     source: describeSource(source),
   };
 }

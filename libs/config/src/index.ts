@@ -44,3 +44,4 @@ export { printWarnings } from './warnings.ts';
 export { canBeCertified, hostsOf } from './check-acme.ts';
 export { reloadChild, restartWarnings, takeHangUp, withReloaded } from './reloading.ts';
 export { differencesOf, type Difference } from './differences.ts';
+export { originIn } from './origin-in.ts';

@@ -72,8 +72,14 @@ function closeQuietly(descriptor: number): void {
   }
 }
 
-/** Has a supervised process reload. One that ends meanwhile is no failure, since it is started anew. */
-export function reloadChild(child: ChildProcess, settings: object): Promise<void> {
+/** Has a supervised process reload once it is `ready`. One that ends meanwhile is no failure, since it is started anew. */
+export async function reloadChild(
+  child: ChildProcess,
+  ready: Promise<unknown>,
+  settings: object,
+): Promise<void> {
+  const [start] = await Promise.allSettled([ready]);
+  if (start.status === 'rejected') return;
   return new Promise((resolve, reject) => {
     const end = (failure?: string): void => {
       child.off('message', onMessage).off('exit', onExit);

@@ -33,17 +33,13 @@ const serverShape = keys({
 export const serverJsonSchema = { anyOf: [{ type: 'string' }, serverShape.jsonSchema] };
 
 /** Each item is an address, or a mapping in YAML or JSON. */
-export function readServers(
-  items: readonly string[],
-  baseDir: string,
-  address: ValueType<string> = originAddress,
-): ServerList {
+export function readServers(items: readonly string[], baseDir: string): ServerList {
   const servers = items.map((item) => {
     const written = item.startsWith('{')
       ? serverShape.read(parseYaml(item), [], () => undefined)
       : { url: item };
     if (written.url === undefined) throw new UserError('this server has no url; add one');
-    return { ...written, url: address.parse([written.url], baseDir) };
+    return { ...written, url: originAddress.parse([written.url], baseDir) };
   });
   const weighted = servers.filter(({ weight = 1 }) => weight !== 1);
   const backups = servers.filter(({ backup }) => backup).map(({ url }) => url);

@@ -1,4 +1,4 @@
-import type { ClusterSettings, OriginSettings } from '@covey/config';
+import { originIn, type ClusterSettings, type OriginSettings } from '@covey/config';
 import { connectTo } from '@covey/http-client';
 import { causeOf } from '@covey/telemetry';
 
@@ -6,9 +6,7 @@ const CONNECT_TIMEOUT_MS = 2000;
 
 /** Each server's URL, with the settings that it is reached by. */
 function serversOf({ sites }: ClusterSettings): Map<string, OriginSettings> {
-  const origins = sites.flatMap(({ source }) =>
-    source.kind === 'origin' ? source : (source.otherwise ?? []),
-  );
+  const origins = sites.flatMap(({ source }) => originIn(source) ?? []);
   return new Map(
     origins.flatMap((origin) =>
       [origin, ...Object.values(origin.origins ?? {})].flatMap(({ urls }) =>

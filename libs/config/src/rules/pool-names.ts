@@ -1,17 +1,9 @@
-import type { ServerList } from '../server-lists.ts';
-import type { WrittenRule } from './read-rules.ts';
-
-interface WithPools {
-  readonly origins?: Readonly<Record<string, ServerList>> | undefined;
-  readonly otherwise?: WithPools | undefined;
-}
+import { originIn } from '../origin-in.ts';
+import type { SiteSettings } from '../settings.ts';
 
 /** Says what is wrong if a rule chooses a pool that its site lacks. Its requests would go to the wrong servers. */
-export function objectionToPools(site: {
-  readonly source: WithPools;
-  readonly rules?: readonly WrittenRule[] | undefined;
-}): string | undefined {
-  const known = Object.keys((site.source.otherwise ?? site.source).origins ?? {});
+export function objectionToPools(site: SiteSettings): string | undefined {
+  const known = Object.keys(originIn(site.source)?.origins ?? {});
   const unknown = site.rules
     ?.map(({ origin }) => origin)
     .find((name) => typeof name === 'string' && !['off', 'false', ...known].includes(name));

@@ -1,4 +1,11 @@
-import { isRefusal, presetRules, readRules, type Rule, type SiteSettings } from '@covey/config';
+import {
+  isRefusal,
+  originIn,
+  presetRules,
+  readRules,
+  type Rule,
+  type SiteSettings,
+} from '@covey/config';
 import { withPlainParentheses } from '../matching/globs.ts';
 import { plainPathOf } from '../spelling.ts';
 
@@ -15,7 +22,7 @@ export interface SiteRule extends Rule {
 /** All of a site's rules in the order in which they apply: its preset, its settings, its own rules. */
 export function rulesOf(settings: SiteSettings): SiteRule[] {
   const { preset, rules = [], source } = settings;
-  const runsPhp = (source.kind === 'origin' ? source : source.otherwise)?.php !== undefined;
+  const runsPhp = originIn(source)?.php !== undefined;
   const ofBucket = { label: 'a bucket', defaultLifetime: { usual: BUCKET_LIFETIME_MS } };
   return [
     ...(source.kind === 's3' ? [ofBucket] : []),
