@@ -1,4 +1,5 @@
 // `npm run test:apps`: runs real applications behind their presets, and a real certificate authority. Arguments go to Vitest.
+import { ensureNpmPackages } from './npm-programs.mjs';
 import { build, install, step } from './steps.mjs';
 import { ensureDebianPackages } from './system-packages.mjs';
 
@@ -17,7 +18,13 @@ await ensureDebianPackages([
   'php-symfony-http-kernel',
   // Let's Encrypt's authority for tests.
   'pebble',
+  'docker-registry',
+  'skopeo',
+  // For htpasswd.
+  'apache2-utils',
 ]);
+// The last version that runs on Node 20.
+await ensureNpmPackages('verdaccio', { verdaccio: '6.8.0' });
 
 await install();
 await build();

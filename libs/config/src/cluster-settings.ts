@@ -6,7 +6,7 @@ import { siteGroup } from './declared/site.ts';
 import { siteOf, type Inputs } from './inputs.ts';
 import { readGroup } from './layers.ts';
 import { formatSize } from './quantities.ts';
-import { objectionToPools } from './rules/pool-names.ts';
+import { objectionToOrigins } from './rules/needed-origins.ts';
 import type { ClusterSettings, SiteSettings } from './settings.ts';
 import { readSource } from './source-settings.ts';
 import { UserError } from './user-error.ts';
@@ -67,7 +67,7 @@ export function readClusterSettings(inputs: Inputs, siteList?: 'optional'): Clus
         .replace(/[.-]+$/, '')
         .slice(0, 63);
     }
-    const lacking = objectionToPools(site);
+    const lacking = objectionToOrigins(site);
     if (lacking) throw new UserError(`${source.where}: ${lacking}`);
     for (const earlier of sites) checkDistinct(site, earlier, source.where, mayOverlap);
     sites.push(site);

@@ -5,7 +5,7 @@ import { errorPagesGroup } from './declared/error-pages.ts';
 import { folderGroup, pagesGroup, siteGroup } from './declared/site.ts';
 import { originGroup, s3Group, upstreamGroup } from './declared/sources.ts';
 import { NO_ADDRESS, originAddress, phpAddress } from './origin-address.ts';
-import { objectionToPools } from './rules/pool-names.ts';
+import { objectionToOrigins } from './rules/needed-origins.ts';
 import { serverListShape, type ServerList } from './server-lists.ts';
 import { shapeOf, type Group, type JsonOf } from './setting.ts';
 
@@ -113,7 +113,7 @@ const sitesSchema = z
   )
   .superRefine((sites, context) =>
     (sites as unknown as SiteSettings[]).forEach((site, index) => {
-      const message = objectionToPools(site);
+      const message = objectionToOrigins(site);
       if (message) context.addIssue({ code: 'custom', message, path: [index] });
     }),
   );

@@ -149,6 +149,7 @@ function readStored(
     fetchTrace: undefined,
     hasEsiTags,
     edition: fingerprint,
+    isPublic: undefined,
   };
   const others = reader.string();
   return others ? Object.assign(stored, JSON.parse(others) as Partial<StoredResponse>) : stored;

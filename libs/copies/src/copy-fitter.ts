@@ -11,6 +11,13 @@ import { ageOf, remainingOf, type Meta, type StoredResponse } from './stored-res
 
 type HttpLoader = Loader<Query, Meta>;
 
+/** The check that let the client in has also revalidated the copy. After a soft purge, only a fetch does that. */
+function isVouchedFor({ content, expiredAtMs }: Dated<Meta>, { currentEtag }: Query): boolean {
+  if (currentEtag === undefined || expiredAtMs !== undefined) return false;
+  const { compressed, etag } = content.meta!;
+  return currentEtag === (compressed ? compressed.sourceEtag : etag);
+}
+
 /** Tells the object space which copy answers a request, and which requests may share a fetch. */
 export class CopyFitter implements HttpLoader {
   readonly codec = HTTP_CODEC;
@@ -37,6 +44,7 @@ export class CopyFitter implements HttpLoader {
     const remainingMs = remainingOf(copy, nowMs);
     const rank = (remainingMs > 0 ? 3 : 1) + (stored.compressed ? 1 : 0);
     if (want.kind === 'stand-in') return usableOnError(stored, remainingMs) ? rank : 0;
+    if (isVouchedFor(copy, query)) return rank;
     const usability = usabilityOf(stored, ageOf(copy, nowMs), remainingMs, query.demands);
     return usability === 'usable' || (usability === 'refresh' && want.kind !== 'refresh')
       ? rank
@@ -84,13 +92,17 @@ export class CopyFitter implements HttpLoader {
     const group = `${hops ?? ''}${hasCredentials ? 'credentials' : ''}`;
     if (!stored) return group;
     // Each use of such a response needs a validation of its own, so there is nothing to wait for.
-    if (stored.lifetimeMs + stored.staleWhileRevalidateMs <= stored.initialAgeMs) return undefined;
+    const isNeverFresh = stored.lifetimeMs + stored.staleWhileRevalidateMs <= stored.initialAgeMs;
+    if (isNeverFresh && query.currentEtag === undefined) return undefined;
     return `${group}${stored.codings ? codings : ''}${stored.vary ? this.selectorFor(query, stored.vary.names) : ''}`;
   }
 
   waitLimitMs(key: string, query: Query, other: Query, known: Content<Meta> | undefined): number {
     const { kind } = query.want;
     if (kind === 'block' || kind === 'compressed') return Infinity;
+    // Both have been let in, and a lifetime shares the body among all who are.
+    if (query.guard === 'origin' && !query.demands.authorized && !query.demands.cookie)
+      return Infinity;
     return this.credentials.waitLimitMs(key, query, other, known?.meta ?? undefined);
   }
 

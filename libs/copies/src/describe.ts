@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import {
   isStrong,
   parseHttpDate,
@@ -29,7 +29,7 @@ const isNotKept = (name: string): boolean =>
 /** A source's response, and the circumstances of its fetch. */
 export type Fetched = Pick<
   StoredResponse,
-  'status' | 'head' | 'sizeBytes' | 'watcher' | 'forwarded' | 'fetchTrace' | 'edition'
+  'status' | 'head' | 'sizeBytes' | 'watcher' | 'forwarded' | 'fetchTrace' | 'edition' | 'isPublic'
 >;
 
 /** Says all that later requests need to know of a response: whom it fits, how to revalidate it, whether to compress it. */
@@ -74,6 +74,7 @@ export function describe(
     notStored,
     fetchTrace: fetched.fetchTrace,
     edition: fetched.edition,
+    isPublic: fetched.isPublic,
   });
 }
 
@@ -85,7 +86,9 @@ export function selectorFor(site: Site, query: Query, names: readonly string[]):
     if (!client?.fields.some(isCookieField) && !requestHeaders?.some(isCookieField))
       return NO_COOKIE;
   }
-  return selectorOf(names, toFieldMap(fetchFields(site, query)));
+  const selector = selectorOf(names, toFieldMap(fetchFields(site, query)));
+  // A selector is written to disk, and under `authorize` it may well hold credentials.
+  return query.guard ? JSON.stringify([hash('sha256', selector, 'base64url')]) : selector;
 }
 
 /** A stored response as the object space knows it. */

@@ -38,6 +38,8 @@ export function judgeResponse(
   const terms = rulingOf(site, query).termsFor(status, head);
   if (terms.passedBy) return 'rule';
   if (site.isFolder) return lifetimeMs === undefined ? 'status' : { ...NEVER_FRESH, lifetimeMs };
+  // Any other answer may be about this client's credentials, and not about the URL.
+  if (query.guard === 'origin' && status >= 300) return 'status';
   for (const name of terms.mustEcho) if (!isEchoed(name, query, head)) return 'rule';
 
   const dropsCookie = terms.dropsSetCookie && head.has('set-cookie');
@@ -53,6 +55,10 @@ export function judgeResponse(
     ? 'set-cookie'
     : verdict;
 }
+
+/** Whether the origin has refused a client that it had let in. That says nothing about what the others get. */
+export const isRefusal = ({ guard }: Query, status: number): boolean =>
+  guard === 'origin' && (status === 401 || status === 403);
 
 /** The rules that the request matched. If it came from a member with other rules, they are matched again. */
 export function rulingOf(site: Site, { ruling, client, target, posted }: Query): Ruling {

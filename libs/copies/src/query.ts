@@ -22,6 +22,14 @@ export interface Query {
   readonly hops?: number | undefined;
   /** The body of a POST that is a read, in base64. Not set by every release. */
   readonly posted?: string | undefined;
+  /** Who has let the client in, under `authorize`. This and the next three are not set by every release. */
+  readonly guard?: 'service' | 'origin' | undefined;
+  /** The ETag that the origin has just named, when it let the client in. */
+  readonly currentEtag?: string | undefined;
+  /** The digest that the body must have. */
+  readonly digest?: string | undefined;
+  /** The scheme and host that the body's links are to lead to. */
+  readonly linksTo?: string | undefined;
   /** The first range that the client asked for, with -1 for an end left out. */
   readonly range: ByteRange | undefined;
   readonly want: Want;

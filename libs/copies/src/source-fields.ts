@@ -10,6 +10,7 @@ import {
 } from '@covey/http-cache';
 import { withoutEmptyFields, type Site } from '@covey/rules';
 import { NAVIGATION_FIELDS, type SourceRequest } from '@covey/sources';
+import { rulingOf } from './judge.ts';
 import type { Client, Query } from './query.ts';
 
 /**
@@ -94,9 +95,12 @@ function withFieldsSet(fields: Fields, set: Fields): string[] {
 
 /** What the source is asked for a response that may be cached. */
 export function requestFor(site: Site, query: Query): SourceRequest {
-  const { target, trace, posted } = query;
+  const { target, trace, posted, linksTo } = query;
   const body = posted === undefined ? undefined : Buffer.from(posted, 'base64');
-  return { method: body ? 'POST' : 'GET', target, fields: fetchFields(site, query), body, trace };
+  const fields = fetchFields(site, query);
+  if (body) return { method: 'POST', target, fields, body, trace, linksTo };
+  const follows = site.followsRedirects ? rulingOf(site, query).follows : undefined;
+  return { method: 'GET', target, fields, trace, follows, linksTo };
 }
 
 /** The fields of a request whose response may be cached. */

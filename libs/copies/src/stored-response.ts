@@ -34,6 +34,8 @@ export interface StoredResponse extends Freshness {
   hasEsiTags?: boolean | undefined;
   /** The settings fingerprint when the source was asked. Peers know it by this name. Not set by every release. */
   readonly edition?: number | undefined;
+  /** Set under `public-if-error`, if the origin would have given it to anyone. */
+  readonly isPublic?: true | undefined;
 }
 
 export interface Compressed {
@@ -98,6 +100,7 @@ export function toStored(
     fetchTrace: rest.fetchTrace,
     hasEsiTags: rest.hasEsiTags,
     edition: rest.edition,
+    isPublic: rest.isPublic,
   };
 }
 

@@ -10,7 +10,8 @@ import {
 import type { Codings, Head } from '@covey/http-cache';
 import type { HttpResponse } from '@covey/http-server';
 import { Assembly } from './assembly.ts';
-import { codingIn, decoded, encoded } from './coding.ts';
+import { codingIn, decoded } from '@covey/http-server';
+import { encoded } from './coding.ts';
 import { fetchFragment, type Includer } from './fragment.ts';
 import { pageResponse } from './page-head.ts';
 import { Page, type Inclusion } from './page.ts';

@@ -1,20 +1,6 @@
-import {
-  constants,
-  createBrotliCompress,
-  createBrotliDecompress,
-  createGzip,
-  createUnzip,
-} from 'node:zlib';
-import {
-  collect,
-  discard,
-  isStream,
-  toStream,
-  withEnd,
-  type Body,
-  type Budget,
-} from '@covey/bytes';
-import type { Codings, Head } from '@covey/http-cache';
+import { constants, createBrotliCompress, createGzip } from 'node:zlib';
+import { collect, isStream, toStream, withEnd, type Body, type Budget } from '@covey/bytes';
+import type { Codings } from '@covey/http-cache';
 import { through } from '@covey/http-server';
 
 /** A page is compressed anew for each client, so these levels are chosen for speed. */
@@ -22,20 +8,6 @@ const GZIP_LEVEL = 4;
 const BROTLI_PARAMS = { [constants.BROTLI_PARAM_QUALITY]: 3, [constants.BROTLI_PARAM_LGWIN]: 16 };
 /** Roughly the memory that a compressor's tables take. */
 const TABLE_BYTES = { gzip: 320 * 1024, br: 1024 * 1024 };
-
-/** The Content-Encoding in lower case, or undefined if the body is not encoded. */
-export function codingIn(head: Head): string | undefined {
-  const coding = head.get('content-encoding')?.toLowerCase();
-  return coding && coding !== 'identity' ? coding : undefined;
-}
-
-export function decoded(body: Body, coding: string | undefined): Body {
-  if (coding === undefined || (!isStream(body) && body.length === 0)) return body;
-  if (coding === 'br') return through(toStream(body), createBrotliDecompress());
-  if (/^(?:(?:x-)?gzip|deflate)$/.test(coding)) return through(toStream(body), createUnzip());
-  discard(body);
-  throw new Error(`the content coding ${coding} was not asked for, and cannot be read`);
-}
 
 export interface Encoded {
   readonly body: Body;

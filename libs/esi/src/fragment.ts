@@ -1,7 +1,7 @@
 import { discard, NO_BYTES, type Body } from '@covey/bytes';
 import type { HttpResponse } from '@covey/http-server';
 import { withoutQuery } from '@covey/rules';
-import { codingIn, decoded } from './coding.ts';
+import { codingIn, decoded } from '@covey/http-server';
 import { LIMITS, type Inclusion } from './page.ts';
 import { readAhead } from './read-ahead.ts';
 import type { Include } from './scanner.ts';

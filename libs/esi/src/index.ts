@@ -1,5 +1,4 @@
 export { assemblyOf, pageOf, type Template } from './assemble.ts';
-export { codingIn } from './coding.ts';
 export type { Includer } from './fragment.ts';
 export { looksAssembled } from './page-head.ts';
 export { LIMITS, Page, type Inclusion } from './page.ts';

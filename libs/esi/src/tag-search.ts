@@ -1,6 +1,6 @@
 import { toStream, type Body, type Budget, type ByteStream } from '@covey/bytes';
 import type { Head } from '@covey/http-cache';
-import { codingIn, decoded } from './coding.ts';
+import { codingIn, decoded } from '@covey/http-server';
 import { readAhead } from './read-ahead.ts';
 
 const [TAG_MARK, COMMENT_MARK] = [Buffer.from('<esi:'), Buffer.from('<!--esi')];

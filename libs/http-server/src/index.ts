@@ -6,3 +6,4 @@ export { hasNoContent } from './framing.ts';
 export { errorResponse } from './responses.ts';
 export type { TlsOptions } from './tls/terminator.ts';
 export * from './through.ts';
+export { codingIn, decoded } from './decoded.ts';

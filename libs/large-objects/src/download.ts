@@ -66,9 +66,10 @@ export class Download implements ByteStream {
     const { resumable, blockBytes } = body.layout;
     const lastBlockEnd = end === Infinity ? end : body.spanAt(end - 1)[1];
     this.position = start;
-    this.held = new HeldBlocks(body.service, body.service.space.map, body.key, !resumable);
+    const isOnlyChance = !resumable && !body.hasDigest;
+    this.held = new HeldBlocks(body.service, body.service.space.map, body.key, isOnlyChance);
     this.feed = new SourceFeed((from) => body.follow(from, lastBlockEnd));
-    this.digest = resumable ? undefined : createHash('sha1');
+    this.digest = isOnlyChance ? createHash('sha1') : undefined;
     this.piece = firstBlock && { stream: toStream(firstBlock), end: blockBytes };
   }
 
@@ -83,7 +84,12 @@ export class Download implements ByteStream {
   /** Makes sure that every block is cached or covered by an open response. Fails with `changed` or `gone` otherwise. */
   async plan(): Promise<void> {
     const missing = await this.findCached(this.firstUnreadBlock());
-    if (missing !== undefined) await this.feed.open(missing);
+    if (missing === undefined) return;
+    await this.feed.open(missing).catch(async (error: unknown) => {
+      // A faster download may have stored the block meanwhile, and this one can follow it through the cache.
+      if (this.body.hasDigest) await this.findCached(missing);
+      if (!this.held.at(missing)) throw error;
+    });
   }
 
   /** Gets the first block, so that its failure can still be answered cleanly. */
@@ -276,12 +282,13 @@ export class Download implements ByteStream {
   /** The last resort, as when a node has died: a new response will do if it starts with the very bytes that were sent. */
   private async restOfNewResponse(): Promise<ByteStream> {
     const changed = new LoadError('the object changed while it was being read', 'changed');
-    if (!this.digest) throw changed;
+    if (!this.digest && !this.body.hasDigest) throw changed;
     const cursor = new Cursor(toStream(await this.body.readAgain()));
     const rest = {
       read: () => cursor.readBetween(this.position, this.end),
       cancel: () => cursor.cancel(),
     };
+    if (!this.digest) return rest;
     const digest = createHash('sha1');
     for (
       let chunk;

@@ -1,6 +1,7 @@
 import { discard, toStream } from '@covey/bytes';
 import {
   requestFor,
+  isRefusal,
   judgeResponse,
   strongVersionOf,
   type BlockWant,
@@ -39,7 +40,8 @@ export async function fetchStretch(
   const covers = part ? part.start <= want.start && part.end >= want.end - 1 : !isPart;
   if (version !== want.version || !covers || isPersonal(site, query, head)) {
     discard(response.body);
-    if (response.status >= 500 || isServerFailure(response.status))
+    const { status } = response;
+    if (isRefusal(query, status) || status >= 500 || isServerFailure(status))
       throw new LoadError(
         `the source answered ${response.status} for a part of ${query.target}`,
         RANGE_REFUSED,

@@ -22,6 +22,8 @@ export class LargeBody {
   readonly key: string;
   readonly sizeBytes: number | undefined;
   readonly layout: Layout;
+  /** Whether the URL names the body by its digest, so that every whole response has the same bytes. */
+  readonly hasDigest: boolean;
   private readonly stored: StoredResponse;
   private readonly query: Query;
   private readonly tags: readonly string[];
@@ -34,6 +36,7 @@ export class LargeBody {
     this.stored = found.content.meta!;
     this.layout = this.stored.large!;
     this.sizeBytes = this.stored.sizeBytes;
+    this.hasDigest = lookup.query.digest !== undefined;
     this.key = bodyKey(lookup.key, found.content);
     this.tags = blockTagsOf(found.content);
     const asked = this.layout.anonymous ? withoutCredentials(lookup.query) : lookup.query;

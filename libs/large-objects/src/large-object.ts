@@ -5,6 +5,7 @@ import type { BlockService } from './block-service.ts';
 import { Download } from './download.ts';
 import { RANGE_REFUSED } from './fetch-stretch.ts';
 import { LargeBody } from './large-body.ts';
+import { DAMAGED } from './transfers.ts';
 
 /**
  * Why a large object's bytes cannot be had, if another try may do better. `outdated` means that its cached blocks can no
@@ -13,7 +14,7 @@ import { LargeBody } from './large-body.ts';
 export function whyUnreadable(error: unknown): 'outdated' | 'range-refused' | undefined {
   const code = error instanceof LoadError ? error.code : undefined;
   if (code === RANGE_REFUSED) return code;
-  return code === 'changed' || code === 'gone' ? 'outdated' : undefined;
+  return code === 'changed' || code === 'gone' || code === DAMAGED ? 'outdated' : undefined;
 }
 
 /** A large object's bytes, from wherever in the cluster each block is. */
@@ -53,6 +54,7 @@ export class LargeObject {
   }
 
   private async readBetween(start: number, end: number): Promise<Body> {
+    if (this.body.hasDigest && end - start < this.sizeBytes!) await this.ensureVerified();
     const span = this.body.spanAt(start);
     if (end <= span[1]) {
       const block = await this.body.get(span);
@@ -67,6 +69,14 @@ export class LargeObject {
       stored: true,
     };
     return download;
+  }
+
+  /** A body's last block is stored only once the whole has matched its digest. Until then no range of it can be trusted. */
+  private async ensureVerified(): Promise<void> {
+    const { body } = this;
+    const last = await body.getCached(body.spanAt(this.sizeBytes! - 1)).catch(() => undefined);
+    if (!last) throw new LoadError('the digest has not been checked yet', RANGE_REFUSED);
+    discard(last.body);
   }
 
   /** While its first block is arriving, nobody knows whether a body of unknown length has more. */

@@ -2,6 +2,7 @@ import { NO_BYTES, withEnd, type Body, type Budget, type ByteStream } from '@cov
 import type { BlockWant, Query, Sources } from '@covey/copies';
 import { LoadError } from '@covey/object-space';
 import type { Site } from '@covey/rules';
+import { RecentKeys } from '@covey/tables';
 import type { Log } from '@covey/telemetry';
 import { fetchStretch } from './fetch-stretch.ts';
 import { TemporaryFiles, TemporaryFolder } from './temporary-files.ts';
@@ -14,6 +15,9 @@ const MAX_UNREAD = 64;
 /** Up to this distance, reading on costs the source less than a new request. */
 export const NEAR_BYTES = 2 * 1024 * 1024;
 
+/** The error code for a body that did not match its digest. Its downloads must not be finished from another response. */
+export const DAMAGED = 'damaged';
+
 export interface Followed {
   readonly body: Body;
   readonly ignoresRanges: boolean;
@@ -21,6 +25,8 @@ export interface Followed {
 
 /** The large responses that this node is receiving from sources, indexed by the key of their body. */
 export class Transfers {
+  /** The bodies that have failed their digest. */
+  readonly damaged = new RecentKeys(1024, Infinity);
   private readonly byBody = new Map<string, Set<Transfer>>();
   /** The transfers that have no reader, oldest first, each with the key of its body. */
   private readonly unread = new Map<Transfer, string>();
@@ -50,6 +56,8 @@ export class Transfers {
   /** The wanted bytes of a body, from a response that is open or else from a new one of the same version. */
   async follow(site: Site, body: string, query: Query, want: BlockWant): Promise<Followed> {
     const { start, end, runEnd, resumableSizeBytes } = want;
+    if (this.damaged.notedAtMs(body, 0) !== undefined)
+      throw new LoadError(`${query.target} does not match its digest`, DAMAGED);
     const open = this.nearest(body, want);
     const isNear = open && start - open.shared.position <= NEAR_BYTES;
     if (open && (isNear || open.stretch.ignoresRanges || resumableSizeBytes === undefined))

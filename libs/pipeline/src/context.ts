@@ -12,6 +12,7 @@ import type {
   Tracer,
 } from '@covey/telemetry';
 import type { Clients } from './accept/clients.ts';
+import type { Consents } from './authorize/consents.ts';
 import type { Hooks } from './hooks/hooks.ts';
 import type { RequestView } from './hooks/request-view.ts';
 import type { AccessLog } from './log/access-log.ts';
@@ -64,6 +65,7 @@ export interface Parts {
   readonly meter: ResponseMeter;
   readonly outcomes: Record<CountedOutcome, number>;
   readonly rateLimits: RateLimits;
+  readonly consents: Consents;
   readonly esi: { pages: number; readonly fragments: Record<FragmentResult, number> };
   readonly accessLog: AccessLog | undefined;
   readonly hooks: Hooks | undefined;
@@ -73,7 +75,7 @@ export interface Parts {
   challenges: { answerFor(token: string): Promise<string | undefined> } | undefined;
 }
 
-const NO_KEY_PARTS: readonly string[] = [];
+const NONE: readonly string[] = [];
 
 /** Who is asking, and on what terms. What becomes of the request is in its `State`. */
 export class Context {
@@ -86,7 +88,10 @@ export class Context {
   hooked: { readonly view: RequestView; readonly received: HttpRequest } | undefined = undefined;
   /** What `onRequest` has decided, here or in a dispatcher. */
   isPassedByHook = false;
-  keyParts = NO_KEY_PARTS;
+  /** Digests of what a hook, or the headers that a service gave, add to the key. */
+  keyParts = NONE;
+  /** The ids of the services that have let it in, here or in a dispatcher. */
+  consents = NONE;
   /** The client's own fields, if `onRequest` has changed the request. */
   fieldsBeforeHook: Fields | undefined = undefined;
   /** The body of a POST that is a read, once that has arrived whole. */

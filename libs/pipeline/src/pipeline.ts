@@ -1,6 +1,8 @@
 import type { HttpRequest, HttpResponse } from '@covey/http-server';
 import { accept, applyLimits } from './accept/accept.ts';
 import { answerChallenge } from './accept/acme-challenge.ts';
+import { askService } from './authorize/ask-service.ts';
+import { keepPrivate } from './authorize/keep-private.ts';
 import type { Context, MaybeNext, Next, Parts } from './context.ts';
 import { compressUncached } from './deliver/compress-uncached.ts';
 import { compress, deliver, download, forward } from './deliver/deliver.ts';
@@ -14,6 +16,7 @@ import { onRequest, onResponse } from './hooks/client-hooks.ts';
 import { log } from './log/log.ts';
 import { redirectToHttps } from './route/https-redirect.ts';
 import { keyByBody } from './route/posted-reads.ts';
+import { respondIfError } from './route/respond.ts';
 import { answerPurge, route, tryOtherwise } from './route/route.ts';
 import { ARRIVED, type Answered, type State } from './state.ts';
 
@@ -38,8 +41,11 @@ const PHASES: Phases = {
     answerPurge, // A purge that an application sends.
     route, // The site and its rules: an answer of Covey's own, the cache, or a pass.
   ],
+  guarded: [
+    askService, // `authorize`, after which the rules go on.
+  ],
   cacheable: [
-    (context, state) => context.parts.role.lookup(context, state), // A copy in this process.
+    (context, state) => context.parts.role.lookup(context, state), // A copy in this process, once the origin has let the client in.
     (context, state) => context.parts.role.fetch(context, state), // A peer's, or the answer of the source or a node.
   ],
   found: [
@@ -60,8 +66,10 @@ const PHASES: Phases = {
     forward,
   ],
   answered: [
+    respondIfError, // A rule's answer in place of the source's failure.
     present, // The rules' headers, Age and Cache-Status.
     (context, state) => assemble(context, state, run), // A template's fragments, each a request of its own.
+    keepPrivate, // What `authorize` guards is for no shared cache.
     useErrorPage, // The site's own page for an error.
     compressUncached, // A text that has no compressed copy, as it streams.
     onResponse, // The operator's hook, which may change the response's head.

@@ -1,7 +1,7 @@
 import { ageOf, type Lookup, type Meta, type StoredResponse } from '@covey/copies';
 import { errorResponse, type HttpResponse } from '@covey/http-server';
 import type { Found } from '@covey/object-space';
-import type { Guards, Ruling, Site } from '@covey/rules';
+import type { Authorizer, Guards, Ruling, Site } from '@covey/rules';
 import { OWN_ANSWER, type Outcome, type PassReason } from './outcome.ts';
 
 /** A request's site, and what its rules come to. */
@@ -14,11 +14,18 @@ export interface Route {
 }
 
 /** How far a request has come, with all that is known of it by then. */
-export type State = Arrived | Cacheable | Passing | Passed | FoundCopy | Answered;
+export type State = Arrived | Guarded | Cacheable | Passing | Passed | FoundCopy | Answered;
 
 export interface Arrived {
   readonly stage: 'arrived';
   readonly route: undefined;
+}
+
+/** A service has yet to let it in. */
+export interface Guarded {
+  readonly stage: 'guarded';
+  readonly route: Route;
+  readonly service: Authorizer;
 }
 
 /** The cache may answer it. */
@@ -28,6 +35,8 @@ export interface Cacheable extends Lookup {
   readonly hasConditionOrRange: boolean;
   /** It has started over, since the blocks of a large object could not be had. */
   readonly isRetry: boolean;
+  /** The origin has yet to let it in, and until then it may not be given a copy. */
+  readonly awaitsOrigin: boolean;
 }
 
 /** The cache has no part in it. */
@@ -70,7 +79,7 @@ export interface Answered {
   response: HttpResponse;
   outcome: Outcome;
   /** What the response was made from. Unset for a node's response, and for Covey's own errors and redirects. */
-  readonly from: FoundCopy | Passed | 'hook' | 'rule' | 'challenge' | undefined;
+  readonly from: FoundCopy | Passed | 'hook' | 'rule' | 'authorizer' | 'challenge' | undefined;
 }
 
 export const ARRIVED: Arrived = { stage: 'arrived', route: undefined };

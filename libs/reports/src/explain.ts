@@ -50,7 +50,10 @@ export function rehearse(
     { fields, addresses: client, host, protocol },
     'covey',
   );
-  const state = route(context);
+  // No service is asked, so this shows what follows if each lets the request in.
+  let state = route(context);
+  for (; state.stage === 'guarded'; state = route(context))
+    context.consents = [...context.consents, state.service.id];
   // This does not read the folder, so a file is known to exist only if a copy of it is cached.
   const holdsFile = (key: string) =>
     parts.cache.space.held(key).some(({ content }) => content.meta!.status !== 404);
@@ -81,6 +84,11 @@ function keyPartsOf({ request, client }: Context, { site, query, route }: Cachea
   return [
     place + name + (site.isOrigin && !place ? ` over ${client.protocol}` : ''),
     ...(query.target === name ? [] : [`rewritten to ${query.target}`]),
+    ...(query.guard === 'origin' ? ['only for those whom the origin lets in'] : []),
+    ...(query.linksTo === undefined ? [] : [`links to ${query.linksTo}`]),
+    ...route.guards.services.flatMap(({ copyHeaders }) =>
+      copyHeaders.map((each) => `header ${each}, as the authorization service gives it`),
+    ),
     ...(site.poolName === undefined ? [] : [`origin ${site.poolName}`]),
     ...cookiesIn(query.keyedCookies).map((cookie) => `cookie ${cookie}`),
     ...keyedHeaders.map((each) => `header ${each}: ${request.headers.get(each) ?? '(none)'}`),

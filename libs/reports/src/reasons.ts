@@ -70,11 +70,18 @@ export function reasonForPass(context: Context, route: Route, passReason: PassRe
   }
   if (passReason === 'request')
     return { why: 'the client says no-store', advice: 'set request-directives: false' };
+  if (passReason === 'miss' && ruling.originCheck && !request.headers.has('range'))
+    return { why: 'the origin answered its check with neither a consent nor a refusal' };
   if (passReason === 'miss') return { why: 'it asks for a part of a response that is not cached' };
   if (isSignedAsSent(request.method, request.target, request.headers))
     return { why: 'it is signed, and must reach the origin unchanged' };
-  if (ruling.forcesLifetime && request.headers.has('authorization'))
-    return { why: 'it has Authorization, and a rule forces a lifetime' };
+  if (ruling.verifiesDigest) return { why: 'its path ends in no digest for verify-digest' };
+  if (ruling.forcesLifetime && !ruling.originCheck && request.headers.has('authorization')) {
+    return {
+      why: 'it has Authorization, and a rule forces a lifetime',
+      advice: 'where all who are let in get the same response, add { authorize: origin }',
+    };
+  }
   if (site.isOrigin && request.upgrade) return { why: 'it opens a WebSocket' };
   if (site.isOrigin && request.body) return { why: 'it has a body' };
   return { why: 'its path or range is unusual, or the node is out of touch' };

@@ -1,7 +1,7 @@
 import { hasPathInfo, isAmbiguous, readingsOf, splitAtScript } from './matching/path-readings.ts';
 import { RequestFacts, type RuleClient, type RuleRequest } from './matching/request-facts.ts';
 import type { RateLimit } from './ruling/rate-limits.ts';
-import type { Ruling } from './ruling/ruling.ts';
+import type { Authorizer, Ruling } from './ruling/ruling.ts';
 import type { SiteRule } from './ruling/site-rules.ts';
 import type { Site } from './site.ts';
 import type { Sites } from './sites.ts';
@@ -13,6 +13,10 @@ export interface Guards {
   readonly isUnclear: boolean;
   /** Each of these must let the client in. */
   readonly allows: readonly ((address: string) => boolean)[];
+  /** So must each of these. */
+  readonly services: readonly Authorizer[];
+  /** Whether only the origin can say who is let in. */
+  readonly needsOrigin: boolean;
   readonly rateLimits: readonly { readonly site: string; readonly limit: RateLimit }[];
   /** What `respond` says, if that is an error. */
   readonly refusal: Ruling['response'];
@@ -24,6 +28,8 @@ export interface Guards {
 export const NO_GUARDS: Guards = {
   isUnclear: false,
   allows: [],
+  services: [],
+  needsOrigin: false,
   rateLimits: [],
   refusal: undefined,
   maxBodyBytes: undefined,
@@ -102,9 +108,12 @@ function strictest(rulings: ReadonlyMap<Ruling, Site>, usual: Ruling): Guards {
     .flatMap(({ matched }) => matched)
     .filter(({ rule }) => !usual.matched.some((each) => each.rule === rule))
     .find(({ rule, holdsFor }) => rule.key ?? (holdsFor && rule.pass));
+  const services = new Map(all.flatMap(({ service }) => (service ? [[service.id, service]] : [])));
   return {
     isUnclear: false,
     allows: all.flatMap(({ allows }) => allows ?? []),
+    services: [...services.values()],
+    needsOrigin: all.some(({ originCheck }) => originCheck),
     rateLimits: [...limits.values()],
     refusal: all.find(({ response }) => response && response.status >= 400)?.response,
     maxBodyBytes: maxBodyBytes === Infinity ? undefined : maxBodyBytes,

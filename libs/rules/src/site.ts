@@ -29,6 +29,7 @@ export class Site {
   readonly sortsQuery: boolean;
   /** Whether a copy may have been made from another path than the one that it is known by. */
   readonly rewritesPaths: boolean;
+  readonly followsRedirects: boolean;
   /** Whether some clients are kept out of some of it. */
   readonly restrictsClients: boolean;
   readonly hasGuards: boolean;
@@ -81,7 +82,8 @@ export class Site {
     this.sortsQuery = decided(rules, 'sortQuery') ?? false;
     this.rewritesQuery = dropped.length > 0 || this.sortsQuery;
     this.rewritesPaths = rules.some((rule) => rule.rewrite);
-    this.restrictsClients = rules.some((rule) => rule.allow || isRefusal(rule));
+    this.followsRedirects = rules.some((rule) => rule.followRedirects);
+    this.restrictsClients = rules.some((rule) => rule.allow || rule.authorize || isRefusal(rule));
     this.hasGuards = rules.some(isGuard);
     this.guardsPaths = rules
       .filter(isGuard)

@@ -6,3 +6,5 @@ export * from './source.ts';
 export { isNavigation, NAVIGATION_FIELDS } from './fallback.ts';
 export type { LoanRequest } from './origin/slot-loans.ts';
 export * from './temporary-file.ts';
+export { digestIn, verified } from './digest.ts';
+export { OtherHosts } from './other-hosts.ts';

@@ -21,6 +21,12 @@ export interface SourceRequest extends OutgoingRequest {
   readonly changeKey?: string | undefined;
   /** What the rules would say if this client asked for a script by its own URL. */
   readonly accessTo?: ((script: string) => 'open' | 'private' | 'refused') | undefined;
+  /** The hosts to which an origin's redirects are followed. */
+  readonly follows?: ((url: URL) => boolean) | undefined;
+  /** Only asks whether the client is let in, so no redirect is followed. For `anyone`, a token is got if one is needed. */
+  readonly onlyChecks?: 'client' | 'anyone' | undefined;
+  /** The scheme and host that replace an origin's own in its text. */
+  readonly linksTo?: string | undefined;
 
   /** The traceparent of the span that the request is made for, if it is traced. */
   readonly trace?: string | undefined;
@@ -37,6 +43,8 @@ export interface SourceResponse extends HttpResponse {
   readonly lifetimeMs?: number;
   /** The source refused to show the object, which may mean that it is gone. This answers as if it were. */
   readonly denied?: boolean;
+  /** It is a redirect that was not followed only because of `onlyChecks`. */
+  readonly wouldFollow?: boolean | undefined;
 
   /** Which of a site's origins answered. */
   readonly server?: URL;

@@ -7,6 +7,7 @@ export interface SiteReadings {
   readonly passes: Readonly<Record<string, number>>;
   readonly responseBytes: number;
   readonly rateLimited: number;
+  readonly authorizations: Readonly<Record<string, number>>;
   readonly shed: number;
   readonly sourceRequests: number;
   readonly sourceFailures: number;
@@ -60,6 +61,11 @@ export const siteMetrics: Record<keyof SiteReadings, Metric> = {
   ),
   responseBytes: counter('covey_site_response_bytes_total', 'Bytes of bodies sent to clients.'),
   rateLimited: counter('covey_site_rate_limited_total', 'Requests that a `rate-limit` refused.'),
+  authorizations: counter(
+    'covey_site_authorizations_total',
+    'Checks by `authorize`: allowed, remembered, refused, failed, or public if a public copy covered a failure.',
+    'result',
+  ),
   shed: counter(
     'covey_site_shed_total',
     'Requests that were not sent to the source because it was overloaded.',

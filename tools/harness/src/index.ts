@@ -14,3 +14,5 @@ export * from './fuzz.ts';
 export * from './processes.ts';
 export * from './gate.ts';
 export * from './network.ts';
+export * from './image.ts';
+export * from './registry.ts';

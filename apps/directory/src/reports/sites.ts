@@ -45,6 +45,7 @@ export async function siteFigures(
       passes: added(parts.map(({ passes }) => passes)),
       responseBytes: sumOf(parts, ({ responseBytes }) => responseBytes),
       rateLimited: sumOf(parts, ({ rateLimited }) => rateLimited),
+      authorizations: added(parts.map(({ authorizations }) => authorizations)),
       shed: sumOf(parts, ({ shed }) => shed),
       sourceRequests: sumOf(parts, ({ sourceRequests }) => sourceRequests),
       sourceFailures: sumOf(parts, ({ sourceFailures }) => sourceFailures),

@@ -7,6 +7,7 @@ const siteCounts = {
   passes: counts.describe('Requests that went to the source and were not stored, by reason.'),
   responseBytes: z.number(),
   rateLimited: z.number(),
+  authorizations: counts.default({}).describe('Checks by authorize, by result.'),
   shed: z.number().default(0).describe('Not sent to the source, because it was overloaded.'),
   sourceRequests: z.number(),
   sourceFailures: z.number(),

@@ -2,6 +2,7 @@ import { hostPattern } from '../declared/site.ts';
 import { readParameterNames } from '../patterns/names.ts';
 import { identifier, integer, lifetime, listOf, matching, network, oneOf } from '../value-types.ts';
 import { onOff, readAs, size, text, wordsOf, type ValueType } from '../value-types.ts';
+import { authorization, redirectHost } from './authorize.ts';
 import { ownResponse } from './own-response.ts';
 import { converted, either, keys, many, NestedError, one, orOff, pairs } from './shapes.ts';
 import { writtenKeyOf, type Keys, type ValuesOfKeys } from './shapes.ts';
@@ -92,10 +93,14 @@ export const requestActions = {
   ],
   lifetime: [
     orOff(values.lifetimes),
-    'How long a response is fresh, whatever the origin says. One duration is for 2xx. The origin is then sent only the cookies in the key, and a request with `Authorization` passes.',
+    'How long a response is fresh, whatever the origin says. One duration is for 2xx. The origin is then sent only the cookies in the key, and a request with `Authorization` passes, except under `authorize: origin`.',
   ],
   redirect: [orOff(redirect), 'Answers with a redirect, by default a 302.'],
   respond: [orOff(ownResponse), 'Answers without asking the source.'],
+  respondIfError: [
+    orOff(ownResponse),
+    'Answers in place of a source that cannot be reached, or answers 429 or a 5xx.',
+  ],
   rewrite: [orOff(one(values.rewriteTarget)), 'Asks the source for another path.'],
   origin: [
     orOff(one(identifier)),
@@ -104,6 +109,22 @@ export const requestActions = {
   requestHeaders: [
     pairs(one(values.requestHeader), one(values.headerTemplate)),
     "Headers for the origin, in place of the client's. An empty value removes one.",
+  ],
+  followRedirects: [
+    orOff(words(redirectHost)),
+    "The hosts to which Covey follows the origin's redirects, each with its port if that is not the usual one.",
+  ],
+  rewriteLinks: [
+    one(onOff),
+    "Replaces the origin's own URL with the one that the client used, in text that may be cached.",
+  ],
+  verifyDigest: [
+    one(onOff),
+    'Keeps a body only if it has the `sha256:` or `sha512:` digest that its path ends in.',
+  ],
+  authorize: [
+    orOff(authorization),
+    'Asks a service or the origin whether [each request is let in](authorize.md).',
   ],
   allow: [orOff(wordsOrNone(network)), 'The only clients that are served. Others get 403.'],
   maxBody: [orOff(one(size())), 'The largest request body. A larger one gets 413.'],

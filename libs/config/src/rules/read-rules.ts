@@ -76,7 +76,7 @@ function checkWildcards(rule: Rule, index: number): void {
 
 /** To keep back too little shares private pages, so there `/admin/` is read as nginx reads it. */
 function withFolders(rule: Rule, warn: Warn): Rule {
-  if (!rule.match || !(rule.pass || rule.allow || isRefusal(rule))) return rule;
+  if (!rule.match || !(rule.pass || rule.allow || rule.authorize || isRefusal(rule))) return rule;
   const widened = (glob: string): string[] => {
     if (!/[^/]\/$/.test(glob)) return [glob];
     warn(`"${glob}" is read as ${withDescendants(glob).join(', ')}; write that`);

@@ -19,8 +19,7 @@ const bodies = new WeakMap<Page, Uint8Array>();
  */
 export function useErrorPage(_context: Context, state: Answered): void {
   const { response, route, outcome, from } = state;
-  if (response.status < 400 || outcome.kind === 'relayed' || from === 'hook' || from === 'rule')
-    return;
+  if (response.status < 400 || outcome.kind === 'relayed' || typeof from === 'string') return;
   const { status, head, extra, dated, body } = response;
   const page = pageFor(route?.site.settings.errorPages ?? [], status);
   if (!page || !FOR_A_PERSON.test(head.get('content-type') ?? 'text/plain')) return;

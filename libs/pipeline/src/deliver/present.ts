@@ -30,7 +30,10 @@ export function present({ parts, request }: Context, state: Answered): void {
     if (source.status === 304) head = withClientsTag(head, request.headers);
     head = terms.present(head, request.target);
     if (found && !terms.hidesAge) ageSeconds = ageSecondsOf(found, state);
-  } else if (route && (status >= 400 || from === 'hook' || from === 'rule')) {
+  } else if (
+    route &&
+    (status >= 400 || from === 'hook' || from === 'rule' || from === 'authorizer')
+  ) {
     // Without the site's CORS headers, a script from another origin could not read why it was refused.
     const added = route.ruling.termsFor(status, head).added(request.target);
     const isContent = from === 'rule' && status < 400;

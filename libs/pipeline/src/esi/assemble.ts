@@ -2,7 +2,6 @@ import { discard } from '@covey/bytes';
 import { mayLeakBySize, MIN_COMPRESSED_BYTES } from '@covey/copies';
 import {
   assemblyOf,
-  codingIn,
   pageOf,
   targetOf,
   type Includer,
@@ -16,7 +15,7 @@ import {
   toFieldMap,
   type Codings,
 } from '@covey/http-cache';
-import { errorResponse } from '@covey/http-server';
+import { codingIn, errorResponse } from '@covey/http-server';
 import type { Site } from '@covey/rules';
 import { causeOf } from '@covey/telemetry';
 import { Context } from '../context.ts';

@@ -3,9 +3,11 @@ import {
   amended,
   contentOf,
   describe,
+  isRefusal,
   judgeResponse,
   remainingOf,
   requestFor,
+  rulingOf,
   strongVersionOf,
   uniqueVersion,
   type CopyFitter,
@@ -28,9 +30,12 @@ import {
 } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import { bodyKey, type BlockService } from '@covey/large-objects';
-import { LoadError, type Copy, type Demand, type Loaded } from '@covey/object-space';
+import { LoadError, type Content, type Copy, type Demand, type Loaded } from '@covey/object-space';
 import type { SettingsFingerprints } from '@covey/rules';
-import type { SourceRequest, SourceResponse } from '@covey/sources';
+import { verified, type SourceRequest, type SourceResponse } from '@covey/sources';
+import type { Log } from '@covey/telemetry';
+import { isPublic } from '../authorize/public-copies.ts';
+import { pathOf } from '../log/http-spans.ts';
 import type { InterimResponses } from './interim-responses.ts';
 
 /** The peer protocol carries only a code for a failure, so a status follows this in it. */
@@ -46,6 +51,7 @@ export interface Reader {
   readonly fitter: CopyFitter;
   readonly fingerprints: SettingsFingerprints;
   readonly blockBytes: number;
+  readonly options: { readonly log: Log };
   /** Only a node caches large objects. */
   readonly blocks: BlockService | undefined;
   nowMs(): number;
@@ -70,8 +76,12 @@ export async function loadResponse(
     throw new LoadError('the source has sent Retry-After', `${ANSWERED}${backOffStatus}`);
 
   // Ask. A client's range is widened to whole blocks, and a stale copy's validators replace the client's conditions.
-  const range = query.range && !site.isFolder ? blocksAround(query.range, blockBytes) : undefined;
-  const { method, target, fields, body: posted, trace } = requestFor(site, query);
+  const needsWhole = query.digest !== undefined || query.linksTo !== undefined;
+  const range =
+    query.range && !site.isFolder && !needsWhole
+      ? blocksAround(query.range, blockBytes)
+      : undefined;
+  const { method, target, fields, body: posted, trace, follows, linksTo } = requestFor(site, query);
   // To a POST, a condition that fails means 412.
   const revalidates = old !== undefined && !site.isFolder && !posted;
   const isPurged = reader.space.watchForPurge(key);
@@ -88,10 +98,16 @@ export async function loadResponse(
     demand: demand && demandFor(reader, { site, key, query }, demand),
     sendInterim: client?.sendInterim ?? interims.senderFor(query.earlyHintsTo),
     trace,
+    follows,
+    linksTo,
   };
+  const asksStranger = query.guard === 'origin' && rulingOf(site, query).originCheck?.publicIfError;
+  const asking = asksStranger ? isPublic(reader.sources, { site, key, query }) : undefined;
   const response = await reader.sources.fetch(site, request, { client: query.client, held: old });
   const delivering = interims.delivery(query.earlyHintsTo);
   if (delivering) await delivering;
+  const wasPublic = response.status === 304 ? old?.isPublic : undefined;
+  const isForAnyone = asking && (((await asking) ?? wasPublic) || undefined);
   const nowMs = reader.nowMs();
   backOff?.onRevalidation(key, response.status, response.head, nowMs);
 
@@ -118,17 +134,34 @@ export async function loadResponse(
       : describe(
           site,
           query,
-          { status, head, sizeBytes, watcher, forwarded, fetchTrace, edition: fingerprint },
+          {
+            status,
+            head,
+            sizeBytes,
+            watcher,
+            forwarded,
+            fetchTrace,
+            edition: fingerprint,
+            isPublic: isForAnyone,
+          },
           verdict,
         );
-  reader.fitter.noteResponse(key, query, stored);
+  if (!isRefusal(query, status)) reader.fitter.noteResponse(key, query, stored);
   if (stale && isConfirmed) return renewed(stale, stored);
 
-  const { body } = response;
-  const isNews =
-    response.status < 500 && !isServerFailure(response.status) && !query.demands.authorized;
-  const outdates = isNews ? stale?.content.version : undefined;
   const version = response.version ?? uniqueVersion();
+  const body =
+    query.digest && status === 200
+      ? verified(response.body, query.digest, () =>
+          onMismatch(reader, { site, key, query }, contentOf(stored, version)),
+        )
+      : response.body;
+  const isNews =
+    response.status < 500 &&
+    !isServerFailure(response.status) &&
+    !query.demands.authorized &&
+    !isRefusal(query, status);
+  const outdates = isNews ? stale?.content.version : undefined;
   if (!stored.notStored && sizeBytes !== undefined && sizeBytes <= blockBytes)
     return { kind: 'loaded', content: contentOf(stored, version), body, outdates };
   const { part } = whole;
@@ -139,13 +172,16 @@ export async function loadResponse(
   }
 
   // A large object is cached as its head alone. Its response stays open, and downloads take their blocks from that.
-  const strongVersion = response.version ?? strongVersionOf(head, sizeBytes);
+  // A digest vouches for one whole response, so blocks that came as a range are never joined to it.
+  const strongVersion = needsWhole
+    ? undefined
+    : (response.version ?? strongVersionOf(head, sizeBytes));
   const large = {
     blockBytes,
     reader: reader.id,
     codings: query.codings,
     resumable: strongVersion !== undefined,
-    anonymous: !query.demands.authorized && !query.demands.cookie,
+    anonymous: !query.demands.authorized && !query.demands.cookie && query.guard !== 'origin',
   };
   const content = contentOf(amended(stored, { large }), strongVersion ?? version);
   const [start, end] = part ? [part.start, part.end + 1] : [0, sizeBytes ?? Infinity];
@@ -153,6 +189,18 @@ export async function loadResponse(
   const firstBlockBytes = sizeBytes === undefined ? blockBytes : undefined;
   const firstBlock = blocks.transfers.adopt(bodyKey(key, content), stretch, firstBlockBytes);
   return { kind: 'loaded', content, body: firstBlock, outdates };
+}
+
+/** A large object's head and its first blocks have been stored by now. */
+function onMismatch(
+  { space, blocks, options }: Reader,
+  { site, key, query }: Lookup,
+  content: Content,
+): void {
+  blocks?.transfers.damaged.note(bodyKey(key, content), 0);
+  const details = { site: site.name, path: pathOf(query.target) };
+  options.log.error(details, 'a body does not match its digest, and is not kept');
+  space.invalidate([key]).catch(() => undefined);
 }
 
 /** A refresh can wait, since its stale copy is being served. What is known not to be cached takes its turn among the passes. */

@@ -42,10 +42,12 @@ export function passToSource({ parts, request, client, span }: Context, passing:
   fields = withSourceTags(fields, headers);
   if (body && headers.has('expect')) fields = [...fields, 'Expect', '100-continue'];
   const trace = span?.traceparent;
+  const isRead = (method === 'GET' || method === 'HEAD') && !body && !upgrade;
+  const follows = isRead ? ruling.follows : undefined;
   return parts.cache.sources
     .fetch(
       site,
-      { method, target, fields, body, upgrade, whenGone, sendInterim, trace },
+      { method, target, fields, body, upgrade, whenGone, sendInterim, trace, follows },
       { client },
     )
     .then((response): Passed => ({ stage: 'passed', route, passing, response, isTemplate: false }));

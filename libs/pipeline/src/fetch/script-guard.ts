@@ -22,7 +22,10 @@ export const scriptGuardOf =
       host: client.host,
       headers: toFieldMap(client.fields),
     };
-    const { response, allows } = site.rulingFor(asked, client);
+    const { response, allows, service } = site.rulingFor(asked, client);
     if ((response?.status ?? 200) >= 400 || allows?.(addressOf(client)) === false) return 'refused';
+    // Only the service of the URL that was asked for has let the client in.
+    const usual = service && site.rulingFor({ ...asked, target: request.target }, client).service;
+    if (service?.id !== usual?.id) return 'refused';
     return site.guardsApart(plainPathOf(script), plainPathOf(request.target)) ? 'private' : 'open';
   };

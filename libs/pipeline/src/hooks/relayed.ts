@@ -9,12 +9,18 @@ import { BEFORE_HOOK_FIELD, HOOK_FIELD, RELAY_FIELD } from '../accept/clients.ts
 import type { Context } from '../context.ts';
 
 const PASS = 'pass';
+/** Starts the id of a service that has let the request in. No digest has a colon. */
+const CONSENT = 'consent:';
 
-/** The field lines in which a dispatcher tells a node what `onRequest` did; empty if that is nothing. */
+/** The field lines in which a dispatcher tells a node what `onRequest` and `authorize` did; empty if that is nothing. */
 export function hookLineOf(context: Context, mayUseEsi: boolean): string {
-  const { isPassedByHook, keyParts, fieldsBeforeHook, client } = context;
-  if (!isPassedByHook && keyParts.length === 0 && !fieldsBeforeHook) return '';
-  const words = [...keyParts, ...(isPassedByHook ? [PASS] : [])];
+  const { isPassedByHook, keyParts, consents, fieldsBeforeHook, client } = context;
+  if (!isPassedByHook && keyParts.length + consents.length === 0 && !fieldsBeforeHook) return '';
+  const words = [
+    ...keyParts,
+    ...consents.map((id) => CONSENT + id),
+    ...(isPassedByHook ? [PASS] : []),
+  ];
   const undo = fieldsBeforeHook && mayUseEsi ? undoLineOf(fieldsBeforeHook, client.fields) : '';
   return (words.length > 0 ? `${HOOK_FIELD}: ${words.join(' ')}\r\n` : '') + undo;
 }
@@ -36,7 +42,10 @@ export function readHookLine(context: Context): void {
   const words = saidByDispatcher(context, HOOK_FIELD)?.split(' ');
   if (words) {
     context.isPassedByHook = words.includes(PASS);
-    context.keyParts = words.filter((word) => word !== PASS);
+    context.keyParts = words.filter((word) => word !== PASS && !word.startsWith(CONSENT));
+    context.consents = words.flatMap((word) =>
+      word.startsWith(CONSENT) ? word.slice(CONSENT.length) : [],
+    );
   }
   const undo = saidByDispatcher(context, BEFORE_HOOK_FIELD);
   if (undo === undefined) return;

@@ -8,7 +8,7 @@ import {
 } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
 import { keyEnding, poolMarkOf } from '@covey/rules';
-import { isNavigation } from '@covey/sources';
+import { digestIn, isNavigation } from '@covey/sources';
 import type { Context } from '../context.ts';
 import type { PassReason } from '../outcome.ts';
 import { passing, type Cacheable, type Passing, type Route } from '../state.ts';
@@ -37,20 +37,32 @@ export function keyed(
   const requestHeaders = site.isOrigin
     ? ruling.requestHeaders?.fieldsFor(request.target)
     : undefined;
-  const digest = digestOfVariation(varied, requestHeaders, context.keyParts);
+  const isChecked = ruling.originCheck !== undefined;
+  const linksTo =
+    ruling.rewritesLinks && site.isOrigin && host ? `${client.protocol}://${host}` : undefined;
+  // What was fetched with someone's credentials must never be found by a request that is not checked.
+  const keyParts =
+    isChecked || linksTo
+      ? [...context.keyParts, `${isChecked ? 'checked' : ''} ${linksTo ?? ''}`]
+      : context.keyParts;
+  const digest = digestOfVariation(varied, requestHeaders, keyParts);
   const { posted } = context;
   const whole = posted ? digestOfPost(digest, headers, posted) : digest;
   const ending = keyEnding(whole + poolMarkOf(site), target === name ? undefined : target);
   const key = site.keyOf(name, host, client.protocol, ending);
 
   const hasCookie = varied ? varied.shownCookies !== varied.keyedCookies : headers.has('cookie');
-  const demands = site.isOrigin ? demandsOf(headers, site.obeysDirectives, hasCookie) : NO_DEMANDS;
+  let demands = site.isOrigin ? demandsOf(headers, site.obeysDirectives, hasCookie) : NO_DEMANDS;
+  if (ruling.sharesChecked) demands = { ...demands, authorized: false, cookie: false };
   if (demands.noStore) return passing(route, key, 'request');
+  const isVerified = ruling.verifiesDigest && site.isOrigin;
+  const bodyDigest = isVerified && !posted ? digestIn(target) : undefined;
+  if (isVerified && !bodyDigest) return passing(route, key, 'bypass');
   const hasConditionOrRange = isConditionalOrPartial(headers);
   const query: Query = {
     site: site.id,
     target,
-    codings: acceptedCodings(headers.get('accept-encoding')),
+    codings: isVerified ? 'identity' : acceptedCodings(headers.get('accept-encoding')),
     // A folder is read too quickly to be what overloads a node.
     demands: context.hitsOnly && !site.isFolder ? { ...demands, onlyIfCached: true } : demands,
     client: varied ? shownClient(context, ruling, varied) : site.isOrigin ? client : undefined,
@@ -60,12 +72,25 @@ export function keyed(
     navigation: site.hasFallback ? isNavigation(headers) : undefined,
     hops: hops || undefined,
     posted: posted?.toString('base64'),
+    guard: isChecked ? 'origin' : context.consents.length > 0 ? 'service' : undefined,
+    currentEtag: undefined,
+    digest: bodyDigest,
+    linksTo,
     range: hasConditionOrRange ? firstRangeOf(request) : undefined,
     want: WANT_RESPONSE,
     trace: context.span?.traceparent,
     earlyHintsTo: undefined,
   };
-  return { stage: 'cacheable', route, site, key, query, hasConditionOrRange, isRetry: false };
+  return {
+    stage: 'cacheable',
+    route,
+    site,
+    key,
+    query,
+    hasConditionOrRange,
+    isRetry: false,
+    awaitsOrigin: isChecked,
+  };
 }
 
 export function isConditionalOrPartial(headers: FieldMap): boolean {

@@ -14,6 +14,7 @@ export class SiteTally {
     bypass: 0,
   };
   readonly passes: Record<string, number> = {};
+  readonly authorizations = { allowed: 0, remembered: 0, refused: 0, failed: 0, public: 0 };
   responseBytes = 0;
   rateLimited = 0;
   shed = 0;
@@ -39,6 +40,7 @@ export class SiteTally {
         sourceLatency,
       },
       shed: this.shed,
+      authorizations: this.authorizations,
       responses: this.responses.read().responses,
       sourceRequests: sourceLatency.counts.reduce((sum, count) => sum + count, 0),
     };

@@ -41,12 +41,14 @@ export class DispatcherRole implements Role {
   }
 
   lookup(context: Context, state: Cacheable): FoundCopy | undefined {
-    return this.front.lookup(context, state);
+    // Only a node asks the origin who is let in, since the origin's limit and queue are there.
+    return state.awaitsOrigin ? undefined : this.front.lookup(context, state);
   }
 
   fetch(context: Context, state: Cacheable): Next {
     const { route, key, query } = state;
     const { cache } = this;
+    if (state.awaitsOrigin) return this.options.relay(context, state);
     const needsNoNode =
       this.canHandOver &&
       context.request.method === 'GET' &&

@@ -31,7 +31,7 @@ import {
   withOrigins,
   type Site,
 } from '@covey/rules';
-import { SourceFailure } from '@covey/sources';
+import { OtherHosts, SourceFailure } from '@covey/sources';
 import type { Readings, SiteFigures } from '@covey/telemetry';
 import { InterimResponses } from '../fetch/interim-responses.ts';
 import { loadResponse, type Reader } from '../fetch/load-response.ts';
@@ -40,6 +40,7 @@ import { SiteTallies } from '../log/site-tallies.ts';
 
 /** The share of a member's memory that its table of applied purges may take on top. */
 const PURGE_TABLE_SHARE = 1 / 64;
+const SERVICE_TIMEOUTS = { connectTimeoutMs: 2000, responseTimeoutMs: 5000, bodyTimeoutMs: 5000 };
 
 export interface MemberOptions extends SourceAccess {
   readonly id: string;
@@ -57,6 +58,8 @@ export class MemberCache implements Reader {
   readonly fitter: CopyFitter;
   readonly space: HttpSpace;
   readonly sources: SiteSources;
+  /** Reaches the services that `authorize` names. */
+  readonly services = new OtherHosts(SERVICE_TIMEOUTS);
   readonly interims: InterimResponses;
   readonly invalidations: Invalidations;
   readonly blocks: BlockService | undefined;
@@ -167,6 +170,7 @@ export class MemberCache implements Reader {
 
   close(): Promise<void> {
     this.blocks?.transfers.close();
+    this.services.close();
     return this.sources.close();
   }
 

@@ -1,15 +1,18 @@
 import { discard } from '@covey/bytes';
 import { isRunning, withPeerSpan, type ClusterView, type NodeView } from '@covey/cluster';
-import { Recompressor, type Meta } from '@covey/copies';
+import { isRefusal, Recompressor, type Meta } from '@covey/copies';
 import { isServerFailure } from '@covey/http-cache';
 import type { Found, Message } from '@covey/object-space';
 import type { LoanRequest } from '@covey/sources';
 import type { Readings } from '@covey/telemetry';
+import { askOrigin } from '../authorize/ask-origin.ts';
+import { PublicCopies } from '../authorize/public-copies.ts';
 import type { Context, MaybeNext, Role } from '../context.ts';
 import { Compressor } from '../deliver/compressed-copy.ts';
 import { sourceStatusIn } from '../fetch/load-response.ts';
 import { passToSource } from '../fetch/pass.ts';
 import { Refresher, serveStale } from '../fetch/stale.ts';
+import { failureOf } from '../log/http-spans.ts';
 import { LOCAL_HIT, outcomeOf } from '../outcome.ts';
 import { redirectToHome } from '../route/home-redirect.ts';
 import { found, passing, type Cacheable, type FoundCopy, type State } from '../state.ts';
@@ -29,6 +32,7 @@ export class NodeRole implements Role {
   private readonly refresher = new Refresher();
   private readonly compressor: Compressor;
   private readonly recompressor: Recompressor;
+  private readonly publicCopies: PublicCopies;
   private otherNodes: readonly NodeView[] = [];
 
   constructor(private readonly options: NodeOptions) {
@@ -36,6 +40,7 @@ export class NodeRole implements Role {
     this.cache = new MemberCache(options, 'node');
     this.compressor = new Compressor(this.cache.blocks!);
     this.recompressor = new Recompressor(this.cache.space, environment, log);
+    this.publicCopies = new PublicCopies(this.cache);
     if (redirectAbove !== undefined)
       this.redirect = (context) => redirectToHome(context, redirectAbove, this.otherNodes);
   }
@@ -46,6 +51,11 @@ export class NodeRole implements Role {
     const verdict = this.options.checkCache();
     if (verdict instanceof Promise) return verdict.then(() => this.lookup(context, state));
     if (verdict === 'bypass') return passing(route, key, 'bypass');
+    if (state.awaitsOrigin) {
+      return askOrigin(context, state, this.publicCopies).then(async (next) =>
+        next.stage === 'cacheable' ? ((await this.lookup(context, next)) ?? next) : next,
+      );
+    }
 
     const copy = cache.space.getHeld(key, query);
     if (copy) {
@@ -67,9 +77,15 @@ export class NodeRole implements Role {
     const wasHeldHere = state.site.isFolder && space.holds(key);
     let copy: Found<Meta>;
     query.earlyHintsTo = interims.expect(request);
+    // A range cannot be held against a digest, so it comes from a copy that is there already, or passes.
+    const needsCopy = query.digest !== undefined && query.range !== undefined;
+    const asked = needsCopy
+      ? { ...query, demands: { ...query.demands, onlyIfCached: true } }
+      : query;
     try {
-      copy = await space.fetch(key, query, { whenGone: (leave) => request.whenGone(leave, leave) });
+      copy = await space.fetch(key, asked, { whenGone: (leave) => request.whenGone(leave, leave) });
     } catch (error) {
+      if (needsCopy && failureOf(error) === 'not-cached') return passing(route, key, 'miss');
       const stale = await serveStale(context, state, error, sourceStatusIn(error));
       if (stale) return stale;
       throw error;
@@ -87,7 +103,7 @@ export class NodeRole implements Role {
     }
     if (copy.collapsed && fetchTrace !== undefined) context.span?.link(fetchTrace);
     // The home has noted it too, but that may be another node.
-    fitter.hitForPass.note(key, query.demands, notStored, nowMs);
+    if (!isRefusal(query, status)) fitter.hitForPass.note(key, query.demands, notStored, nowMs);
     if (copy.provenance !== 'unshared') return result;
     const stale =
       isServerFailure(status) &&

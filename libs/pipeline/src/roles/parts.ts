@@ -1,6 +1,7 @@
 import type { ListenerSettings } from '@covey/config';
 import { RateLimits } from '@covey/rules';
 import { causeOf, ResponseMeter } from '@covey/telemetry';
+import { Consents } from '../authorize/consents.ts';
 import type { Parts, Role } from '../context.ts';
 import { AccessLog } from '../log/access-log.ts';
 import { CacheStatus } from '../log/cache-status.ts';
@@ -36,6 +37,7 @@ export function partsFor(
     meter: new ResponseMeter(),
     outcomes: { front: 0, local: 0, peer: 0, disk: 0, stale: 0, miss: 0, bypass: 0 },
     rateLimits: new RateLimits((environment.random() * 2 ** 32) | 0),
+    consents: new Consents(),
     esi: { pages: 0, fragments: { hit: 0, fetched: 0, failed: 0 } },
     accessLog:
       accessLog === undefined ? undefined : new AccessLog(accessLog, accessLogFormat, onLogError),

@@ -1,10 +1,10 @@
 import { NO_BYTES } from '@covey/bytes';
 import { Head } from '@covey/http-cache';
 import { errorResponse } from '@covey/http-server';
-import { matchRules, type Guards, type Site } from '@covey/rules';
+import { climbs, matchRules, type Guards, type Site } from '@covey/rules';
 import { addressOf } from '../accept/clients.ts';
 import type { Context } from '../context.ts';
-import { answered, refused, type Answered, type Route } from '../state.ts';
+import { answered, refused, type Answered, type Guarded, type Route } from '../state.ts';
 import { BodyLimit, tooLarge } from './body-limit.ts';
 import { respondAsRuled } from './respond.ts';
 
@@ -29,8 +29,8 @@ export function findRoute(
   };
 }
 
-/** Carries out the rules that refuse, answer or redirect a request. */
-export function applyRules(context: Context, route: Route): Answered | undefined {
+/** Carries out the rules that refuse, answer or redirect a request. It runs again after each service that lets that in. */
+export function applyRules(context: Context, route: Route): Answered | Guarded | undefined {
   const { request, client } = context;
   const { site, ruling, guards, rewritten } = route;
   const { target, headers, body } = request;
@@ -38,8 +38,16 @@ export function applyRules(context: Context, route: Route): Answered | undefined
     return refused(route, 400, 'The path is malformed.');
   for (const allows of guards.allows)
     if (!allows(addressOf(client))) return refused(route, 403, 'This client is not allowed here.');
-  const limited = guards.rateLimits.length > 0 && limitRate(context, route, guards.rateLimits);
+  const isLimited = guards.rateLimits.length > 0 && context.consents.length === 0;
+  const limited = isLimited && limitRate(context, route, guards.rateLimits);
   if (limited) return limited;
+
+  for (const service of guards.services) {
+    if (guards.refusal || context.consents.includes(service.id)) continue;
+    // The service could take /open/../secret for a path below /open/.
+    if (climbs(target)) return refused(route, 400, 'The path is malformed.');
+    return { stage: 'guarded', route, service };
+  }
 
   const response = guards.refusal ?? ruling.response;
   if (response) return respondAsRuled(route, response);

@@ -1,7 +1,9 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { toStream } from '@covey/bytes';
 import express from 'express';
 import fc from 'fast-check';
-import { describe, expect, it } from 'vitest';
+import { afterAll, describe, expect, it } from 'vitest';
 import { reply, Rig } from '../testing/rig.ts';
 
 const STAFF = { remoteAddress: '10.1.2.3' };
@@ -45,6 +47,18 @@ const spellings = fc
   )
   .map((segments) => `/${segments.flat().slice(1).join('')}`);
 
+const service = createServer(({ headers }, response) =>
+  response.writeHead(headers.authorization === 'staff' ? 204 : 401).end(),
+);
+await once(service.listen(0, '127.0.0.1'), 'listening');
+afterAll(() => service.close().closeAllConnections());
+
+/** Staff go first, so that there is a copy if one may be kept. */
+async function keepsStrangerOut(rig, target) {
+  await rig.ask(target, { headers: { Authorization: 'staff' } });
+  return [400, 401].includes((await rig.ask(target)).status);
+}
+
 /** Each says whether the guard held. */
 const GUARDS = {
   allow: [
@@ -64,6 +78,23 @@ const GUARDS = {
       const post = { method: 'POST', headers: { 'Content-Length': '2000' } };
       const { status } = await rig.ask(target, { ...post, body: toStream(Buffer.alloc(2000)) });
       return [400, 413].includes(status);
+    },
+  ],
+  'authorize by a service': [
+    { authorize: `http://127.0.0.1:${service.address().port}/` },
+    (rig, target) => {
+      rig.answer = () => reply('secret', { 'Cache-Control': 'public, max-age=60' });
+      return keepsStrangerOut(rig, target);
+    },
+  ],
+  'authorize by the origin': [
+    { authorize: 'origin' },
+    (rig, target) => {
+      rig.answer = ({ headers }) =>
+        headers.authorization
+          ? reply('secret', { 'Cache-Control': 'public, max-age=60' })
+          : reply('', {}, 401);
+      return keepsStrangerOut(rig, target);
     },
   ],
   pass: [{ pass: true }, async (rig, target) => (await rig.ask(target)).cache === 'fwd=bypass'],

@@ -1,8 +1,9 @@
 import { STATUS_CODES } from 'node:http';
-import { ownBytes } from '@covey/bytes';
-import { Head } from '@covey/http-cache';
+import { discard, ownBytes } from '@covey/bytes';
+import { Head, isServerFailure } from '@covey/http-cache';
 import { errorResponse, type HttpResponse } from '@covey/http-server';
 import { withoutEmptyFields, type Ruling } from '@covey/rules';
+import type { Context } from '../context.ts';
 import { OWN_ANSWER } from '../outcome.ts';
 import { answered, type Answered, type Route } from '../state.ts';
 
@@ -18,6 +19,16 @@ export function respondAsRuled(route: Route, ruled: Ruled): Answered {
   let response = made.get(ruled);
   if (!response) made.set(ruled, (response = responseOf(ruled)));
   return answered(route, response, OWN_ANSWER, isBareError(ruled) ? undefined : 'rule');
+}
+
+/** Carries out `respond-if-error`. A refusal that came before the source was asked stays as it is. */
+export function respondIfError(_context: Context, state: Answered): void {
+  const { route, response, outcome } = state;
+  const ruled = route?.ruling.responseIfError;
+  if (!ruled || !isServerFailure(response.status)) return;
+  if (outcome === OWN_ANSWER || outcome.kind === 'relayed') return;
+  discard(response.body);
+  Object.assign(state, respondAsRuled(route, ruled));
 }
 
 function responseOf(ruled: Ruled): HttpResponse {

@@ -10,6 +10,7 @@ import {
   type Answered,
   type Cacheable,
   type FoundCopy,
+  type Guarded,
   type Passed,
   type Passing,
   type Route,
@@ -27,8 +28,8 @@ export function answerPurge(context: Context): MaybeNext {
 }
 
 /** Finds the site, and decides between an answer of Covey's own, the cache and a pass. */
-export function route(context: Context): Answered | Cacheable | Passing {
-  const redirect = context.parts.role.redirect?.(context);
+export function route(context: Context): Answered | Guarded | Cacheable | Passing {
+  const redirect = context.consents.length === 0 && context.parts.role.redirect?.(context);
   if (redirect) return redirect;
   const { method, host, target, headers, upgrade } = context.request;
   // A URL parser would take such a name for that of another site, past its guards.
@@ -41,7 +42,11 @@ export function route(context: Context): Answered | Cacheable | Passing {
   const answer = applyRules(context, route);
   if (answer) return answer;
 
-  const { site, rewritten } = route;
+  const { site, guards, rewritten } = route;
+  if (guards.needsOrigin && !site.isOrigin) {
+    if (site.otherwise) return routeToOrigin(context, site.otherwise);
+    return refused(route, 403, 'This site has no origin that could authorize the request.');
+  }
   if (site.otherwise) {
     const isRead = (method === 'GET' || method === 'HEAD') && !upgrade;
     if (!isRead || site.canonical(rewritten ?? target) === undefined)
@@ -82,10 +87,13 @@ export function passReasonOf(
   if ((guards.passedBy || context.isPassedByHook) && !site.otherwise) return 'bypass';
   if (!site.isOrigin) return undefined;
   const [credentials, range] = [headers.get('authorization'), headers.get('range')];
+  // A HEAD says nothing about who may POST, and the origin judges for itself what is passed to it.
+  if (guards.needsOrigin && (context.posted || !ruling.originCheck)) return 'bypass';
+  const isPersonal = ruling.forcesLifetime && !ruling.originCheck;
   const mustPass =
     (!context.posted && body) ||
     upgrade ||
-    (credentials !== undefined && (ruling.forcesLifetime || isConnectionAuth(credentials))) ||
+    (credentials !== undefined && (isPersonal || isConnectionAuth(credentials))) ||
     (range !== undefined && OTHER_RANGE_UNIT.test(range)) ||
     isSignedAsSent(method, target, headers);
   return mustPass ? 'bypass' : undefined;

@@ -8,6 +8,8 @@ const KEYING: readonly Action[] = [
   'rewrite',
   'origin',
   'requestHeaders',
+  'rewriteLinks',
+  'authorize',
   'esi',
   'preserveHost',
   'dropQuery',

@@ -1,8 +1,10 @@
 import { addressMatcher, type Rule } from '@covey/config';
 import { DEVICE_TOKEN, type Head } from '@covey/http-cache';
+import { digestOf } from '@covey/tables';
 import type { ResponseTest } from '../matching/conditions.ts';
 import { Subsets } from '../matching/subsets.ts';
 import { HeaderEdits } from './header-edits.ts';
+import { onwardHostsOf } from './onward-hosts.ts';
 import { rateLimitsOf, type RateLimit } from './rate-limits.ts';
 import { isForcing, ResponseTerms } from './response-terms.ts';
 import { decided, decidingRule, type SiteRule } from './site-rules.ts';
@@ -29,20 +31,32 @@ export interface RulingId {
   readonly matched: readonly number[];
 }
 
+/** Who decides whether a request is let in. `id` names it to another member. */
+export type Authorizer = Exclude<Rule['authorize'], false | undefined> & { readonly id: string };
+
 /** What the rules that match a request come to. All requests that match the same ones share it. */
 export class Ruling {
   /** The rule that keeps the request from the cache. */
   readonly passedBy: SiteRule | undefined;
   readonly forcesLifetime: boolean;
   readonly allows: ((address: string) => boolean) | undefined;
+  /** What `authorize` says, if it names a service, and if it names the origin. */
+  readonly service: Authorizer | undefined;
+  readonly originCheck: Authorizer | undefined;
+  /** Whether a `lifetime` shares a response among all whom the origin lets in. */
+  readonly sharesChecked: boolean;
   readonly maxBodyBytes: number | undefined;
   readonly rateLimits: readonly RateLimit[];
   readonly response: Exclude<Rule['respond'], false>;
+  readonly responseIfError: Exclude<Rule['respond'], false>;
   readonly redirect: { readonly status: number; readonly to: Template } | undefined;
   readonly rewrite: ReturnType<typeof rewriteOf> | undefined;
   /** The named pool that is asked. */
   readonly origin: string | undefined;
   readonly requestHeaders: HeaderEdits | undefined;
+  readonly follows: ((url: URL) => boolean) | undefined;
+  readonly rewritesLinks: boolean;
+  readonly verifiesDigest: boolean;
   readonly variation: Variation | undefined;
   /** Whether a POST is a read, whose body is part of the key. */
   readonly keysBody: boolean;
@@ -67,6 +81,11 @@ export class Ruling {
 
     const [allow, maxBody] = [decided(rules, 'allow'), decided(rules, 'maxBody')];
     this.allows = allow ? addressMatcher(allow) : undefined;
+    const authorize = decided(rules, 'authorize') || undefined;
+    const authorizer = authorize && { ...authorize, id: `${digestOf(JSON.stringify(authorize))}` };
+    this.service = authorizer?.url === 'origin' ? undefined : authorizer;
+    this.originCheck = this.service ? undefined : authorizer;
+    this.sharesChecked = !!this.originCheck && !!decided(rules, 'lifetime');
     this.maxBodyBytes = maxBody === false ? undefined : maxBody;
     this.rateLimits = rateLimitsOf(rules);
     const [redirecting, rewriting] = [
@@ -84,6 +103,11 @@ export class Ruling {
     this.rewrite = rewrite ? rewriteOf(rewriting!, rewrite) : undefined;
 
     this.origin = decided(rules, 'origin') || undefined;
+    const onwardHosts = decided(rules, 'followRedirects');
+    this.follows = onwardHosts ? onwardHostsOf(onwardHosts) : undefined;
+    this.rewritesLinks = decided(rules, 'rewriteLinks') ?? false;
+    this.verifiesDigest = decided(rules, 'verifyDigest') ?? false;
+    this.responseIfError = decided(rules, 'respondIfError') || undefined;
 
     const lastEsi = matched.findLast(
       ({ rule, holdsFor }) => rule.esi || (rule.esi === false && !holdsFor),

@@ -101,7 +101,7 @@ function shorthandOf(settings: SiteSettings): SiteRule[] {
   return rules;
 }
 
-const GUARDS = ['allow', 'rateLimit', 'maxBody', 'pass', 'key'] as const;
+const GUARDS = ['allow', 'authorize', 'rateLimit', 'maxBody', 'pass', 'key'] as const;
 
 /** A guard keeps clients out or apart, or makes an exception to that. It must hold however a path is spelt. */
 export const isGuard = (rule: SiteRule): boolean =>

@@ -29,7 +29,10 @@ export class Variation {
   /** Gives nothing where the rules leave a request as it is. */
   static of(rules: readonly SiteRule[]): Variation | undefined {
     const keys = rules.flatMap((rule) => rule.key ?? []);
-    const kept = isForcing(decided(rules, 'lifetime')) ? [] : decided(rules, 'keepCookies');
+    // An origin that checks each client must see the cookies, which may be the credentials.
+    const isChecked = (decided(rules, 'authorize') || undefined)?.url === 'origin';
+    const hidesCookies = isForcing(decided(rules, 'lifetime')) && !isChecked;
+    const kept = hidesCookies ? [] : decided(rules, 'keepCookies');
     if (keys.length === 0 && !kept) return undefined;
     return new Variation(Object.assign({}, ...keys) as NonNullable<SiteRule['key']>, kept);
   }

@@ -1,7 +1,9 @@
+import { rootCertificates } from 'node:tls';
 import { discard } from '@covey/bytes';
 import type { OriginSettings } from '@covey/config';
 import { isIdempotent } from '@covey/http-cache';
 import type { OriginReadings } from '@covey/telemetry';
+import { OtherHosts } from '../other-hosts.ts';
 import {
   isUpload,
   SourceFailure,
@@ -11,9 +13,13 @@ import {
   type SourceResponse,
   type UpstreamFailure,
 } from '../source.ts';
+import { anonymousToken } from './anonymous-token.ts';
 import { inTurn } from './balance.ts';
+import { withLinks } from './links.ts';
 import type { Origin } from './origin.ts';
+import { followRedirects } from './redirects.ts';
 import { Relocation } from './relocation.ts';
+import type { Upstream } from './upstream.ts';
 
 const GATEWAY_FAILURES = [502, 503, 504];
 
@@ -23,6 +29,7 @@ export class OriginSource implements Source {
   private readonly origins: readonly Origin[];
   private readonly relocation: Relocation | undefined;
   private readonly stripsPrefix: boolean;
+  private readonly others: OtherHosts;
 
   constructor(
     settings: OriginSettings,
@@ -45,6 +52,10 @@ export class OriginSource implements Source {
     const urls = this.origins.map(({ servers }) => servers[0]!.upstream.url);
     // PHP is told the client's own host and path, so its redirects are right as they are.
     this.relocation = php ? undefined : new Relocation(urls, prefix, this.stripsPrefix);
+    const { connectTimeoutMs, responseTimeoutMs, bodyTimeoutMs, originCa } = settings;
+    // The origin's storage may be under the origin's own authority, or under a public one.
+    const ca = originCa && [originCa, ...rootCertificates].join('\n');
+    this.others = new OtherHosts({ connectTimeoutMs, responseTimeoutMs, bodyTimeoutMs, ca });
   }
 
   fetch(request: SourceRequest): Promise<SourceResponse> {
@@ -53,8 +64,9 @@ export class OriginSource implements Source {
     return this.context.pool.limit.through(() => this.tryInTurn(request), request);
   }
 
-  /** All that is open belongs to the pool. */
+  /** The connections to the origins belong to the pool. */
   close(): Promise<void> {
+    this.others.close();
     return Promise.resolve();
   }
 
@@ -72,17 +84,18 @@ export class OriginSource implements Source {
       const { upstream } = origin;
       const startMs = performance.now();
       try {
-        const response = await upstream.send(request, this.targetAt(upstream.url, request.target));
+        const target = this.targetAt(upstream.url, request.target);
+        const response = await upstream.send(request, target);
         origin.onRequest(
           performance.now() - startMs,
           response.status < 500 ? undefined : `it answered ${response.status}`,
         );
         if (!repeatable || queue.length === 0 || !GATEWAY_FAILURES.includes(response.status)) {
-          const { status, extra, dated, length, body, tunnel } = response;
-          this.context.pool.backOff.onAnswer(status);
-          const head =
-            this.relocation?.apply(response.head, upstream.url, request.fields) ?? response.head;
-          return { status, head, extra, dated, length, body, tunnel, server: upstream.address };
+          this.context.pool.backOff.onAnswer(response.status);
+          // This is not awaited, since another host's failure says nothing about the origin's health.
+          if (request.follows ?? request.onlyChecks ?? request.linksTo)
+            return this.goOn(request, response, upstream, target);
+          return this.relocated(request, response, upstream);
         }
         discard(response.body);
       } catch (error) {
@@ -98,6 +111,37 @@ export class OriginSource implements Source {
         this.context.log.info({ cause: message }, 'an origin failed; trying again');
       }
     }
+  }
+
+  /** Does what rules add to the origin's first answer: a token for anyone, its redirects, and its links. */
+  private async goOn(
+    request: SourceRequest,
+    response: SourceResponse,
+    upstream: Upstream,
+    target: string,
+  ): Promise<SourceResponse> {
+    const { others, relocation } = this;
+    if (request.onlyChecks === 'anyone' && response.status === 401) {
+      discard(response.body);
+      const challenge = response.head.get('www-authenticate');
+      const token = await anonymousToken(challenge, upstream.url, request, others);
+      const fields = [...request.fields, 'Authorization', `Bearer ${token}`];
+      if (token) response = await upstream.send({ ...request, fields }, target);
+    }
+    const last = await followRedirects(request, { response, upstream, target }, others);
+    const links = request.linksTo === undefined ? undefined : relocation?.links(request.linksTo);
+    const { isFromOrigin, wouldFollow } = last;
+    const placed = isFromOrigin
+      ? { ...this.relocated(request, last, upstream), wouldFollow }
+      : last;
+    return links ? withLinks(placed, links) : placed;
+  }
+
+  private relocated(request: SourceRequest, response: SourceResponse, upstream: Upstream) {
+    const { status, extra, dated, length, body, tunnel } = response;
+    const head =
+      this.relocation?.apply(response.head, upstream.url, request.fields) ?? response.head;
+    return { status, head, extra, dated, length, body, tunnel, server: upstream.address };
   }
 
   /** A path in the origin's URL replaces the site's prefix. Without one, the target is unchanged unless the prefix is stripped. */

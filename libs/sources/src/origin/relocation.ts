@@ -27,6 +27,16 @@ export class Relocation {
     });
   }
 
+  /** What each URL that the origins have for the site's root becomes for a client that has reached `publicOrigin`. */
+  links(publicOrigin: string): Map<string, string> {
+    const roots = this.origins.flatMap(({ host, pathname }) => {
+      const base = pathname.replace(/\/$/, '');
+      const path = base !== '' || this.stripsPrefix ? `${base}/` : this.prefix;
+      return [`http://${host}${path}`, `https://${host}${path}`];
+    });
+    return new Map(roots.map((root) => [root, publicOrigin + this.prefix]));
+  }
+
   private publicUrl(url: string, server: URL, clientHost: string | undefined): string {
     const absolute = ABSOLUTE.exec(url);
     if (!absolute) {

@@ -3,7 +3,7 @@ import { hasConnectionAuth, type Fields } from '@covey/http-cache';
 import { HttpClient, type ClientOptions } from '@covey/http-client';
 import { isUpload, type SourceRequest, type SourceResponse } from '../source.ts';
 
-const POOLING = {
+export const POOLING = {
   // Below the 5 s after which Apache and Node close an unused connection.
   idleTimeoutMs: 4000,
   unrepeatableIdleMs: 1000,
@@ -52,6 +52,20 @@ export const fieldsWithRange = ({ fields, range }: SourceRequest): Fields =>
     ? [...fields, 'Range', `bytes=${range.start}-${range.end === Infinity ? '' : range.end}`]
     : fields;
 
+/** Ends an exchange if its client leaves. Once it has begun, the answer to a request that uploads nothing may serve others too. */
+export async function untilAnswered(
+  request: SourceRequest,
+  send: (whenGone: SourceRequest['whenGone']) => Promise<SourceResponse>,
+): Promise<SourceResponse> {
+  const { whenGone } = request;
+  let answered = false;
+  const response = await send(
+    whenGone && ((abort) => whenGone(() => (answered && !isUpload(request)) || abort())),
+  );
+  answered = true;
+  return response;
+}
+
 /** One HTTP server, over lasting connections. */
 export class HttpUpstream implements Upstream {
   readonly url: URL;
@@ -77,25 +91,21 @@ export class HttpUpstream implements Upstream {
     }
   }
 
-  async send(request: SourceRequest, target = request.target): Promise<SourceResponse> {
-    const { method, body, upgrade, sendInterim, whenGone } = request;
-    let answered = false;
-    // Once it has begun, the answer to a request that uploads nothing may serve other clients too.
-    const whenUnwanted: SourceRequest['whenGone'] =
-      whenGone && ((abort) => whenGone(() => (answered && !isUpload(request)) || abort()));
-    const response = await this.client.send(this.address, {
-      method,
-      target,
-      fields: fieldsWithRange(request),
-      body,
-      upgrade,
-      sendInterim,
-      whenGone: whenUnwanted,
-      // The next request on a connection that has been signed in would be answered as this user's.
-      isLast: hasConnectionAuth(request.fields),
-    });
-    answered = true;
-    return response;
+  send(request: SourceRequest, target = request.target): Promise<SourceResponse> {
+    const { method, body, upgrade, sendInterim } = request;
+    return untilAnswered(request, (whenGone) =>
+      this.client.send(this.address, {
+        method,
+        target,
+        fields: fieldsWithRange(request),
+        body,
+        upgrade,
+        sendInterim,
+        whenGone,
+        // The next request on a connection that has been signed in would be answered as this user's.
+        isLast: hasConnectionAuth(request.fields),
+      }),
+    );
   }
 
   close(): void {

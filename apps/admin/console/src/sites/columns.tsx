@@ -24,6 +24,12 @@ export const siteColumns: readonly Column<Site>[] = [
   figure('Requests', 'from clients', ({ responses }) => formatCount(totalOf(responses))),
   figure('Errors', 'with a 5xx', ({ responses }) => formatCount(responses['5xx'] ?? 0)),
   figure('Limited', 'by rate', ({ rateLimited }) => formatCount(rateLimited)),
+  figure('Refused', 'by authorize', ({ authorizations: { refused = 0, failed = 0 } }) => (
+    <>
+      {formatCount(refused)}
+      {failed > 0 && <small>{formatCount(failed)} unanswered</small>}
+    </>
+  )),
   figure('Shed', 'under overload', ({ shed }) => formatCount(shed)),
   figure('Sent', 'to clients', ({ responseBytes }) => formatSize(responseBytes)),
   figure('Fetched', 'from the source', ({ sourceBytes }) => formatSize(sourceBytes)),

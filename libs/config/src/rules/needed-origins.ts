@@ -1,8 +1,14 @@
 import { originIn } from '../origin-in.ts';
 import type { SiteSettings } from '../settings.ts';
+import { isMapping } from './shapes.ts';
 
-/** Says what is wrong if a rule chooses a pool that its site lacks. Its requests would go to the wrong servers. */
-export function objectionToPools(site: SiteSettings): string | undefined {
+const isOrigin = (authorize: unknown): boolean =>
+  (isMapping(authorize) ? authorize['url'] : authorize) === 'origin';
+
+/** Says what is wrong if a rule needs an origin that its site lacks. Its requests would go to the wrong servers, or to none. */
+export function objectionToOrigins(site: SiteSettings): string | undefined {
+  if (!originIn(site.source) && site.rules?.some(({ authorize }) => isOrigin(authorize)))
+    return 'a rule has "authorize: origin", but this site has no origin; give it the URL of a service';
   const known = Object.keys(originIn(site.source)?.origins ?? {});
   const unknown = site.rules
     ?.map(({ origin }) => origin)
