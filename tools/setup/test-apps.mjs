@@ -22,9 +22,13 @@ await ensureDebianPackages([
   'skopeo',
   // For htpasswd.
   'apache2-utils',
+  'chromium',
 ]);
 // The last version that runs on Node 20.
 await ensureNpmPackages('verdaccio', { verdaccio: '6.8.0' });
+const react = { react: '19.3.1', 'react-dom': '19.3.1' };
+await ensureNpmPackages('next-15', { next: '15.5.31', ...react });
+await ensureNpmPackages('next-16', { next: '16.5.3', ...react });
 
 await install();
 await build();

@@ -7,6 +7,7 @@ import {
   LiveEnvironment,
   PeerClient,
   type ClusterView,
+  type LoggedPurge,
   type Membership,
 } from '@covey/cluster';
 import {
@@ -44,8 +45,14 @@ export interface Member {
   leave(): Promise<void>;
 }
 
+export const directoriesOf = ({ directory }: JoinOptions): string[] =>
+  [directory ?? (process.env.COVEY_DIRECTORY || 'http://127.0.0.1:8081').split(',')].flat();
+
 /** Joins as a service: a member that takes no HTTP traffic, and shares homes with the other services. */
-export async function join(options: JoinOptions): Promise<Member> {
+export async function join(
+  options: JoinOptions,
+  onPurge?: (purge: LoggedPurge) => void,
+): Promise<Member> {
   const { env } = process;
   const {
     host = '127.0.0.1',
@@ -56,9 +63,7 @@ export async function join(options: JoinOptions): Promise<Member> {
   if (secret === undefined && !isLoopback(host))
     throw new Error(`a peer port on ${host} is open to other machines; give a secret`);
   const memoryBytes = parseSize(String(memory));
-  const directories = [
-    options.directory ?? (env.COVEY_DIRECTORY || 'http://127.0.0.1:8081').split(','),
-  ].flat();
+  const directories = directoriesOf(options);
   const id = options.id ?? `s-${hostname().slice(0, 40)}-${crypto.randomUUID().slice(0, 8)}`;
   const log = createLog(id, 'warn');
   const files = {
@@ -121,7 +126,9 @@ export async function join(options: JoinOptions): Promise<Member> {
     },
     status: () => ({ usedBytes: space.usedBytes }),
     onView,
-    onPurge({ position, request, site }) {
+    onPurge(purge) {
+      const { position, request, site } = purge;
+      onPurge?.(purge);
       if (!request) return space.resetPurges(position);
       if (site !== undefined) return space.purge(position, {});
       space.purge(position, {

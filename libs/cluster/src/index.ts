@@ -25,3 +25,4 @@ export { ClusterTls } from './cluster-tls.ts';
 export { Ticker } from './ticker.ts';
 export * from './purge-groups.ts';
 export * from './reports/settings-changes.ts';
+export * from './directory/purged-tags.ts';

@@ -6,6 +6,7 @@ import { presetNames } from './rules/presets.ts';
 import { readServeSettings } from './serve-settings.ts';
 
 const pages = [
+  'authorize.md',
   'moving.md',
   'origins.md',
   'php.md',

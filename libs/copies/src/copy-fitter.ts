@@ -22,8 +22,8 @@ function isVouchedFor({ content, expiredAtMs }: Dated<Meta>, { currentEtag }: Qu
 export class CopyFitter implements HttpLoader {
   readonly codec = HTTP_CODEC;
   readonly hitForPass = new HitForPass();
-  /** The incarnations of the nodes that are running. A copy of a file lasts only as long as the node that watches it. */
-  liveNodes: ReadonlySet<string> = new Set();
+  /** The incarnations of the nodes and services that are running. A copy lasts only as long as its `watcher`. */
+  liveWatchers: ReadonlySet<string> = new Set();
   private readonly credentials = new CredentialCheck();
 
   constructor(
@@ -39,7 +39,9 @@ export class CopyFitter implements HttpLoader {
     const { want } = query;
     if (!stored) return 1;
     if (!this.isFor(copy.content, query)) return 0;
-    if (stored.watcher !== undefined && !this.liveNodes.has(stored.watcher)) return 0;
+    const isUnwatched = stored.watcher !== undefined && !this.liveWatchers.has(stored.watcher);
+    // While all of an application's replicas are down, their pages still cover the failure.
+    if (isUnwatched && (stored.own || want.kind !== 'stand-in')) return 0;
     if (want.kind === 'compressed' && (!stored.compressed || version !== want.version)) return 0;
     const remainingMs = remainingOf(copy, nowMs);
     const rank = (remainingMs > 0 ? 3 : 1) + (stored.compressed ? 1 : 0);

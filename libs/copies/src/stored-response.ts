@@ -13,7 +13,7 @@ export interface StoredResponse extends Freshness {
   readonly lastModifiedMs: number | undefined;
   /** Covey is the origin server, as for a folder: the response is dated anew and has no Age. */
   readonly own: boolean;
-  /** The process that watches the file. The copy is checked again once that is gone. */
+  /** The process that watches the file, or the replica of Next.js that made the page. The copy is checked again once that is gone. */
   readonly watcher: string | undefined;
   /** The request fields it depends on, Accept-Encoding aside, and what they were. */
   readonly vary: { readonly names: readonly string[]; readonly selector: string } | undefined;

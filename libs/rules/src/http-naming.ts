@@ -3,7 +3,7 @@ import { digestOf } from '@covey/tables';
 import { poolNameIn, type Site } from './site.ts';
 import type { Sites } from './sites.ts';
 import { hostNameOf, normalTarget } from './spelling.ts';
-import { fileIn } from './tags.ts';
+import { fileIn, PAGE_MARK } from './tags.ts';
 
 const MAX_STEM_LENGTH = 128;
 
@@ -53,6 +53,8 @@ export class HttpNaming implements Naming {
   subjectOf(key: string, tags: readonly string[] | undefined): Subject {
     const { name, rewritten, site, scope, isOrigin } = parseKey(key);
     const known = rewritten === undefined ? [name] : [name, rewritten];
+    const page = tags?.find((tag) => tag.startsWith(PAGE_MARK));
+    if (page) known.push(normalTarget(page.slice(PAGE_MARK.length)));
     const scopes = scope === undefined ? [site] : [site, scope];
     const { settings, sortsQuery } = this.sites.named(site) ?? {};
     if (isOrigin)

@@ -16,7 +16,7 @@ export { keyEnding, poolMarkOf, POST_MARK, Site, withOrigins } from './site.ts';
 export { Sites } from './sites.ts';
 export { climbs, leavesItsFolder } from './matching/path-readings.ts';
 export { escapeByte, parseAddress, plainPathOf, withoutQuery } from './spelling.ts';
-export { isFileTag, TAG_FIELDS, tagsIn, tagsOf } from './tags.ts';
+export { isFileTag, PAGE_MARK, TAG_FIELDS, tagsIn, tagsOf } from './tags.ts';
 export * from './purge-dialects/index.ts';
 export { blockTagsOf } from './purge-patterns/head-fields.ts';
 export { loadRegexEngine } from './purge-patterns/linear-regex.ts';

@@ -42,3 +42,6 @@ export const isFileTag = (tag: string): boolean => tag.startsWith(FILE_MARK);
 
 export const fileIn = (tags: readonly string[] | undefined): string | undefined =>
   tags?.find(isFileTag)?.slice(FILE_MARK.length);
+
+/** Starts a tag that names a page. A purge of that page's URL covers the response too, as it should a React Server Component's. */
+export const PAGE_MARK = 'covey:page:';

@@ -8,6 +8,7 @@ import {
   HOLD_MS,
   narrowingSchema,
   PURGE_PATH,
+  PURGED_TAGS_PATH,
   purgeRequestSchema,
   sameSecret,
   sign,
@@ -18,6 +19,7 @@ import express, { Router, type Response } from 'express';
 import * as z from 'zod';
 import { ApiError } from '../api-error.ts';
 import type { Parts } from '../parts.ts';
+import { purgedTags } from '../purged-tags.ts';
 import { isFresh } from '../tickets.ts';
 
 const relayedPurgeSchema = z.object({
@@ -32,7 +34,7 @@ const relayedPurgeSchema = z.object({
 /** What members call. Requests and answers are signed with the cluster secret. */
 export function memberRoutes(
   secrets: Secrets,
-  { store, leases, heartbeats, purgeLog, certifier }: Parts,
+  { store, ledger, leases, heartbeats, purgeLog, certifier }: Parts,
 ): Router {
   const router = Router();
   function signed(
@@ -90,6 +92,10 @@ export function memberRoutes(
     if (!isFresh(ticket, await store.pulseEra()))
       throw new ApiError(409, 'this member has not joined yet');
     return purgeLog.purge(order);
+  });
+  signed(PURGED_TAGS_PATH, async () => {
+    await ledger.refresh();
+    return purgedTags(store, ledger.state.position);
   });
   signed(CERTIFICATES_PATH, (message, _, secret) => {
     if (!certifier) throw new ApiError(409, 'it runs without --acme');

@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import * as z from 'zod';
 import { nearest } from '../suggest.ts';
 import { UserError } from '../user-error.ts';
@@ -11,11 +12,11 @@ import { withTrackingParameters } from './tracking-parameters.ts';
 declare const COVEY_PRESETS: Record<string, string> | undefined;
 
 function readPresetFiles(): Record<string, string> {
-  const folder = new URL('../../presets/', import.meta.url);
+  const folder = join(import.meta.dirname, '../../presets');
   return Object.fromEntries(
     readdirSync(folder).map((file) => [
       file.replace(/\.yaml$/, ''),
-      readFileSync(new URL(file, folder), 'utf8'),
+      readFileSync(join(folder, file), 'utf8'),
     ]),
   );
 }

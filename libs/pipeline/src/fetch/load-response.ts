@@ -126,7 +126,8 @@ export async function loadResponse(
   // Describe.
   let forwarded: Fetched['forwarded'] = held.length > 0 ? 'vary-miss' : 'uri-miss';
   if (stale) forwarded = remainingOf(stale, startedAtMs) > 0 ? 'request' : 'stale';
-  const [watcher, fetchTrace] = [site.isFolder ? reader.incarnation : undefined, response.trace];
+  const watcher = site.isFolder ? reader.incarnation : head.get('covey-replica');
+  const fetchTrace = response.trace;
   const fingerprint = typeof verdict === 'string' ? undefined : reader.fingerprints.of(site, key);
   const stored =
     isConfirmed && old.own

@@ -116,10 +116,10 @@ export class MemberCache implements Reader {
 
   /** `reads` says which sites' sources this member reads. */
   use(view: ClusterView, reads: (site: Site) => boolean): void {
-    const { settings, homeMap, nodes } = view;
+    const { settings, homeMap, nodes, services } = view;
     this.incarnation = nodes.find(({ id }) => id === this.id)?.incarnation;
     this.blockBytes = settings.blockBytes;
-    this.fitter.liveNodes = liveIncarnations(nodes);
+    this.fitter.liveWatchers = liveIncarnations([...nodes, ...services]);
     this.invalidations.use(view);
     this.sites.use(settings.sites);
     if (this.fingerprints.update(this.nowMs())) this.space.onSettingsChanged();

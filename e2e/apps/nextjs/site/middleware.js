@@ -1,0 +1,9 @@
+import { NextResponse } from 'next/server';
+
+export function middleware(request) {
+  return request.cookies.has('member')
+    ? NextResponse.next()
+    : NextResponse.redirect(new URL('/', request.url));
+}
+
+export const config = { matcher: '/members/:path*' };

@@ -1,0 +1,12 @@
+const cacheHandlers = { default: require.resolve('covey/next/use-cache') };
+
+module.exports = {
+  cacheHandler: require.resolve('covey/next'),
+  output: 'standalone',
+  outputFileTracingRoot: require('node:path').dirname(__dirname),
+  ...{
+    15: { experimental: { useCache: true, cacheHandlers }, eslint: { ignoreDuringBuilds: true } },
+    16: {},
+    '16 with Cache Components': { cacheComponents: true, partialPrefetching: true, cacheHandlers },
+  }[process.env.VARIANT],
+};

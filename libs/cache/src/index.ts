@@ -1,0 +1,4 @@
+export { directoriesOf, join, type Member } from './member.ts';
+export { mayUseCache, peek } from './reading.ts';
+export { keyOf } from './values.ts';
+export { set } from './writing.ts';
