@@ -12,6 +12,9 @@ await ensureSystemPackages({
   wrk: 'wrk',
   h2load: 'nghttp2-client',
   openssl: 'openssl',
+  curl: 'curl',
+  skopeo: 'skopeo',
+  'docker-registry': 'docker-registry',
   tc: 'iproute2',
   taskset: 'util-linux',
 });

@@ -30,9 +30,9 @@ export class Budget {
     this.usedBytes -= bytes;
   }
 
-  /** Charges the bytes if there is room for them, and gives a function that releases them once. */
-  reserve(bytes: number): (() => void) | undefined {
-    if (this.usedBytes + bytes > this.limitBytes) return undefined;
+  /** Charges the bytes if there is room for them, and gives a function that releases them once. Work that is costly to leave undone may take `times` the limit. */
+  reserve(bytes: number, times = 1): (() => void) | undefined {
+    if (this.usedBytes + bytes > times * this.limitBytes) return undefined;
     this.charge(bytes);
     return () => {
       this.release(bytes);

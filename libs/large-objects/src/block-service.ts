@@ -2,6 +2,7 @@ import { discard, isStream, NO_BYTES, toStream, type Body, type ByteStream } fro
 import type { BlockWant, HttpSpace, Query, Sources } from '@covey/copies';
 import { LoadError, PeerFailure, type Message, type Transport } from '@covey/object-space';
 import type { Site, Sites } from '@covey/rules';
+import { RecentKeys } from '@covey/tables';
 import { causeOf, type Log } from '@covey/telemetry';
 import { blockKey, bodyKeyOfBlock } from './block-keys.ts';
 import { Transfers, type Followed } from './transfers.ts';
@@ -50,6 +51,8 @@ export class BlockService {
   /** Whether the scheme lets a node use its peers' copies. */
   cooperates = true;
   readonly transfers: Transfers;
+  /** The blocks of bodies with a digest that a download here has begun to store. */
+  readonly storedBlocks = new RecentKeys<Promise<unknown>>(4096, Infinity);
   private readonly holds = new Map<number, Map<number, ReadPiece>>();
   private lastId = 0;
 

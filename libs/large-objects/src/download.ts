@@ -3,7 +3,6 @@ import {
   buffers,
   Cursor,
   discard,
-  Filling,
   sliceBody,
   toStream,
   withEnd,
@@ -14,6 +13,7 @@ import type { Meta } from '@covey/copies';
 import { LoadError, type Found } from '@covey/object-space';
 import type { BlockSpan, Hold } from './block-service.ts';
 import { HeldBlocks } from './held-blocks.ts';
+import { keptWhileRead } from './keep-block.ts';
 import type { LargeBody } from './large-body.ts';
 import { SourceFeed } from './source-feed.ts';
 
@@ -31,7 +31,7 @@ interface Piece {
   readonly stream: ByteStream;
   readonly end: number;
   /** Settles once the cache has had its chance to keep the block. */
-  readonly stored?: Promise<unknown>;
+  readonly stored?: Promise<unknown> | undefined;
 }
 
 /**
@@ -222,23 +222,9 @@ export class Download implements ByteStream {
       return { stream: this.pieceByPiece(held.hold, start, this.position - start, heldEnd), end };
     }
 
-    const block = await this.feed.block(...span);
-    // A block that there is no room for is only passed on.
-    const release = this.body.service.space.work.reserve(blockEnd - start);
-    if (!release) return { stream: cut(block), end };
-    const filling = new Filling(block);
-    const stored = (this.storing = this.store(span, filling));
-    return {
-      stream: withEnd(cut(filling.reader()!), () => void stored.then(release)),
-      end,
-      stored,
-    };
-  }
-
-  private async store(span: BlockSpan, filling: Filling): Promise<void> {
-    const bytes = await filling.whole.catch(() => undefined);
-    const isComplete = this.body.sizeBytes === undefined || bytes?.length === span[1] - span[0];
-    if (bytes && isComplete) await this.body.store(span, bytes).catch(() => undefined);
+    const { bytes, stored } = keptWhileRead(this.body, span, await this.feed.block(...span));
+    if (stored) this.storing = stored;
+    return { stream: cut(bytes), end, stored };
   }
 
   /**

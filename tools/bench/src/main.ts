@@ -19,6 +19,7 @@ import { million } from './benchmarks/million.ts';
 import { overload } from './benchmarks/overload.ts';
 import { presets } from './benchmarks/presets.ts';
 import { redirects } from './benchmarks/redirects.ts';
+import { registry } from './benchmarks/registry.ts';
 import { replayLog } from './benchmarks/replay.ts';
 import { restart } from './benchmarks/restart.ts';
 import { scale } from './benchmarks/scale.ts';
@@ -33,6 +34,7 @@ const benchmarks: Record<string, Benchmark> = {
   presets,
   redirects,
   compression,
+  registry,
   hits,
   'large-hits': largeHits,
   front,

@@ -12,12 +12,18 @@ export interface Registry {
 }
 
 /** Debian's docker-registry. `more` adds to its settings. */
-export async function startRegistry(scope: Scope, more: object = {}): Promise<Registry> {
+export async function startRegistry(
+  scope: Scope,
+  more: object = {},
+  core?: number,
+): Promise<Registry> {
   const [root, addr] = [scope.folder(), `127.0.0.1:${await freePort()}`];
   const storage = { filesystem: { rootdirectory: root }, delete: { enabled: true } };
   const settings = { version: '0.1', log: { level: 'error' }, storage, http: { addr }, ...more };
   const folder = scope.folder({ 'config.yml': JSON.stringify(settings) });
-  const program = new Program(scope, ['docker-registry', 'serve', join(folder, 'config.yml')]);
+  const program = new Program(scope, ['docker-registry', 'serve', join(folder, 'config.yml')], {
+    core,
+  });
   const url = `http://${addr}`;
   await until('the registry listens', () => ask(url, '/v2/', { agent: false }));
   return { url, program, root };
