@@ -56,6 +56,7 @@ export function addOperatorCommands(program: Command): void {
     .option('--site <NAME>', 'Only those of this site.')
     .option('--path <GLOB>', "Only these paths, as in '/api/**'.")
     .option('--status <CODES>', 'Only these statuses, as in 5xx or 404,429.')
+    .option('--reason <NAME>', 'Only those that are not cached for this reason, as in set-cookie.')
     .action(tail);
   command(
     'purge [URL...]',

@@ -24,7 +24,7 @@ export async function inspect(url: string | undefined, options: InspectOptions):
   const parts = [
     site === undefined ? '' : `${url} belongs to the site ${site}, and its home is ${home}.`,
     notCached ? `It is not cached: ${notCached}.` : holdersTable(holders),
-    explanation ? describe(explanation, notCached) : '',
+    explanation ? describe(explanation, notCached, holders[0]?.headers) : '',
     unreachable.length > 0 ? `No answer from ${unreachable.join(', ')}.` : '',
   ];
   print(options, result, () => parts.filter(Boolean).join('\n\n'));
@@ -32,7 +32,8 @@ export async function inspect(url: string | undefined, options: InspectOptions):
 
 function describe(
   { verdict, why, advice, rules, key, shown }: Explanation,
-  alreadySaid?: string,
+  alreadySaid: string | undefined,
+  stored: readonly string[] | undefined,
 ): string {
   const section = (title: string, lines: readonly string[] = []) =>
     lines.map((line, index) => (index === 0 ? title : '').padEnd(10) + line);
@@ -42,6 +43,10 @@ function describe(
     ...section('Rules', rules.length > 0 ? rules : ['none match']),
     ...section('Key', key),
     ...section('Source', shown),
+    ...section(
+      'Stored',
+      stored?.map((line) => line.replace(/[^ -~]/g, '?')),
+    ),
   ].join('\n');
 }
 
@@ -64,7 +69,7 @@ function holdersTable(holders: Inspection['holders']): string {
     ...holders.map((copy) => [
       copy.node,
       ...(showsTiers ? [copy.tiers?.join(', ') ?? 'memory'] : []),
-      copy.role,
+      copy.front ? 'front cache' : copy.role,
       copy.status,
       formatSize(copy.sizeBytes),
       copy.localCount,
@@ -79,14 +84,17 @@ function holdersTable(holders: Inspection['holders']): string {
 
 async function printPassReasons(options: AdminOptions): Promise<void> {
   const result = await callAdmin<PassReasons>(options, 'GET', '/pass-reasons');
-  const paragraphs = result.rows.map(({ site, requests, why, example, cookies, advice }) => {
-    const names = cookies.map(({ name, requests }) => `${name} (${requests})`).join(', ');
-    return [
-      `${site}: ${requests} ${requests === 1 ? 'request' : 'requests'}, such as ${example}: ${why}`,
-      names && `  Cookies: ${names}`,
-      advice && `  To mend: ${advice}`,
-    ];
-  });
+  const paragraphs = result.rows.map(
+    ({ site, requests, why, example, examples = [], cookies, advice }) => {
+      const names = cookies.map(({ name, requests }) => `${name} (${requests})`).join(', ');
+      return [
+        `${site}: ${requests} ${requests === 1 ? 'request' : 'requests'}, such as ${example}: ${why}`,
+        examples.length > 1 && `  URLs: ${examples.join(' ')}`,
+        names && `  Cookies: ${names}`,
+        advice && `  To mend: ${advice}`,
+      ];
+    },
+  );
   if (paragraphs.length === 0) paragraphs.push(['No request of the last minutes went uncached.']);
   if (result.unreachable.length > 0)
     paragraphs.push([`No answer from ${result.unreachable.join(', ')}.`]);

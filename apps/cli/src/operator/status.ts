@@ -37,12 +37,12 @@ function originsOf({ sites }: SitesReport): string | undefined {
   return rows.length > 0 ? table([['ORIGIN', 'SITE', 'STATE', 'LAST ERROR'], ...rows]) : undefined;
 }
 
-function membersOf({ nodes, dispatchers }: ClusterStatus): string {
+function membersOf({ nodes, dispatchers, services = [] }: ClusterStatus): string {
   const hasDisks = nodes.some(({ diskBytes }) => diskBytes);
   const diskColumn = (cell: string) => (hasDisks ? [cell] : []);
   return table([
     ['MEMBER', 'STATE', 'MEMORY', ...diskColumn('DISK'), 'PURGES BEHIND', 'PID', 'URL'],
-    ...nodes.map((node) => [
+    ...[...nodes, ...services].map((node: ClusterStatus['nodes'][number]) => [
       node.id,
       node.state,
       `${formatSize(node.usedBytes)} of ${formatSize(node.memoryBytes)}`,

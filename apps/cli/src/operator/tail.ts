@@ -12,12 +12,13 @@ export interface TailOptions extends AdminOptions {
   readonly site?: string;
   readonly path?: string;
   readonly status?: string;
+  readonly reason?: string;
 }
 
 /** Prints the cluster's requests until it is stopped. What is not a request goes to standard error. */
 export async function tail(options: TailOptions): Promise<void> {
-  const { site, path, status } = options;
-  const given = Object.entries({ watch: randomUUID(), site, path, status }).filter(
+  const { site, path, status, reason } = options;
+  const given = Object.entries({ watch: randomUUID(), site, path, status, reason }).filter(
     ([, value]) => value !== undefined,
   );
   const query = new URLSearchParams(given as [string, string][]).toString();
@@ -81,6 +82,7 @@ function wordsOf(line: TailPage['lines'][number]): string {
     `${status} ${outcome.padEnd(9)}`,
     `${method} ${host}${target}`,
     `${sizeBytes}B wait=${waitedMs}ms total=${totalMs}ms client=${client} via=${line.member}`,
+    ...(line.reason === undefined ? [] : [`reason=${line.reason}`]),
     ...(rule === undefined ? [] : [`rule=${JSON.stringify(rule)}`]),
     ...(traceId === undefined ? [] : [`trace=${traceId}`]),
   ].join(' ');

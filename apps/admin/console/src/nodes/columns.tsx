@@ -2,7 +2,7 @@ import type { MemberTraffic } from '@covey/cluster';
 import type { ReactNode } from 'react';
 import type { NodeStatus } from '../api/cluster.ts';
 import { formatCount, formatRate, formatShare, formatSize, NO_VALUE } from '../format.ts';
-import { hitRatioOf } from '../overview/rates.ts';
+import { hitShareOf } from '../overview/rates.ts';
 import { Meter } from '../parts/marks.tsx';
 import type { Column } from '../parts/table.tsx';
 import { NodeState } from './node-state.tsx';
@@ -60,12 +60,30 @@ const room = (
     ),
 });
 
+const purgeLag: Column<NodeStatus> = {
+  title: 'Purge lag',
+  meaning: 'yet to apply',
+  kind: 'number',
+  cell: ({ purgeLag: lag }) => (lag > 0 ? <span className="badge warn">{lag}</span> : 0),
+};
+const state: Column<NodeStatus> = {
+  title: 'State',
+  cell: (member) => <NodeState state={member.state} />,
+};
+
+export const serviceColumns: readonly Column<Member & NodeStatus>[] = [
+  name('Service'),
+  state,
+  room('Memory', 'usedBytes', 'memoryBytes'),
+  purgeLag,
+];
+
 export const nodeColumns = (withDisks: boolean): Column<Member & NodeStatus>[] => [
   name('Node'),
-  { title: 'State', cell: ({ state }) => <NodeState state={state} /> },
+  state,
   requests,
-  measured('Hit ratio', withDisks ? 'with disk' : 'local and peer', (traffic) => {
-    const ratio = hitRatioOf(traffic);
+  measured('Hit ratio', 'of its requests', (traffic) => {
+    const ratio = hitShareOf(traffic);
     return ratio === null ? NO_VALUE : formatShare(ratio);
   }),
   load,
@@ -73,12 +91,7 @@ export const nodeColumns = (withDisks: boolean): Column<Member & NodeStatus>[] =
   ...(withDisks ? [room('Disk', 'diskUsedBytes', 'diskBytes')] : []),
   measured('Copies', withDisks ? 'in memory' : 'held', (traffic) => formatCount(traffic.copies)),
   process,
-  {
-    title: 'Purge lag',
-    meaning: 'yet to apply',
-    kind: 'number',
-    cell: ({ purgeLag }) => (purgeLag > 0 ? <span className="badge warn">{purgeLag}</span> : 0),
-  },
+  purgeLag,
 ];
 
 export const dispatcherColumns: readonly Column<Member>[] = [

@@ -8,12 +8,12 @@ import { Confirm } from '../parts/confirm.tsx';
 import { Panel } from '../parts/panel.tsx';
 import { Empty, Failed } from '../parts/states.tsx';
 import { Table } from '../parts/table.tsx';
-import { dispatcherColumns, nodeColumns } from './columns.tsx';
+import { dispatcherColumns, nodeColumns, serviceColumns } from './columns.tsx';
 import { StateKey } from './node-state.tsx';
 
 export function NodesPage() {
   const cluster = useCluster();
-  const { nodes, dispatchers, refresh } = cluster;
+  const { nodes, dispatchers, services = [], refresh } = cluster;
   const members = useReport<Traffic>('/traffic').data?.members;
   const action = useAction<void>();
   const [forgetting, setForgetting] = useState<string>();
@@ -29,14 +29,24 @@ export function NodesPage() {
       call<ClusterStatus>(method, `/nodes/${encodeURIComponent(id)}${suffix}`).then(refresh),
     );
 
-  function buttonFor({ id, state }: NodeStatus) {
-    const verb = state === 'down' ? 'Forget' : state === 'draining' ? 'Resume' : 'Drain';
-    const act = () =>
-      verb === 'Forget' ? setForgetting(id) : change('POST', id, `/${verb.toLowerCase()}`);
-    return (
-      <button aria-label={`${verb} ${id}`} aria-disabled={action.busy} onClick={act}>
+  /** Each action keeps its own place, so that a second click never undoes the first. */
+  function buttonsFor({ id, state }: Pick<NodeStatus, 'id' | 'state'>) {
+    const button = (verb: string, isPossible: boolean, act: () => void) => (
+      <button
+        aria-label={`${verb} ${id}`}
+        aria-disabled={action.busy || !isPossible}
+        onClick={() => isPossible && act()}
+      >
         {verb}
       </button>
+    );
+    if (state === 'down') return button('Forget', true, () => setForgetting(id));
+    if (!nodes.some((node) => node.id === id)) return null;
+    return (
+      <span className="actions">
+        {button('Drain', state !== 'draining', () => change('POST', id, '/drain'))}
+        {button('Resume', state === 'draining', () => change('POST', id, '/resume'))}
+      </span>
     );
   }
 
@@ -54,7 +64,7 @@ export function NodesPage() {
         ) : (
           <Table
             label="Nodes"
-            columns={[...nodeColumns(hasDisks(cluster)), { title: 'Action', cell: buttonFor }]}
+            columns={[...nodeColumns(hasDisks(cluster)), { title: 'Action', cell: buttonsFor }]}
             rows={nodes.map(withTraffic)}
             keyOf={({ id }) => id}
           />
@@ -74,6 +84,19 @@ export function NodesPage() {
           />
         )}
       </Panel>
+      {services.length > 0 && (
+        <Panel
+          title="Services"
+          note="Applications that use covey/cache or covey/next. They pool their memory with each other."
+        >
+          <Table<(typeof services)[number]>
+            label="Services"
+            columns={[...serviceColumns, { title: 'Action', cell: buttonsFor }]}
+            rows={services}
+            keyOf={({ id }) => id}
+          />
+        </Panel>
+      )}
       {forgetting !== undefined && (
         <Confirm
           title={`Forget ${forgetting}?`}

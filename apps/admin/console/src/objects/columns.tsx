@@ -22,10 +22,10 @@ export const holders: Column<{ holders: string[] }> = {
   cell: (row) => <Chips names={row.holders} />,
 };
 
-export const role: Column<{ role: string }> = {
+export const role: Column<{ role: string; front?: boolean | undefined }> = {
   title: 'Copy',
   meaning: 'master or replica',
-  cell: (row) => row.role,
+  cell: (row) => (row.front ? 'front cache' : row.role),
 };
 
 export const size: Column<{ sizeBytes: number }> = {
@@ -43,7 +43,7 @@ export const localCount: Column<{ localCount: number }> = {
 
 export const globalCount: Column<{ globalCount: number }> = {
   title: 'Global count',
-  meaning: 'all requests, aged (AGAC)',
+  meaning: 'all requests; old ones count less',
   kind: 'number',
   cell: (row) => formatCount(row.globalCount),
 };

@@ -25,7 +25,13 @@ function Lines({ title, lines, none }: { title: string; lines: readonly string[]
   );
 }
 
-export function RequestExplanation({ explanation }: { explanation: Explanation }) {
+export function RequestExplanation({
+  explanation,
+  stored,
+}: {
+  explanation: Explanation;
+  stored: readonly string[] | undefined;
+}) {
   const { verdict, why, advice, rules, key, shown } = explanation;
   return (
     <>
@@ -36,6 +42,7 @@ export function RequestExplanation({ explanation }: { explanation: Explanation }
         <Lines title="Rules that match" lines={rules} none="None" />
         <Lines title="Cache key" lines={key} none="The cache has no part in it" />
         <Lines title="What the source is shown" lines={shown} none="The source is not asked" />
+        {stored && <Lines title="Stored headers" lines={stored} none="None" />}
       </div>
     </>
   );

@@ -14,7 +14,10 @@ const heat = (highest: number): Column<{ globalCount: number }> => ({
 
 export function HottestObjects() {
   return (
-    <Panel title="Hottest objects" note="The most requested objects that any node holds.">
+    <Panel
+      title="Hottest objects"
+      note="The most requested objects in the memory of any node or dispatcher. The global count, which the command line calls AGAC, is halved from time to time."
+    >
       <Loaded report={useReport<Hottest>('/hottest', 3000)} what="the hottest objects">
         {({ rows, unreachable }) => (
           <>

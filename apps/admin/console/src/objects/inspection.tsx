@@ -58,7 +58,9 @@ export function UrlInspection({ request }: { request: InspectedRequest }) {
             </a>
           </div>
           <Unreachable nodes={unreachable} />
-          {explanation && <RequestExplanation explanation={explanation} />}
+          {explanation && (
+            <RequestExplanation explanation={explanation} stored={holders[0]?.headers} />
+          )}
           {notCached && !explanation && (
             <Notice tone="warn" title="Not cached">
               {sentence(notCached)}

@@ -7,10 +7,13 @@ import { freshness, globalCount, holders, home, localCount, role, size, url } fr
 import { PagedRows } from './paged-rows.tsx';
 
 const TABLES = {
-  lot: { title: 'Local object table', note: 'The copies that one node holds.' },
+  lot: {
+    title: 'Local object table',
+    note: 'A node’s LOT lists the copies in its own memory, with their counts and freshness.',
+  },
   got: {
     title: 'Global object table',
-    note: 'The objects that one node is home to, and who holds them.',
+    note: 'Each URL has one home node. Its GOT lists who holds a copy, so that a miss is answered by a peer and not by the source.',
   },
 };
 

@@ -12,8 +12,8 @@ import { SitesContext } from './object-link.tsx';
 
 const VIEWS = [
   { value: 'hottest', title: 'Hottest' },
-  { value: 'lot', title: 'LOT' },
-  { value: 'got', title: 'GOT' },
+  { value: 'lot', title: 'Copies on a node (LOT)' },
+  { value: 'got', title: 'Holders at a home (GOT)' },
   { value: 'homes', title: 'Home map' },
 ];
 

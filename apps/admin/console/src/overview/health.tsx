@@ -1,60 +1,55 @@
-import type { TrafficRates } from '@covey/cluster';
-import { hasDisks, useCluster, type KnownCluster } from '../api/cluster.ts';
+import type { MemberTraffic, PurgeHistory, SitesReport } from '@covey/cluster';
+import { hasDisks, useCluster } from '../api/cluster.ts';
+import { useReport } from '../api/use-report.ts';
 import { countOf, formatShare } from '../format.ts';
 import { Icon } from '../parts/icon.tsx';
-import type { Tone } from '../parts/states.tsx';
 import { linkTo } from '../shell/route.ts';
-import { cacheableOf, hitRatioOf, hitShareOf } from './rates.ts';
+import { findingsIn, type Finding } from './findings.ts';
+import { hitRatioOf, hitShareOf, type Rates } from './rates.ts';
 
-const TOLERATED_ERROR_SHARE = 0.01;
+const UNKNOWN: Finding = {
+  tone: 'warn',
+  title: 'Health unknown',
+  advice: 'These are the last figures heard.',
+};
+const CHECKING: Finding = {
+  tone: 'warn',
+  title: 'Checking the health',
+  advice: 'The members are being asked.',
+};
 
-const NOTABLE_PASSES_A_SECOND = 0.5;
-
-type Verdict = readonly [tone: Tone, title: string, advice?: string];
-
-function verdictOn({ nodes, dispatchers, failure }: KnownCluster, recent: TrafficRates): Verdict {
-  const named = (state: string) => nodes.filter((node) => node.state === state).map(({ id }) => id);
-  const are = (ids: string[]) => `${ids.join(', ')} ${ids.length === 1 ? 'is' : 'are'}`;
-  const [down, behind] = [named('down'), named('behind')];
-  if (failure) return ['warn', 'Health unknown', 'These are the last figures heard.'];
-  if (named('up').length === 0)
-    return ['bad', 'No node is up', 'Start one with “covey handler”, or resume a drained one.'];
-  if (down.length > 0)
-    return ['warn', `Degraded: ${are(down)} down`, 'The other nodes have taken over.'];
-  if (behind.length > 0)
-    return ['warn', `Degraded: ${are(behind)} behind`, 'Traffic returns once purges are applied.'];
-  if (recent.shed)
-    return [
-      'warn',
-      'Degraded: a source is overloaded',
-      `Popular pages go first, and ${formatShare(Math.min(1, recent.shed / recent.requests))} of the requests get a stale copy or 503. Sites shows which source it is.`,
-    ];
-  if (recent.errors > TOLERATED_ERROR_SHARE * recent.requests) {
-    const share = formatShare(Math.min(1, recent.errors / recent.requests));
-    return ['warn', `Degraded: ${share} of responses are 5xx`, 'Check the source, or trace a URL.'];
-  }
-  if (dispatchers.length === 0)
-    return [
-      'warn',
-      'No dispatcher is up',
-      'Start one with “covey dispatcher”, unless another load balancer is in front.',
-    ];
-  if (recent.bypass >= NOTABLE_PASSES_A_SECOND && recent.bypass > cacheableOf(recent))
-    return ['warn', 'Up, but most requests are not cached', 'The reasons are listed below.'];
-  return ['good', 'Healthy'];
+interface Props {
+  readonly recent: Rates;
+  readonly seconds: number;
 }
 
-export function Health({ recent, seconds }: { recent: TrafficRates; seconds: number }) {
+export function Health({ members, ...props }: Props & { members: readonly MemberTraffic[] }) {
   const cluster = useCluster();
+  const [sites, history] = [useReport<SitesReport>('/sites'), useReport<PurgeHistory>('/purges')];
   const { nodes, dispatchers } = cluster;
-  const [tone, title, advice] = verdictOn(cluster, recent);
+  const found = findingsIn({
+    ...{ cluster, members, recent: props.recent },
+    sites: sites.data ?? { sites: [], unreachable: [] },
+    purges: history.data?.purges ?? [],
+  });
+  // "Healthy" is said only once every report has been read.
+  if (cluster.failure ?? sites.failure ?? history.failure)
+    found.splice(0, cluster.failure ? Infinity : 0, UNKNOWN);
+  else if (found.length === 0 && !(sites.data && history.data)) found.push(CHECKING);
+  const [worst, ...others] = found;
+  const tone = worst?.tone ?? 'good';
   const up = nodes.filter(({ state }) => state === 'up').length;
   return (
     <section className={`health ${tone}`} aria-label="Health">
       <Icon name={tone} />
       <div className="grow">
-        <h2 aria-live="polite">{title}</h2>
-        <p>{advice ?? <CacheAtWork recent={recent} seconds={seconds} />}</p>
+        <h2 aria-live="polite">{worst?.title ?? 'Healthy'}</h2>
+        <p>{worst ? <Advice {...worst} /> : <CacheAtWork {...props} />}</p>
+        {others.map((finding) => (
+          <p key={finding.title}>
+            <strong>{finding.title}.</strong> <Advice {...finding} />
+          </p>
+        ))}
       </div>
       <a href={linkTo('/nodes')}>
         {up} of {countOf(nodes.length, 'node')} up, {countOf(dispatchers.length, 'dispatcher')}
@@ -63,7 +58,15 @@ export function Health({ recent, seconds }: { recent: TrafficRates; seconds: num
   );
 }
 
-function CacheAtWork({ recent, seconds }: { recent: TrafficRates; seconds: number }) {
+function Advice({ advice, page }: Finding) {
+  return (
+    <>
+      {advice} {page && <a href={linkTo(page)}>See the {page.slice(1)} page</a>}
+    </>
+  );
+}
+
+function CacheAtWork({ recent, seconds }: Props) {
   const [ratio, share] = [hitRatioOf(recent), hitShareOf(recent)];
   const tiers = hasDisks(useCluster()) ? 'Memory and disk' : 'Memory';
   if (ratio !== null)

@@ -5,7 +5,7 @@ import { formatMs, formatRate, formatShare, formatSize } from '../format.ts';
 import { Segments } from '../parts/segments.tsx';
 import { Chart } from './chart.tsx';
 import type { ChartSpec } from './plot.ts';
-import { hitRatioOf, ratioOf } from './rates.ts';
+import { hitShareOf, shareFrom } from './rates.ts';
 
 const RANGES = [1, 5, 15].map((minutes) => ({ value: minutes * 60_000, title: `${minutes} min` }));
 
@@ -33,13 +33,13 @@ const chartsFor = (withDisks: boolean): ChartSpec[] => [
   },
   {
     title: 'Hit ratio',
-    note: 'Peer hits are those that a node alone would have missed.',
+    note: 'As a share of all requests. Peer hits are those that a node alone would have missed.',
     format: formatShare,
     ceiling: 1,
     lines: [
-      { title: 'All hits', colour: 'local', of: hitRatioOf },
-      { title: 'From peers', colour: 'peer', of: ratioOf('peer') },
-      ...(withDisks ? [{ title: 'From disks', colour: 'disk', of: ratioOf('disk') }] : []),
+      { title: 'All hits', colour: 'local', of: hitShareOf },
+      { title: 'From peers', colour: 'peer', of: shareFrom('peer') },
+      ...(withDisks ? [{ title: 'From disks', colour: 'disk', of: shareFrom('disk') }] : []),
     ],
   },
   {

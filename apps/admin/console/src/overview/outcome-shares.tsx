@@ -2,9 +2,13 @@ import { hasDisks, useCluster } from '../api/cluster.ts';
 import { formatShare, NO_VALUE } from '../format.ts';
 import { OUTCOMES, type Rates } from './rates.ts';
 
-export function OutcomeShares({ recent }: { recent: Rates }) {
+export function OutcomeShares({ recent: counted }: { recent: Rates }) {
+  // The API counts stale copies among the misses.
+  const recent = { ...counted, miss: Math.max(0, counted.miss - counted.stale) };
   const showsDisk = hasDisks(useCluster()) || recent.disk > 0;
-  const shown = OUTCOMES.filter(({ name }) => name !== 'disk' || showsDisk);
+  const shown = OUTCOMES.filter(({ name }) =>
+    name === 'disk' ? showsDisk : name !== 'stale' || recent.stale > 0,
+  );
   const total = OUTCOMES.reduce((sum, { name }) => sum + recent[name], 0);
   return (
     <div className="shares">

@@ -2,7 +2,6 @@ import type { Traffic } from '@covey/cluster';
 import { useReport } from '../api/use-report.ts';
 import { Panel } from '../parts/panel.tsx';
 import { Loaded } from '../parts/states.tsx';
-import { CertificateWarning } from './certificate-warning.tsx';
 import { Figures } from './figures.tsx';
 import { FlowDiagram } from './flow-diagram.tsx';
 import { Health } from './health.tsx';
@@ -19,8 +18,7 @@ export function OverviewPage() {
         const seconds = (RECENT_SAMPLES * traffic.intervalMs) / 1000;
         return (
           <>
-            <Health recent={recent} seconds={seconds} />
-            <CertificateWarning />
+            <Health recent={recent} seconds={seconds} members={traffic.members} />
             <Figures samples={traffic.samples} recent={recent} />
             <Panel
               title="Traffic flow"

@@ -4,6 +4,10 @@ import { Chips } from '../parts/marks.tsx';
 import { Panel } from '../parts/panel.tsx';
 import { Empty, Loaded, sentence } from '../parts/states.tsx';
 import { Table, type Column } from '../parts/table.tsx';
+import { linkTo } from '../shell/route.ts';
+
+/** As many as the API gives. */
+const MAX_EXAMPLES = 20;
 
 const COLUMNS: readonly Column<PassReasonRow>[] = [
   { title: 'Site', kind: 'name', cell: ({ site }) => site },
@@ -11,10 +15,17 @@ const COLUMNS: readonly Column<PassReasonRow>[] = [
   {
     title: 'Reason',
     kind: 'wide',
-    cell: ({ why, example }) => (
+    cell: ({ site, reason, why, example, examples = [example] }) => (
       <>
-        {sentence(why)}
-        <small className="url">such as {example}</small>
+        {sentence(why)} {reason && <a href={linkTo('/tail', { site, reason })}>Follow them</a>}
+        <ul className="examples">
+          {examples.map((url) => (
+            <li key={url} className="url">
+              <a href={linkTo('/objects', { url })}>{url}</a>
+            </li>
+          ))}
+          {examples.length >= MAX_EXAMPLES && <li className="note">and perhaps more</li>}
+        </ul>
       </>
     ),
   },

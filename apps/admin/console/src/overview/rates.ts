@@ -12,7 +12,8 @@ export const OUTCOMES = [
   { name: 'local', title: 'Local hit', meaning: 'From the node that was asked' },
   { name: 'peer', title: 'Peer hit', meaning: 'From another node’s memory' },
   { name: 'disk', title: 'Disk hit', meaning: 'From a node’s disk' },
-  { name: 'miss', title: 'Miss', meaning: 'Waited for the source' },
+  { name: 'stale', title: 'Stale copy', meaning: 'Served since the source failed' },
+  { name: 'miss', title: 'Miss', meaning: 'Had to ask the source' },
   { name: 'bypass', title: 'Bypass', meaning: 'The cache had no part in it' },
 ] as const;
 
@@ -24,13 +25,14 @@ const shareOf = (part: number, whole: number) => (whole > 0 ? part / whole : nul
 
 export const hitRatioOf = (rates: TrafficRates) => shareOf(hitsOf(rates), cacheableOf(rates));
 
-/** One kind of hit, as a share of the cacheable requests. */
-export const ratioOf = (name: 'peer' | 'disk') => (rates: TrafficRates) =>
-  shareOf(rates[name] ?? 0, cacheableOf(rates));
+const allOf = (rates: TrafficRates): number => cacheableOf(rates) + rates.bypass;
 
-/** Hits as a share of all requests, those that the cache had no part in too. */
-export const hitShareOf = (rates: TrafficRates) =>
-  shareOf(hitsOf(rates), cacheableOf(rates) + rates.bypass);
+/** Hits as a share of all requests, those that the cache had no part in too. Every "hit ratio" in the console is this. */
+export const hitShareOf = (rates: TrafficRates) => shareOf(hitsOf(rates), allOf(rates));
+
+/** One kind of hit, on the same base. */
+export const shareFrom = (name: 'peer' | 'disk') => (rates: TrafficRates) =>
+  shareOf(rates[name] ?? 0, allOf(rates));
 
 const ratesBy = (of: (name: keyof TrafficRates) => number): Rates => ({
   requests: of('requests'),
@@ -39,6 +41,7 @@ const ratesBy = (of: (name: keyof TrafficRates) => number): Rates => ({
   peer: of('peer'),
   disk: of('disk'),
   miss: of('miss'),
+  stale: of('stale'),
   bypass: of('bypass'),
   errors: of('errors'),
   sourceRequests: of('sourceRequests'),

@@ -6,11 +6,27 @@ export type Tone = 'good' | 'warn' | 'bad';
 
 /** The API words its messages to follow a colon. */
 export const sentence = (message: string): string =>
-  `${message.replace(/^[a-z]+ /, (word) => word[0]!.toUpperCase() + word.slice(1))}.`;
+  `${message.replace(/^[a-z]+ /, (word) => word[0]!.toUpperCase() + word.slice(1))}.`.replace(
+    /\?\.$/,
+    '?',
+  );
 
-export function Notice(props: { tone: Tone; title: string; children?: ReactNode }) {
+/** An error may appear far from the control that caused it. */
+const bringIntoView = (notice: HTMLElement | null): void =>
+  notice?.scrollIntoView({ block: 'nearest' });
+
+export function Notice(props: {
+  tone: Tone;
+  title: string;
+  scrolls?: boolean;
+  children?: ReactNode;
+}) {
   return (
-    <div className={`notice ${props.tone}`} role={props.tone === 'bad' ? 'alert' : 'status'}>
+    <div
+      ref={props.scrolls ? bringIntoView : undefined}
+      className={`notice ${props.tone}`}
+      role={props.tone === 'bad' ? 'alert' : 'status'}
+    >
       <strong>{props.title}</strong>
       {props.children && <p>{props.children}</p>}
     </div>
@@ -20,7 +36,7 @@ export function Notice(props: { tone: Tone; title: string; children?: ReactNode 
 export function Failed({ title, failure }: { title: string; failure: Failure | undefined }) {
   return (
     failure && (
-      <Notice tone="bad" title={title}>
+      <Notice tone="bad" title={title} scrolls>
         {sentence(failure.message)}
       </Notice>
     )

@@ -31,8 +31,16 @@ const KINDS = [
   },
 ] as const;
 
-export function PurgeForm(props: { busy: boolean; onPurge: (request: SitePurge) => void }) {
-  const { busy, onPurge } = props;
+/** The prefixes that are everything, or all of a host, by another name. */
+const EVERYTHING = /^(?:https?:\/\/[^/?#]*)?(?:\/+(?:\.?\*)?)?(?:#.*)?$/i;
+
+interface Props {
+  readonly busy: boolean;
+  /** Calls back once the purge is recorded. */
+  readonly onPurge: (request: SitePurge, onRecorded?: () => void) => void;
+}
+
+export function PurgeForm({ busy, onPurge }: Props) {
   const [kind, setKind] = useState<(typeof KINDS)[number]['value']>('urls');
   const [text, setText] = useState(useRoute().query.get('url') ?? '');
   const [soft, setSoft] = useState(false);
@@ -41,12 +49,21 @@ export function PurgeForm(props: { busy: boolean; onPurge: (request: SitePurge) 
   const sites = useReport<ClusterSettings>('/settings').data?.sites ?? [];
   const { label, hint, example } = KINDS.find(({ value }) => value === kind)!;
 
+  /** The field is emptied, so that a second click does not purge again and find nothing. */
+  const send = (request: SitePurge) => onPurge(request, () => request.all || setText(''));
+
   function submit(): void {
     const items = text.split('\n').flatMap((line) => line.trim() || []);
-    const request = { [kind]: items, site, soft };
-    // This prefix is everything by another name.
-    if (kind === 'prefixes' && items.includes('/')) setConfirming(request);
-    else onPurge(request);
+    // A final star makes a prefix, as in covey purge.
+    const starred = kind === 'urls' ? items.filter((item) => item.endsWith('*')) : [];
+    const request: SitePurge = {
+      [kind]: items.filter((item) => !starred.includes(item)),
+      site,
+      soft,
+    };
+    if (starred.length > 0) request.prefixes = starred;
+    if (request.prefixes?.some((prefix) => EVERYTHING.test(prefix))) setConfirming(request);
+    else send(request);
   }
 
   return (
@@ -109,7 +126,7 @@ export function PurgeForm(props: { busy: boolean; onPurge: (request: SitePurge) 
         <Confirm
           title="Purge everything?"
           action="Purge everything"
-          onConfirm={() => onPurge(confirming)}
+          onConfirm={() => send(confirming)}
           onClose={() => setConfirming(undefined)}
         >
           Every copy {site !== undefined && `of the site ${site} `}on every member{' '}

@@ -1,17 +1,43 @@
 import type { PurgeHistory, PurgeResult, SitePurge } from '@covey/cluster';
+import { useState } from 'react';
 import { call } from '../api/call.ts';
 import { useAction } from '../api/use-action.ts';
 import { useReport } from '../api/use-report.ts';
 import { Panel } from '../parts/panel.tsx';
-import { Failed, Loaded, Notice, sentence } from '../parts/states.tsx';
+import { Failed, Loaded, Notice } from '../parts/states.tsx';
 import { PurgeForm } from './purge-form.tsx';
 import { PurgeTable } from './purge-table.tsx';
+
+/** A purge that this page has sent, and the newest entry of the history before that. */
+interface Sent {
+  readonly request: SitePurge;
+  readonly after: number;
+}
+
+/** The history cuts long lists, so their first items are compared. */
+const isSame = (sent: SitePurge, logged: SitePurge): boolean =>
+  !sent.all === !logged.all &&
+  (['urls', 'prefixes', 'tags'] as const).every((list) => sent[list]?.[0] === logged[list]?.[0]);
 
 export function PurgePage() {
   const history = useReport<PurgeHistory>('/purges');
   const action = useAction<PurgeResult>();
-  const purge = (request: SitePurge) =>
-    action.run(() => call<PurgeResult>('POST', '/purge', request).finally(history.refresh));
+  const [sent, setSent] = useState<Sent>();
+  const purge = (request: SitePurge, onRecorded?: () => void) =>
+    action.run(async () => {
+      setSent({ request, after: history.data?.purges[0]?.sequence ?? 0 });
+      const result = await call<PurgeResult>('POST', '/purge', request).finally(history.refresh);
+      onRecorded?.();
+      return result;
+    });
+  // A purge whose answer was late or lost may have been carried out all the same, so the history has the last word.
+  const logged = action.busy
+    ? undefined
+    : history.data?.purges.findLast(
+        ({ sequence, request }) => sent && sequence > sent.after && isSame(sent.request, request),
+      );
+  const outcome = action.result?.complete ? action.result : (logged ?? action.result);
+  const isRefused = action.failure?.kind === 'refused';
   return (
     <>
       <Panel
@@ -19,8 +45,18 @@ export function PurgePage() {
         note="Every member drops its copies, and the next request goes to the source."
       >
         <PurgeForm busy={action.busy} onPurge={purge} />
-        <Failed title="The purge failed" failure={action.failure} />
-        {action.result && <Outcome {...action.result} />}
+        {outcome ? (
+          <Outcome {...outcome} />
+        ) : (
+          <Failed
+            title={
+              isRefused
+                ? 'This purge was not recorded'
+                : 'The purge got no answer; send it again unless it appears below'
+            }
+            failure={action.failure}
+          />
+        )}
       </Panel>
       <Panel title="History" note="The latest purges, and which members have applied each.">
         <Loaded report={history} what="the history">
@@ -31,13 +67,7 @@ export function PurgePage() {
   );
 }
 
-function Outcome({ complete, pending, removed, uncounted, error }: PurgeResult) {
-  if (error !== undefined)
-    return (
-      <Notice tone="bad" title="The purge was not recorded; send it again">
-        {sentence(error)}
-      </Notice>
-    );
+function Outcome({ complete, pending, removed, uncounted }: PurgeResult) {
   if (complete && removed === 0 && !uncounted)
     return (
       <Notice tone="warn" title="Purged on every member, but nothing matched">

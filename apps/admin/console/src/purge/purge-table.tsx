@@ -1,5 +1,5 @@
 import type { PurgeHistory } from '@covey/cluster';
-import { formatClock, NO_VALUE } from '../format.ts';
+import { formatClock, formatCount, NO_VALUE } from '../format.ts';
 import { Icon } from '../parts/icon.tsx';
 import { Empty } from '../parts/states.tsx';
 import { Table, type Column } from '../parts/table.tsx';
@@ -86,6 +86,13 @@ const COLUMNS: readonly Column<Purge>[] = [
         {complete ? 'complete' : 'waiting'}
       </span>
     ),
+  },
+  {
+    title: 'Removed',
+    meaning: 'copies',
+    kind: 'number',
+    cell: ({ removed, uncounted }) =>
+      removed === undefined ? NO_VALUE : `${uncounted ? 'at least ' : ''}${formatCount(removed)}`,
   },
   { title: 'Acknowledged by', cell: (purge) => <Acknowledgements {...purge} /> },
   {

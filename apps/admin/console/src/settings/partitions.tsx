@@ -12,8 +12,24 @@ interface Props {
   readonly onChange: (partitions: readonly Partition[]) => void;
 }
 
+/** What is wrong with a partition's prefix, if anything. One that is still empty is left to the browser. */
+export function mistakeIn(
+  { prefix }: Partition,
+  index: number,
+  all: readonly Partition[],
+): string | undefined {
+  if (prefix === '') return undefined;
+  if (!prefix.startsWith('/'))
+    return `Start it with a slash, as in /${prefix.replace(/^.*?:\/\/[^/]*\/?/, '')}`;
+  if (/[\s?#*]/.test(prefix)) return 'Write a plain path, without spaces, a query or wildcards';
+  const escaped = (text: string) => text.replace(/[^ -~]+/g, encodeURIComponent);
+  const first = all.findIndex((each) => escaped(each.prefix) === escaped(prefix));
+  return first < index ? `Partition ${first + 1} has this prefix already` : undefined;
+}
+
 export function Partitions({ partitions, onChange }: Props) {
   const ids = useCluster().nodes.map(({ id }) => id);
+  const mistakes = partitions.map(mistakeIn);
   const addButton = useRef<HTMLButtonElement>(null);
   const add = () => onChange([...partitions, { prefix: '', node: ids[0] ?? '' }]);
 
@@ -46,6 +62,7 @@ export function Partitions({ partitions, onChange }: Props) {
               spellCheck={false}
               placeholder="/videos/"
               value={prefix}
+              aria-invalid={mistakes[index] !== undefined}
               onChange={(event) =>
                 onChange(partitions.with(index, { prefix: event.target.value, node }))
               }
@@ -68,6 +85,11 @@ export function Partitions({ partitions, onChange }: Props) {
           <button type="button" onClick={() => remove(index)}>
             Remove
           </button>
+          {mistakes[index] && (
+            <p className="mistake" role="alert">
+              {mistakes[index]}
+            </p>
+          )}
         </div>
       ))}
     </Panel>

@@ -44,13 +44,13 @@ export const lineColumns: readonly Column<Line>[] = [
   },
   {
     title: 'Outcome',
-    meaning: 'and its rule',
-    cell: ({ outcome, cacheStatus, rule }) => (
+    meaning: 'with its reason or rule',
+    cell: ({ outcome, cacheStatus, rule, why }) => (
       <>
         <span title={cacheStatus}>
           <Outcome outcome={outcome} />
         </span>
-        {rule && <small className="wraps">{rule}</small>}
+        {(why ?? rule) && <small className="wraps">{why ?? rule}</small>}
       </>
     ),
   },

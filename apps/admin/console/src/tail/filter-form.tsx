@@ -1,8 +1,28 @@
+import type { ReasonCode } from '@covey/cluster';
 import type { ClusterSettings } from '@covey/config';
 import { useState } from 'react';
 import { useReport } from '../api/use-report.ts';
 import { Form } from '../parts/form.tsx';
 import { filterIn, type Filter } from './filter.ts';
+
+const REASONS: Record<ReasonCode, string> = {
+  method: 'Its method',
+  rule: 'A rule',
+  hook: 'A hook',
+  request: 'The client’s no-store',
+  authorization: 'Authorization',
+  cookie: 'The request’s cookies',
+  status: 'Its status',
+  'no-store': 'no-store',
+  private: 'private',
+  'set-cookie': 'Set-Cookie',
+  'vary-star': 'Vary: *',
+  'vary-cookie': 'Vary: Cookie',
+  'event-stream': 'An event stream',
+  'no-lifetime': 'No lifetime',
+  revalidated: 'Revalidation each time',
+  other: 'Something else',
+};
 
 export function FilterForm({
   filter,
@@ -39,7 +59,12 @@ export function FilterForm({
       </label>
       <label className="grow">
         Path
-        <input autoCapitalize="none" spellCheck={false} placeholder="/api/**" {...field('path')} />
+        <input
+          autoCapitalize="none"
+          spellCheck={false}
+          placeholder="/api/ or *.css"
+          {...field('path')}
+        />
       </label>
       <label className="grow">
         Status
@@ -49,6 +74,17 @@ export function FilterForm({
           placeholder="404 or 429,5xx"
           {...field('status')}
         />
+      </label>
+      <label className="grow">
+        <span>Not cached because of</span>
+        <select {...field('reason')}>
+          <option value="">Anything, or cached</option>
+          {Object.entries(REASONS).map(([code, words]) => (
+            <option key={code} value={code}>
+              {words}
+            </option>
+          ))}
+        </select>
       </label>
       <button className="primary">Apply</button>
     </Form>

@@ -1,4 +1,4 @@
-const FIELDS = ['site', 'path', 'status'] as const;
+const FIELDS = ['site', 'path', 'status', 'reason'] as const;
 
 export type Filter = Partial<Record<(typeof FIELDS)[number], string>>;
 

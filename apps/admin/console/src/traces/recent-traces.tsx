@@ -21,7 +21,8 @@ const columnsFor = (shownId: string | null): Column<TraceSpan>[] => [
         aria-current={span.traceId === shownId}
         onClick={() => scrollTo(0, 0)}
       >
-        {span.name} {span.name.includes('/') ? '' : textOf(span, 'url.path')}
+        {textOf(span, 'http.request.method') || span.name}{' '}
+        {span.name.includes('/') ? '' : textOf(span, 'url.path')}
       </a>
     ),
   },

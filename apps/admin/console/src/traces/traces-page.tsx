@@ -1,8 +1,9 @@
 import type { TracedRequest } from '@covey/cluster';
 import { call } from '../api/call.ts';
 import { useAction } from '../api/use-action.ts';
+import { formatMs } from '../format.ts';
 import { Panel } from '../parts/panel.tsx';
-import { Failed } from '../parts/states.tsx';
+import { Failed, Notice } from '../parts/states.tsx';
 import { UrlForm } from '../parts/url-form.tsx';
 import { goTo, useRoute } from '../shell/route.ts';
 import { RecentTraces } from './recent-traces.tsx';
@@ -33,7 +34,13 @@ export function TracesPage() {
           onSubmit={trace}
         />
         <Failed title="The URL was not traced" failure={action.failure} />
-        {traced && (
+        {traced?.gaveUpAfterMs !== undefined && (
+          <Notice tone="warn" title={`No response began within ${formatMs(traced.gaveUpAfterMs)}`}>
+            The console stopped waiting, which the trace shows as 499. The source is probably slow,
+            and a real client may wait longer.
+          </Notice>
+        )}
+        {traced && traced.gaveUpAfterMs === undefined && (
           <p role="status">
             Answered <strong>{traced.status}</strong>
             {traced.cacheStatus && (
