@@ -32,11 +32,22 @@ beforeAll(async () => {
       match: { path: '/files/**' },
       authorize: 'origin',
       lifetime: '1d',
-      'follow-redirects': [new URL(storage.url).host],
+      'follow-redirects': [storage, origin].map(({ url }) => new URL(url).host),
     },
+    { match: { path: '/open/**' }, 'follow-redirects': new URL(origin.url).host },
     { match: { path: '/blobs/**' }, lifetime: '1d', 'verify-digest': true },
   ];
-  cwd = scope.folder({ 'covey.yaml': JSON.stringify({ sites: [{ source: origin.url, rules }] }) });
+  const files = ['index.html', 'team/index.html', 'report.txt', 'report.txt.gz', 'app.js'];
+  const guarded = { path: ['/index.html', '/team/index.html', '/report.txt'] };
+  const folder = { source: 'www', spa: true, rules: [{ match: guarded, authorize: service.url }] };
+  const sites = [
+    { ...folder, name: 'files', hosts: 'files.test' },
+    { source: origin.url, rules },
+  ];
+  cwd = scope.folder({
+    ...Object.fromEntries(files.map((name) => [`www/${name}`, name])),
+    'covey.yaml': JSON.stringify({ sites }),
+  });
   const args = flags('--nodes 2 --disk disk --disk-size 256MiB --access-log access.log');
   cluster = await Cluster.serve(scope, args, { cwd });
 });
@@ -56,13 +67,21 @@ test('a service is asked once for each request, on every port and from the front
   }
   expect(origin.seen('/docs/a')).toHaveLength(1);
   const { sites } = await cluster.api('/sites');
-  expect(sites[0].authorizations).toMatchObject({ allowed: requests + 3, refused: 3 });
+  expect(sites.at(-1).authorizations).toMatchObject({ allowed: requests + 3, refused: 3 });
 });
 
 test('a page includes only the fragments that its client may see', async () => {
   const both = { headers: { Cookie: 'member', Authorization: TOKEN } };
   expect((await cluster.ask('/page', both)).text).toBe('[for ann|for undefined]');
   expect((await cluster.ask('/page')).text).toBe('[|]');
+});
+
+test("a file's guard holds for its folder, its compressed twin and the pages that fall back to it", async () => {
+  const statusOf = async (path, Cookie = '') =>
+    (await cluster.ask(path, { headers: { Host: 'files.test', Cookie } })).status;
+  for (const path of ['/', '/team/', '/nothing', '/report.txt.gz', '/report.txt.g%7a'])
+    expect([await statusOf(path, 'member'), await statusOf(path)], path).toEqual([200, 403]);
+  expect(await statusOf('/app.js')).toBe(200);
 });
 
 describe('follow-redirects', () => {
@@ -84,6 +103,22 @@ describe('follow-redirects', () => {
     expect((await cluster.ask(target, { headers: { Range: 'bytes=0-9' } })).status).toBe(401);
     for (const { rawHeaders } of storage.seen('/large'))
       expect(`${rawHeaders}`).not.toMatch(/authorization|cookie|api-key|forwarded/i);
+  });
+
+  test('goes on within the origin, but not past a guard', async () => {
+    expect((await cluster.ask('/open/a?to=/open/b')).status).toBe(200);
+    for (const to of ['/docs/a', '/DOCS/a', '/open/..%252fdocs/a', '/files/a'])
+      expect((await cluster.ask(`/open/a?to=${to}`)).status, to).toBe(307);
+  });
+
+  test("does not take a redirect to the origin's page for signing in as consent", async () => {
+    origin.on('/files/kept', ({ headers }, response) =>
+      headers.authorization
+        ? response.end('secret')
+        : response.writeHead(302, { Location: '/login' }).end(),
+    );
+    expect((await cluster.ask('/files/kept', MEMBER)).text).toBe('secret');
+    expect((await cluster.ask('/files/kept')).text).not.toBe('secret');
   });
 
   test('gives the client a redirect to another host, and the sixth in a row', async () => {
@@ -126,6 +161,30 @@ describe.each([100, 300_000, 5 * MiB])('verify-digest, for %i bytes', (size) => 
     expect((await cluster.ask(state.path)).body.equals(state.right)).toBe(true);
     expect(origin.seen(state.path)).toHaveLength(asked);
   });
+
+  test('holds a 203 against its digest too', async () => {
+    const path = `/blobs/${digestOf(randomBytes(9))}`;
+    origin.on(path, (_, response) => response.writeHead(203).end(Buffer.alloc(size)));
+    for (let i = 0; i < 2; i++)
+      expect(['cut', 502]).toContain((await cluster.ask(path).catch(() => ({}))).status ?? 'cut');
+  });
+
+  test.runIf(size > MiB).for([0, 1])(
+    'completes no body from two responses if response %i is wrong',
+    async (wrong) => {
+      const { path, right } = blob();
+      let count = 0;
+      origin.on(path, (_, response) => {
+        const bytes = Buffer.from(right);
+        if (count === wrong) bytes[wrong ? size - 9 : 9] ^= 1;
+        response.writeHead(200, { 'Content-Length': size });
+        if (count++ > 0) response.end(bytes);
+        else response.write(bytes.subarray(0, 3 * MiB), () => response.destroy());
+      });
+      const { body } = await cluster.ask(path).catch(() => ({ body: right }));
+      expect(body.equals(right)).toBe(true);
+    },
+  );
 
   test.runIf(size > MiB)('serves no range of a body that has not arrived whole', async () => {
     const state = blob();

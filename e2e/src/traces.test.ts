@@ -47,12 +47,12 @@ describe.each(['--fast-lane', '--no-fast-lane'])('with %s', (lane) => {
     await expect
       .poll(tree, PATIENTLY)
       .toEqual([
-        'd1 server GET',
-        '  d1 client GET',
-        '    n1 server GET',
+        'd1 server GET from client: miss',
+        '  d1 client GET to node',
+        '    n1 server GET from dispatcher: miss',
         '      n1 client peer home-get',
         '        n2 server peer home-get',
-        '          n2 client GET',
+        '          n2 client GET to origin',
       ]);
     expect(entry).toMatchObject({ service: 'covey-dispatcher', failed: false });
     expect(entry.attributes).toMatchObject({
@@ -81,7 +81,7 @@ test('a copy that the home does not hold is traced to its holder', async () => {
   await expect
     .poll(() => collector.treeOf(entry.traceId), PATIENTLY)
     .toEqual([
-      'n2 server GET',
+      'n2 server GET from client: peer hit',
       '  n2 client peer home-get',
       '    n3 server peer home-get',
       '  n2 client peer peek',

@@ -1,5 +1,5 @@
-import { urlOf, type ServeSettings } from '@covey/config';
-import { untilMembers } from './readiness.ts';
+import { urlOf, type ClusterSettings, type ServeSettings } from '@covey/config';
+import { readAdmin, untilMembers } from './readiness.ts';
 import { takeStateFolder, type StateFolder } from './state-folder.ts';
 import { SupervisedApp } from './supervised-app.ts';
 
@@ -7,6 +7,8 @@ export interface ClusterUrls {
   readonly siteUrl: string;
   readonly adminUrl: string;
   readonly nodeUrls: readonly string[];
+  /** A directory that has kept its state may have other settings than it was started with. */
+  readonly inForce: ClusterSettings;
 }
 
 /** A directory, its nodes, a dispatcher and the console, each a child of this process. */
@@ -33,6 +35,7 @@ export class LocalCluster {
       await this.directory.start({
         ...directory,
         dataDir: this.stateFolder.path,
+        isStateTemporary: this.stateFolder.isTemporary,
         listsItself: true,
       }),
     );
@@ -52,6 +55,9 @@ export class LocalCluster {
       dispatchers.some(({ id }) => id === dispatcher.id),
     );
     return {
+      inForce:
+        (await readAdmin<ClusterSettings>(directoryUrl, directory.adminToken, '/settings')) ??
+        directory.cluster,
       siteUrl: urlOf(dispatcher.advertiseHost, port),
       adminUrl: urlOf(dispatcher.advertiseHost, adminPort),
       nodeUrls: handlers.map(({ host }, index) => urlOf(host, nodePorts[index]!)),

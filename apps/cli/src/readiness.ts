@@ -11,15 +11,19 @@ export interface Members {
 const pollMs = 20;
 const requestTimeoutMs = 2_000;
 
-async function readMembers(adminUrl: string, token: string): Promise<Members | undefined> {
-  const request = get(`${adminUrl}/api/v1/cluster`, {
+export async function readAdmin<Answer>(
+  adminUrl: string,
+  token: string,
+  path: string,
+): Promise<Answer | undefined> {
+  const request = get(`${adminUrl}/api/v1${path}`, {
     agent: false,
     headers: { authorization: `Bearer ${token}` },
     signal: AbortSignal.timeout(requestTimeoutMs),
   });
   const [response] = (await once(request, 'response')) as [IncomingMessage];
   const body = await json(response);
-  return response.statusCode === 200 ? (body as Members) : undefined;
+  return response.statusCode === 200 ? (body as Answer) : undefined;
 }
 
 /** Asks the directory until its members satisfy `isReady`. The caller sets the deadline. */
@@ -30,7 +34,7 @@ export async function untilMembers(
 ): Promise<void> {
   for (;;) {
     // The directory may be between a crash and its restart.
-    const members = await readMembers(adminUrl, token).catch(() => undefined);
+    const members = await readAdmin<Members>(adminUrl, token, '/cluster').catch(() => undefined);
     if (members && isReady(members)) return;
     await sleep(pollMs);
   }

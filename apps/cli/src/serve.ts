@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   describeSource,
+  differencesOf,
   formatSize,
   printWarnings,
   readServeSettings,
@@ -21,8 +22,12 @@ const servesHttps = ({ dispatcher }: ServeSettings): boolean =>
 
 const inMebibytes = (bytes: number): string => `${Math.round(bytes / 2 ** 20)} MiB`;
 
-function banner(settings: ServeSettings, { siteUrl, adminUrl }: ClusterUrls): string {
-  const { cluster, adminToken } = settings.directory;
+function banner(
+  settings: ServeSettings,
+  { siteUrl, adminUrl, inForce: cluster }: ClusterUrls,
+): string {
+  const { adminToken } = settings.directory;
+  const changed = differencesOf(settings.directory.cluster, cluster).map(({ setting }) => setting);
   const { host, tlsPort, advertiseHost, workers } = settings.dispatcher;
   const { cores, memoryBytes: limitBytes } = settings.limits;
   const sizes = settings.handlers.map(({ memoryBytes }) => formatSize(memoryBytes));
@@ -35,6 +40,11 @@ function banner(settings: ServeSettings, { siteUrl, adminUrl }: ClusterUrls): st
     `Covey is serving ${cluster.sites.map(({ source }) => describeSource(source)).join(', ')}`,
     `from ${nodes} of ${memory}${disk} (${cluster.scheme}, ${cluster.policy}, ${cluster.dispatch}),`,
     `behind ${workers} dispatcher ${workers === 1 ? 'worker' : 'workers'}, on ${cores} ${cores === 1 ? 'core' : 'cores'}. To change that: --nodes, --workers.`,
+    ...(changed.length > 0
+      ? [
+          `Changes that were made while it last ran are still in force: ${[...new Set(changed)].slice(0, 5).join(', ')}. See covey history.`,
+        ]
+      : []),
     ...(settings.neededBytes > limitBytes
       ? [
           `That may take ${inMebibytes(settings.neededBytes)}, but only ${inMebibytes(limitBytes)} can be had here. Lower --memory, --nodes or --workers, or raise the limit.`,

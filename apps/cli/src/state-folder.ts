@@ -8,6 +8,7 @@ const PROBE_BYTES = 64 * 1024;
 
 export interface StateFolder {
   readonly path: string | undefined;
+  readonly isTemporary?: true;
   release(): Promise<void>;
 }
 
@@ -22,6 +23,7 @@ export async function takeStateFolder({ directory, disk }: ServeSettings): Promi
   const path = await mkdtemp(join(tmpdir(), 'covey-')).catch(() => undefined);
   return {
     path,
+    isTemporary: true,
     release: async () => void (path && (await rm(path, { recursive: true, force: true }))),
   };
 }

@@ -14,7 +14,8 @@ const firstDelayMs = 100;
 const longestDelayMs = 5_000;
 /** A process that lived this long was not crashing in a loop, so the back-off starts afresh. */
 const steadyMs = 10_000;
-const stopTimeoutMs = 3_000;
+/** An app gives its requests 20 s, and ends itself after 25 s. */
+const stopTimeoutMs = 27_000;
 /** V8 collects on four threads however few the cores, and then they keep the main thread from its own. */
 const v8Threads = Math.max(1, Math.min(4, availableParallelism() - 1));
 

@@ -22,6 +22,8 @@ test('members join, are listed as the contract says, and leave', async () => {
         purgeLag: 0,
       })),
       dispatchers: [{ id: 'd1', url: front.url, pid }],
+      services: [],
+      keepsState: false,
     }),
   );
   await until(() => expect(n1.maps().at(-1)).toBe('n1,n2'));

@@ -1,5 +1,11 @@
 import { ClusterTls, memberStateSchema } from '@covey/cluster';
-import { urlOf, UserError, type DirectorySettings, type RunningApp } from '@covey/config';
+import {
+  explainIssue,
+  urlOf,
+  UserError,
+  type DirectorySettings,
+  type RunningApp,
+} from '@covey/config';
 import { causeOf, type Log } from '@covey/telemetry';
 import { Telemetry } from '@covey/telemetry/app';
 import type { ErrorRequestHandler } from 'express';
@@ -60,6 +66,7 @@ export async function startDirectory(
     heartbeats,
     certifier,
     telemetry,
+    keepsState: (redis ?? settings.dataDir) !== undefined && !settings.isStateTemporary,
     jaegerUrl,
     ownUrl: () => (settings.listsItself ? urlOf(settings.host, port) : undefined),
   };
@@ -135,7 +142,7 @@ function answerErrors(log: Log): ErrorRequestHandler {
       return refuse(
         400,
         error.issues
-          .map(({ path, message }) => [path.join('.'), message].filter(Boolean).join(': '))
+          .map((issue) => [issue.path.join('.'), explainIssue(issue)].filter(Boolean).join(': '))
           .join('; '),
       );
     }

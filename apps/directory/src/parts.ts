@@ -21,6 +21,7 @@ export interface Parts {
   readonly traffic: TrafficHistory;
   readonly certifier: Certifier | undefined;
   readonly telemetry: Telemetry;
+  readonly keepsState: boolean;
   readonly jaegerUrl: string | undefined;
   /** Where this directory's metrics are, if it lists itself among the targets. */
   readonly ownUrl: () => string | undefined;

@@ -52,6 +52,8 @@ export class PurgeLog {
   /** Only one entry at a time waits in the ledger's queue, so that heartbeats never wait behind many. */
   private writes: Promise<unknown> = Promise.resolve();
   private unwritten = 0;
+  /** What the latest purges that this replica carried out have removed, by position. */
+  private readonly counts = new Map<string, Pick<PurgeResult, 'removed' | 'uncounted'>>();
 
   constructor(
     private readonly store: Store,
@@ -85,6 +87,7 @@ export class PurgeLog {
         );
         return {
           ...progress,
+          ...this.counts.get(position),
           sequence,
           atMs,
           request: withShortLists(narrowed ? { ...request, prefixes: narrowed.prefixes } : request),
@@ -147,17 +150,25 @@ export class PurgeLog {
     });
     const { complete, pending, error } = result;
     const outcome = outcomeOf(result);
-    span?.set({ 'covey.entry': true, 'covey.purge': outcome, 'covey.pending': pending.join() });
+    const { urls, prefixes, tags, all, site } = order.request;
+    span?.set({
+      ...{ 'covey.entry': true, 'covey.purge': outcome, 'covey.pending': pending.join() },
+      ...{ 'covey.purge.urls': urls?.length, 'covey.purge.prefixes': prefixes?.length },
+      ...{ 'covey.purge.tags': tags?.length, 'covey.purge.all': all, 'covey.site': site },
+    });
     span?.end(complete ? undefined : outcome);
     if (error || position === undefined) return { complete, pending, error };
     // What a group of purges has removed is of no use to any one of them.
     if (order.count > 1) return { complete, pending };
     const withinMs = Math.max(0, Math.min(MAX_COUNTING_MS, deadlineMs - performance.now()));
-    return {
-      complete,
-      pending,
-      ...(await countRemovedOn(this.calls, position, pending, withinMs)),
-    };
+    const count = await countRemovedOn(this.calls, position, pending, withinMs);
+    const uncounted = [...(count.uncounted ?? []), ...pending];
+    this.counts.set(position, {
+      ...count,
+      uncounted: uncounted.length > 0 ? uncounted : undefined,
+    });
+    if (this.counts.size > HISTORY_ENTRIES) this.counts.delete(this.counts.keys().next().value!);
+    return { complete, pending, ...count };
   }
 
   /** A purge whose caller has been told to send it again is not written any more. */

@@ -30,3 +30,9 @@ test.for([
     ],
   });
 });
+
+test('a purge from before the time that a member names is left out', async () => {
+  const { since, sinceAtMs, tags } = await purgedTags(storeOf(1, 1200, true), 'c:1200:x', 1000);
+  expect([since, sinceAtMs]).toEqual([999, 999]);
+  expect(tags.filter(([, sequence]) => sequence < 1000)).toEqual([]);
+});

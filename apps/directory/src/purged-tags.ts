@@ -6,8 +6,8 @@ const PAGE_ENTRIES = 500;
 const MAX_TAG_BYTES = 2 * 1024 * 1024;
 const TAG_OVERHEAD_BYTES = 16;
 
-/** Reads the purge log back from `position`, until it ends or the answer is full. */
-export async function purgedTags(store: Store, position: string): Promise<PurgedTags> {
+/** Reads the purge log back from `position`, until it ends, `afterMs` is reached or the answer is full. */
+export async function purgedTags(store: Store, position: string, afterMs = 0): Promise<PurgedTags> {
   const tags = new Map<string, number>();
   let [since, sinceAtMs, sizeBytes] = [sequenceOf(position), Date.now(), 0];
   for (let pageEntries = PAGE_ENTRIES; since > 0 && pageEntries > 0 && sizeBytes < MAX_TAG_BYTES;) {
@@ -18,7 +18,10 @@ export async function purgedTags(store: Store, position: string): Promise<Purged
     if (entries.length === 0) pageEntries >>= 1;
     for (const { position, atMs, request } of entries) {
       if (sizeBytes >= MAX_TAG_BYTES) break;
-      if (sequenceOf(position) !== since) {
+      // The member has nothing from before then, so an earlier purge must not count against it.
+      const isEarlier = atMs < afterMs;
+      if (sequenceOf(position) === since && isEarlier) sinceAtMs = atMs;
+      if (sequenceOf(position) !== since || isEarlier) {
         pageEntries = 0;
         break;
       }

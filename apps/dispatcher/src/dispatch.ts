@@ -97,10 +97,15 @@ export class Dispatch {
     const { method, target } = context.request;
     const span =
       context.span &&
-      context.parts.tracer.start(spanNameOf(method), 'client', context.span.traceparent, {
-        ...clientAttributes(method, node.url, target),
-        'covey.node': node.id,
-      });
+      context.parts.tracer.start(
+        `${spanNameOf(method)} to node`,
+        'client',
+        context.span.traceparent,
+        {
+          ...clientAttributes(method, node.url, target),
+          'covey.node': node.id,
+        },
+      );
     if (!span) return this.relay.send(node, context, mayUseEsi);
     return this.relay.send(node, context, mayUseEsi, span.traceparent).then(
       (response) => endWithResponse(span, response, 400),

@@ -63,6 +63,7 @@ export async function startHandler(
     read: ({ outcomes, esi }) => ({
       ...role.read(),
       ...opened?.read(),
+      diskUp: path === undefined ? undefined : Number(opened !== undefined),
       outcomes,
       esiPages: esi.pages,
       esiFragments: esi.fragments,

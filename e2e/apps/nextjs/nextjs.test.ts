@@ -159,6 +159,32 @@ describe.each(Object.keys(VARIANTS))('Next.js %s on two replicas', (variant) => 
     );
   });
 
+  test('a page that the build did not find appears once it is revalidated', async () => {
+    for (let i = 0; i < 4; i++) expect((await cluster.ask('/old/unpublished')).status).toBe(404);
+    cms.change('unpublished');
+    await cluster.ask('/api/again?path=/old/unpublished');
+    expect(await everywhere('/old/unpublished')).toEqual(Array(3).fill('unpublished@1'));
+  });
+
+  test.runIf(has('/fixed'))(
+    'a route with fixed parameters keeps its pages when they are revalidated',
+    async () => {
+      await cached('/fixed/fixed');
+      cms.change('fixed');
+      await revalidate({ tag: 'text fixed' });
+      await until('it is new', async () =>
+        (await everywhere('/fixed/fixed')).every((each) => each === 'fixed@1'),
+      );
+      expect(headingOf(await cached('/fixed/fixed'))).toBe('fixed@1');
+    },
+  );
+
+  test("a visitor who sends res.revalidate()'s header causes no purge", async () => {
+    const headers = { 'X-Prerender-Revalidate': 'guessed' };
+    expect((await cluster.ask('/old/guessed', { headers })).status).toBe(200);
+    expect(JSON.stringify(await cluster.api('/purges'))).not.toContain('guessed');
+  });
+
   test('in a browser, links, prefetches, images and server actions work, and a purge reaches what links load', async () => {
     const failures = [];
     async function followLink() {
@@ -218,6 +244,12 @@ describe.each(Object.keys(VARIANTS))('Next.js %s on two replicas', (variant) => 
     expect(text).toContain('at last');
   });
 
+  test("middleware guards a replica's first request too", async () => {
+    await Promise.all([restart(0), restart(1)]);
+    expect((await cluster.ask('/members/report', as('member=ann'))).status).toBe(200);
+    expect((await cluster.ask('/members/report')).status).toBe(307);
+  });
+
   test('a replica that starts later does not bring back a page of the build', async () => {
     const [current] = await everywhere('/posts/built');
     await Promise.all([restart(0), restart(1, 'SIGKILL')]);
@@ -256,6 +288,11 @@ describe.each(Object.keys(VARIANTS))('Next.js %s on two replicas', (variant) => 
         async () => headingOf(await ask(replica.url, '/posts/alone')) === `alone@${index + 1}`,
       );
       if (has('/cached')) expect((await ask(replica.url, '/cached')).status).toBe(200);
+      if (index === 1)
+        await until(
+          'it caches the new page for itself',
+          async () => (await ask(replica.url, '/posts/alone')).headers['x-nextjs-cache'] === 'HIT',
+        );
     }
   });
 });

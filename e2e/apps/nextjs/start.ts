@@ -11,7 +11,7 @@ const QUIET = { NEXT_TELEMETRY_DISABLED: '1', NODE_ENV: 'production' };
 export const VARIANTS = {
   15: ['proxy.js'],
   16: ['proxy.js', 'app/cached'],
-  '16 with Cache Components': ['middleware.js', 'app/api/edge'],
+  '16 with Cache Components': ['middleware.js', 'app/api/edge', 'app/fixed'],
 };
 
 /** Gives each text as `NAME@VERSION`. A POST raises the version. */

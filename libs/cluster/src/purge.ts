@@ -112,20 +112,22 @@ export const purgeEntrySchema = z.object({
 export const purgeHistorySchema = z.object({
   purges: z
     .array(
-      purgeResultSchema.pick({ complete: true, pending: true }).extend({
-        site: z.string().optional(),
-        sequence: z.int(),
-        atMs: z.number(),
-        request: z
-          .object(purgeRequestSchema.shape)
-          .describe('Long lists are cut to their first items.'),
-        patterns: z
-          .array(patternSchema)
-          .optional()
-          .describe('From a purge that was sent over HTTP.'),
-        acknowledged: z.array(z.string()).describe("Today's members that have applied it."),
-        traceId: z.string().optional(),
-      }),
+      purgeResultSchema
+        .pick({ complete: true, pending: true, removed: true, uncounted: true })
+        .extend({
+          site: z.string().optional(),
+          sequence: z.int(),
+          atMs: z.number(),
+          request: z
+            .object(purgeRequestSchema.shape)
+            .describe('Long lists are cut to their first items.'),
+          patterns: z
+            .array(patternSchema)
+            .optional()
+            .describe('From a purge that was sent over HTTP.'),
+          acknowledged: z.array(z.string()).describe("Today's members that have applied it."),
+          traceId: z.string().optional(),
+        }),
     )
     .describe('The newest first.'),
 });

@@ -31,7 +31,14 @@ rules:
     pass: true
 
   - name: what middleware may answer differently for each visitor
-    match: { response-header: { Covey-Middleware: '*' } }
+    match: { response-header: { Covey-Middleware: '1' } }
+    pass: true
+
+  # Next.js loads covey/next during a replica's first request, too late for it to say anything of that one.
+  - name: what covey/next has not looked at
+    unless:
+      - response-header: { Covey-Middleware: '*' }
+      - path: ['**/_next/static/**', '**/_next/image']
     pass: true
 
   - name: draft mode, credentials and res.revalidate()

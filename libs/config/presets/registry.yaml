@@ -8,6 +8,7 @@ rules:
   # A client asks here first, to learn how to sign in. Told that it need not, it goes on to pull what is public.
   - name: the first request of a pull
     match: { path: [/v2, /v2/], method: GET }
+    unless: { header: { Authorization: '*' } }
     respond-if-error:
       body: '{}'
       headers: { Content-Type: application/json, Docker-Distribution-Api-Version: registry/2.0 }
@@ -18,13 +19,11 @@ rules:
     authorize: { url: origin, public-if-error: true }
     stale-if-error: 1y
     drop-set-cookie: true
-    # The storage of the large registries, and the token services that are not on a registry's own host.
+    # The storage of the large registries.
     follow-redirects:
       - '*.docker.com'
-      - auth.docker.io
       - pkg-containers.githubusercontent.com
       - '*.quay.io'
-      - gitlab.com
       - cdn.registry.gitlab-static.net
       - '*.pkg.dev'
       - storage.googleapis.com

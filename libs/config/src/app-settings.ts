@@ -46,6 +46,8 @@ export interface DirectorySettings
   readonly cluster: ClusterSettings;
   /** Under `serve` no one knows its port, so Prometheus must find it among the targets. */
   readonly listsItself?: boolean;
+  /** `serve` removes its `dataDir` when it stops. */
+  readonly isStateTemporary?: boolean | undefined;
 }
 
 export interface HandlerSettings

@@ -45,3 +45,5 @@ export { canBeCertified, hostsOf } from './check-acme.ts';
 export { reloadChild, restartWarnings, takeHangUp, withReloaded } from './reloading.ts';
 export { differencesOf, type Difference } from './differences.ts';
 export { originIn } from './origin-in.ts';
+export { explainIssue } from './value-types.ts';
+export { repeatedPartitions } from './declared/cluster.ts';

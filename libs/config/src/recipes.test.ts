@@ -11,6 +11,7 @@ const pages = [
   'origins.md',
   'php.md',
   'rules.md',
+  'video.md',
   ...presetNames.map((name) => `presets/${name}.md`),
 ];
 const ORIGIN = 'http://127.0.0.1:9000';

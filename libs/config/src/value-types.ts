@@ -3,6 +3,9 @@ import * as z from 'zod';
 import { formatSize, parseDuration, parseMemory, parseSize } from './quantities.ts';
 import { UserError } from './user-error.ts';
 
+/** In a URL. An error must not repeat it. */
+const PASSWORD = /(?<=:\/\/[^/:@]{0,256}):[^/]*@/;
+
 /** Told of a value that is not read as it is written. */
 export type Warn = (warning: string, itemIndex?: number) => void;
 const unheard: Warn = () => undefined;
@@ -36,6 +39,20 @@ export function readAs<T>(type: ValueType<T>, read: (value: T, warn: Warn) => T)
   };
 }
 
+const expectations = new Map<z.ZodType, string>();
+
+/** Words a mistake in a request to the admin API as the same in a file is worded, where zod would show a regular expression. */
+export function explainIssue(issue: z.core.$ZodIssue): string {
+  if (issue.code !== 'invalid_format' || !issue.message.includes('must match pattern'))
+    return issue.message;
+  for (const [schema, expected] of expectations) {
+    const { pattern } = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' });
+    if (pattern !== undefined && issue.pattern?.startsWith(`/${pattern}/`))
+      return `must be ${expected}`;
+  }
+  return 'is not in a form that Covey knows';
+}
+
 /** A single value: `convert` reads it, `schema` judges it and `expected` describes a good one. */
 export function scalar<T>(
   placeholder: string | undefined,
@@ -43,6 +60,7 @@ export function scalar<T>(
   schema: z.ZodType<T>,
   convert: (text: string, baseDir: string, warn: Warn) => unknown = (text) => text,
 ): ValueType<T> {
+  expectations.set(schema, expected);
   return {
     placeholder,
     schema,
@@ -50,7 +68,9 @@ export function scalar<T>(
       const text = items.at(-1) ?? '';
       const result = schema.safeParse(text === '' ? undefined : convert(text, baseDir, warn));
       if (result.success) return result.data;
-      throw new UserError(`${JSON.stringify(text)} is not valid; use ${expected}`);
+      throw new UserError(
+        `${JSON.stringify(text.replace(PASSWORD, ':***@'))} is not valid; use ${expected}`,
+      );
     },
   };
 }
@@ -138,7 +158,10 @@ export const escapePath = (path: string) => path.replace(/[^ -~]+/g, encodeURICo
 export const urlPrefix = scalar(
   'PREFIX',
   'a path like /videos/',
-  z.string().regex(/^\/[^\s?#]*$/),
+  z
+    .string()
+    .overwrite(escapePath)
+    .regex(/^\/[^\s?#]*$/),
   escapePath,
 );
 

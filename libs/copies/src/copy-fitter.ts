@@ -7,7 +7,13 @@ import { CredentialCheck } from './credentials.ts';
 import { selectorFor } from './describe.ts';
 import { HitForPass } from './hit-for-pass.ts';
 import { WANT_STALE, type Query } from './query.ts';
-import { ageOf, remainingOf, type Meta, type StoredResponse } from './stored-response.ts';
+import {
+  ageOf,
+  isNeverFresh,
+  remainingOf,
+  type Meta,
+  type StoredResponse,
+} from './stored-response.ts';
 
 type HttpLoader = Loader<Query, Meta>;
 
@@ -94,8 +100,7 @@ export class CopyFitter implements HttpLoader {
     const group = `${hops ?? ''}${hasCredentials ? 'credentials' : ''}`;
     if (!stored) return group;
     // Each use of such a response needs a validation of its own, so there is nothing to wait for.
-    const isNeverFresh = stored.lifetimeMs + stored.staleWhileRevalidateMs <= stored.initialAgeMs;
-    if (isNeverFresh && query.currentEtag === undefined) return undefined;
+    if (isNeverFresh(stored) && query.currentEtag === undefined) return undefined;
     return `${group}${stored.codings ? codings : ''}${stored.vary ? this.selectorFor(query, stored.vary.names) : ''}`;
   }
 

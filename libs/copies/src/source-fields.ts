@@ -8,8 +8,8 @@ import {
   toFieldMap,
   type Fields,
 } from '@covey/http-cache';
-import { withoutEmptyFields, type Site } from '@covey/rules';
-import { NAVIGATION_FIELDS, type SourceRequest } from '@covey/sources';
+import { NAVIGATION_FIELDS, withoutEmptyFields, type Site } from '@covey/rules';
+import type { SourceRequest } from '@covey/sources';
 import { rulingOf } from './judge.ts';
 import type { Client, Query } from './query.ts';
 

@@ -104,6 +104,10 @@ export function toStored(
   };
 }
 
+/** Whether each use of a copy needs the source to vouch for it. */
+export const isNeverFresh = (stored: StoredResponse): boolean =>
+  stored.lifetimeMs + stored.staleWhileRevalidateMs <= stored.initialAgeMs;
+
 export function ageOf(copy: Dated<Meta>, nowMs: number): number {
   return copy.content.meta!.initialAgeMs + nowMs - copy.loadedAtMs;
 }

@@ -64,6 +64,7 @@ const UNDERSTOOD_STATUSES = new Set([
 ]);
 /** These answer one request's conditions or credentials, not its URL. RFC 6585 names the last four. */
 const NEVER_STORED = new Set([206, 304, 401, 407, 412, 416, 428, 429, 431, 511]);
+export const isStorableStatus = (status: number): boolean => !NEVER_STORED.has(status);
 const HEURISTIC_SHARE = 0.1;
 const MAX_HEURISTIC_MS = 86_400_000;
 

@@ -1,4 +1,4 @@
-import { createHash, type Hash } from 'node:crypto';
+import { crc32 } from 'node:zlib';
 import {
   buffers,
   Cursor,
@@ -48,8 +48,8 @@ export class Download implements ByteStream {
   private storing: Promise<unknown> = Promise.resolve();
   private readonly held: HeldBlocks;
   private readonly feed: SourceFeed;
-  /** A hash of the bytes sent so far. Without a validator, only this can prove that a second response is the same version. */
-  private readonly digest: Hash | undefined;
+  /** Of the bytes sent so far. Without a validator, only this can show that a second response is the same version. */
+  private checksum: number | undefined;
   private retries = 0;
   private searchedAgainAt: number | undefined;
   private cancelled = false;
@@ -69,7 +69,7 @@ export class Download implements ByteStream {
     const isOnlyChance = !resumable && !body.hasDigest;
     this.held = new HeldBlocks(body.service, body.service.space.map, body.key, isOnlyChance);
     this.feed = new SourceFeed((from) => body.follow(from, lastBlockEnd));
-    this.digest = isOnlyChance ? createHash('sha1') : undefined;
+    this.checksum = isOnlyChance || body.hasDigest ? 0 : undefined;
     this.piece = firstBlock && { stream: toStream(firstBlock), end: blockBytes };
   }
 
@@ -84,6 +84,8 @@ export class Download implements ByteStream {
   /** Makes sure that every block is cached or covered by an open response. Fails with `changed` or `gone` otherwise. */
   async plan(): Promise<void> {
     const missing = await this.findCached(this.firstUnreadBlock());
+    // The last block is stored only once the whole has been held against its digest.
+    if (missing === undefined && this.body.hasDigest) this.checksum = undefined;
     if (missing === undefined) return;
     await this.feed.open(missing).catch(async (error: unknown) => {
       // A faster download may have stored the block meanwhile, and this one can follow it through the cache.
@@ -169,7 +171,7 @@ export class Download implements ByteStream {
       }
       if (chunk) {
         this.position += chunk.length;
-        this.digest?.update(chunk);
+        if (this.checksum !== undefined) this.checksum = crc32(chunk, this.checksum);
         // A client that has the whole body may ask for it again at once, and should find it cached.
         if (this.position === this.body.sizeBytes) await stored;
         return chunk;
@@ -268,20 +270,22 @@ export class Download implements ByteStream {
   /** The last resort, as when a node has died: a new response will do if it starts with the very bytes that were sent. */
   private async restOfNewResponse(): Promise<ByteStream> {
     const changed = new LoadError('the object changed while it was being read', 'changed');
-    if (!this.digest && !this.body.hasDigest) throw changed;
+    const { hasDigest, sizeBytes = Infinity } = this.body;
+    // Only one who reads to the end learns whether the response has its digest.
+    if (hasDigest ? this.end < sizeBytes : this.checksum === undefined) throw changed;
     const cursor = new Cursor(toStream(await this.body.readAgain()));
     const rest = {
       read: () => cursor.readBetween(this.position, this.end),
       cancel: () => cursor.cancel(),
     };
-    if (!this.digest) return rest;
-    const digest = createHash('sha1');
+    if (this.checksum === undefined) return rest;
+    let checksum = 0;
     for (
       let chunk;
       !this.cancelled && (chunk = await cursor.readBetween(this.start, this.position));
     )
-      digest.update(chunk);
-    if (digest.digest().equals(this.digest.copy().digest())) return rest;
+      checksum = crc32(chunk, checksum);
+    if (checksum === this.checksum) return rest;
     discard(rest);
     throw changed;
   }

@@ -13,6 +13,7 @@ import {
 import { filterFields, NO_DEMANDS } from '@covey/http-cache';
 import { LoadError, type Found } from '@covey/object-space';
 import { blockTagsOf } from '@covey/rules';
+import { verified } from '@covey/sources';
 import { blockKey, bodyKey } from './block-keys.ts';
 import type { BlockService, BlockSpan } from './block-service.ts';
 import type { Followed } from './transfers.ts';
@@ -79,7 +80,7 @@ export class LargeBody {
     return this.service.follow(this.layout.reader, this.key, this.queryFor([start, end]));
   }
 
-  /** Fetches the whole body again, bypassing the cache. It may be another version. */
+  /** Fetches the whole body again, bypassing the cache. Without a digest, it may be another version. */
   async readAgain(): Promise<Body> {
     const { query, stored, sizeBytes } = this;
     const { site } = this.lookup;
@@ -87,7 +88,8 @@ export class LargeBody {
     const response = await sources.fetch(site, requestFor(site, query), { client: query.client });
 
     const sameSize = sizeBytes === undefined || sizeBytes === response.length;
-    if (response.status === stored.status && sameSize) return response.body;
+    if (response.status === stored.status && sameSize)
+      return query.digest ? verified(response.body, query.digest) : response.body;
     discard(response.body);
     throw new LoadError(`${query.target} changed while it was being read`, 'changed');
   }

@@ -16,6 +16,7 @@ import { Clients, Hooks, listen, partsFor, tlsOptionsOf, type Parts } from '@cov
 import { Reports } from '@covey/reports';
 import type { Readings } from '@covey/telemetry';
 import { Telemetry } from '@covey/telemetry/app';
+import { CertificateExpiry } from './certificate-expiry.ts';
 import { IssuedCertificates } from './issued-certificates.ts';
 import { HttpPurges } from './purging/http-purges.ts';
 
@@ -116,12 +117,14 @@ export async function startMember(
       telemetry.answer(message) ?? reports.answer(message) ?? serve(from, message),
   });
   const metricsPort = await telemetry.listen(peerHost, settings.metricsPort);
+  let expiry = new CertificateExpiry(settings.tlsCert);
   telemetry.watch({
     read: () => ({
       ...parts.meter.read(),
       ...hooks.read(),
       ...own.read(parts),
       httpPurges: purges.results,
+      ownCertificateExpirySeconds: expiry.read(),
     }),
     figures: () => cache.figures(),
     unready: () => own.unready(),
@@ -166,6 +169,7 @@ export async function startMember(
     async reload(next: MemberSettings): Promise<void> {
       const fresh = await Hooks.load(next, log);
       site.useTls(tlsOptionsOf(next));
+      expiry = new CertificateExpiry(next.tlsCert);
       hooks.replaceBy(fresh);
       if (cache.fingerprints.useHook(hooks.originHookText)) cache.space.onSettingsChanged();
       clients.trust(next.trustedProxies);

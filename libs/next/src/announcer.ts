@@ -18,7 +18,7 @@ type Purge = (tags: string[]) => Promise<PurgeResult>;
  */
 export class Announcer {
   /** The tags that were revalidated here, and that the log does not have yet. */
-  readonly unsent = new Map<string, symbol>();
+  readonly unsent = new Map<string, { readonly atMs: number }>();
   private readonly served = new RecentKeys(MAX_SERVED_TAGS, Infinity);
   private next: Promise<void> | undefined;
   private isRetrying = false;
@@ -28,14 +28,16 @@ export class Announcer {
     private readonly log: Log,
   ) {}
 
-  hasUnsent(tags: readonly string[]): boolean {
-    return this.unsent.size > 0 && tags.some((tag) => this.unsent.has(tag));
+  /** `madeAtMs` is for an entry of this process, whose clock can be compared. */
+  hasUnsent(tags: readonly string[], madeAtMs = 0): boolean {
+    const { unsent } = this;
+    return unsent.size > 0 && tags.some((tag) => (unsent.get(tag)?.atMs ?? -1) >= madeAtMs);
   }
 
   /** Resolves once every member has applied it, or that has failed and been logged. Next.js tells each handler, and they share a purge. */
   announce(tags: readonly string[]): Promise<void> {
     for (const tag of tags) {
-      if (this.unsent.size < MAX_UNSENT_TAGS) this.unsent.set(tag, Symbol());
+      if (this.unsent.size < MAX_UNSENT_TAGS) this.unsent.set(tag, { atMs: Date.now() });
       else this.log.error({ tag }, 'too many revalidations are waiting; purge this tag by hand');
     }
     return (this.next ??= new Promise((resolve) => setImmediate(resolve)).then(() => {

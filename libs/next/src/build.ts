@@ -17,6 +17,12 @@ interface RoutesManifest {
   readonly rewrites?: Route[] | Record<string, Route[]>;
 }
 
+interface PrerenderManifest {
+  readonly routes?: Record<string, { srcRoute?: string | null } | undefined>;
+  readonly dynamicRoutes?: Record<string, { fallback?: unknown } | undefined>;
+  readonly preview?: { previewModeId?: string };
+}
+
 type Matched = Record<string, { matchers?: { regexp: string }[] } | undefined>;
 
 /** The id that Next.js makes up for each build. One that `generateBuildId` or `deploymentId` fixes may stand for several. */
@@ -28,6 +34,7 @@ export class Build {
   readonly id: string;
   readonly builtAtMs: number;
   private readonly routes: RoutesManifest;
+  private readonly prerendered: PrerenderManifest;
   private readonly conditional: readonly RegExp[];
 
   constructor(readonly folder: string) {
@@ -35,6 +42,7 @@ export class Build {
     this.id = RANDOM_ID.test(named) ? named : digestOfCode(named, join(folder, 'server'));
     this.builtAtMs = statSync(join(folder, 'BUILD_ID')).mtimeMs;
     this.routes = this.read('routes-manifest.json') ?? {};
+    this.prerendered = this.read('prerender-manifest.json') ?? {};
     const { headers = [], redirects = [], rewrites = [] } = this.routes;
     const onEdge = this.read<{ middleware: Matched }>('server/middleware-manifest.json');
     const onNode = this.read<{ functions: Matched }>('server/functions-config-manifest.json');
@@ -51,6 +59,17 @@ export class Build {
         .filter(looksAtClient)
         .map(({ regex }) => regex),
     ].map((source) => new RegExp(source, 'i'));
+  }
+
+  /** Whether a header has the secret that `res.revalidate()` sends. Any client can send the header. */
+  isRevalidationToken(value: unknown): boolean {
+    return value !== undefined && value === this.prerendered.preview?.previewModeId;
+  }
+
+  /** Whether a page is of a route that has no other pages than those of the build, as with `dynamicParams = false`. */
+  isOfFixedRoute(key: string): boolean {
+    const { routes, dynamicRoutes } = this.prerendered;
+    return dynamicRoutes?.[routes?.[key]?.srcRoute ?? '']?.fallback === false;
   }
 
   /** Whether middleware, or a rule in next.config.js, may answer this URL differently for each client. */

@@ -16,6 +16,10 @@ export class Exchange {
   readonly fetches = new Map<string, Stored>();
   /** Its page has been revalidated, so Next.js may answer with the route's shell. */
   hasOutdatedPage = false;
+  /** It is answered with such a page all the same. */
+  servesOutdated = false;
+  /** Of the pages that it has looked for. One that is not found is answered with another entry. */
+  readonly pathTags = new Set<string>();
   private readonly target: string;
   private holds = 0;
   private held: (() => void)[] | undefined;
@@ -31,11 +35,13 @@ export class Exchange {
   /** Says that the response is made from a cached entry with these tags, so that Covey may keep it for as long as this replica runs. */
   allowCaching(replica: string, tags: readonly string[], ageMs: number): void {
     const { response, target } = this;
-    if (response.headersSent) return;
-    if (runningReplica()?.build.dependsOnClient(target))
-      response.setHeader('Covey-Middleware', '1');
+    if (response.headersSent || this.servesOutdated) return;
+    markMiddleware(response, target);
     response.setHeader('Covey-Replica', replica);
-    response.appendHeader('xkey', [...tags, pageTagOf(target)].join(' '));
+    response.appendHeader(
+      'xkey',
+      [...new Set([...tags, ...this.pathTags, pageTagOf(target)])].join(' '),
+    );
     // Without this, Covey would count the entry's lifetime from now.
     response.setHeader('Age', Math.max(0, Math.floor(ageMs / 1000)));
   }
@@ -68,6 +74,11 @@ export class Exchange {
   }
 }
 
+function markMiddleware(response: ServerResponse, target: string): void {
+  const build = runningReplica()?.build;
+  if (build) response.setHeader('Covey-Middleware', Number(build.dependsOnClient(target)));
+}
+
 const exchanges = new AsyncLocalStorage<Exchange>();
 
 /** Undefined for the request that made Next.js load its handlers, whose response is therefore not cached. */
@@ -76,10 +87,8 @@ export const currentExchange = (): Exchange | undefined => exchanges.getStore();
 export function followRequests(): void {
   subscribe('http.server.request.start', (message) => {
     const { request, response } = message as { request: IncomingMessage; response: ServerResponse };
-    const replica = runningReplica();
     // Also for scripts and images, which Next.js serves without asking a handler.
-    if (replica?.build.dependsOnClient(request.url ?? '/'))
-      response.setHeader('Covey-Middleware', '1');
+    markMiddleware(response, request.url ?? '/');
     exchanges.enterWith(new Exchange(request, response));
   });
 }

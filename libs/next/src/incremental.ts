@@ -2,6 +2,7 @@ import { dirname, join } from 'node:path';
 import { causeOf } from '@covey/telemetry';
 import { currentExchange } from './exchange.ts';
 import {
+  majorVersionOf,
   ownHandlerOf,
   tellLifetime,
   type EntryContext,
@@ -49,6 +50,7 @@ class PooledHandler implements Handler {
 
   async get(key: string, context: EntryContext): Promise<Stored | null> {
     const fetches = context.kind === 'FETCH' ? currentExchange()?.fetches : undefined;
+    if (isResponse(context.kind)) currentExchange()?.pathTags.add(pathTagOf(key));
     const stored = fetches?.get(key) ?? (await this.find(key, context));
     if (stored) fetches?.set(key, stored);
     return stored;
@@ -73,19 +75,22 @@ class PooledHandler implements Handler {
     const { replica } = this;
     const standing = await replica.standing();
     stampForRead(replica, key);
-    if (standing === 'bypass') return null;
+    if (standing === 'bypass') return this.outdated(key, context, undefined);
     const pooled = standing === 'use' ? await replica.read<Stored>(key) : undefined;
     const isBuilt = !pooled && (standing === 'alone' || isResponse(context.kind));
     let stored = isBuilt ? await ownHandlerOf(this.context).get(key, context) : pooled?.value;
     if (!stored) return null;
     const tags = [...(pooled?.tags ?? []), ...tagsOf(key, stored.value, context)];
     const stamp = pooled?.stamp ?? replica.buildStamp;
+    const madeAtMs = stored.lastModified;
     const isValid = (some: readonly string[]): boolean =>
-      standing === 'alone' ? !replica.announcer.hasUnsent(some) : replica.isValid(stamp, some);
+      standing === 'alone'
+        ? !replica.announcer.hasUnsent(some, madeAtMs)
+        : replica.isValid(stamp, some);
     const exchange = currentExchange();
     if (!isValid(tags)) {
       if (exchange && isResponse(context.kind)) exchange.hasOutdatedPage = true;
-      return null;
+      return this.outdated(key, context, stored);
     }
     const { value } = stored;
     if (!pooled && value?.postponed && key.includes('[')) {
@@ -102,6 +107,15 @@ class PooledHandler implements Handler {
     return stored;
   }
 
+  /** Next.js 15 answers 404 for a page of a fixed route that it is not given. Given it as stale, it sends that once and renders anew. */
+  private async outdated(key: string, context: EntryContext, stored: Stored | undefined) {
+    if (!this.replica.build.isOfFixedRoute(key) || majorVersionOf(this.context) > 15) return null;
+    const old = stored ?? (await ownHandlerOf(this.context).get(key, context));
+    const exchange = currentExchange();
+    if (exchange) exchange.servesOutdated = true;
+    return old && { ...old, lastModified: -1 };
+  }
+
   private async store(key: string, stored: Stored, context: EntryContext): Promise<void> {
     const { replica } = this;
     const { value } = stored;
@@ -109,7 +123,8 @@ class PooledHandler implements Handler {
     let stamp = stampForWrite(key);
     const standing = await replica.standing();
     // `res.revalidate()` renders a page anew without naming a tag, and the old page must go everywhere all the same.
-    if (isResponse(value?.kind) && this.context._requestHeaders?.['x-prerender-revalidate']) {
+    const token = this.context._requestHeaders?.['x-prerender-revalidate'];
+    if (isResponse(value?.kind) && replica.build.isRevalidationToken(token)) {
       const wasValid = replica.isValid(stamp, tags);
       await revalidate(replica, [pathTagOf(key)]);
       if (wasValid) stamp = replica.revalidations.now;

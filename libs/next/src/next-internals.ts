@@ -37,13 +37,14 @@ export interface Handler {
 }
 
 const DEFAULT_MEMORY_BYTES = 50 * 1024 * 1024;
+const CACHE = 'dist/server/lib/incremental-cache';
 const loaded = new Map<string, unknown>();
 
 /** Takes a module from the application's own Next.js, since each version has its own layout of the build. */
 function fromNext<Module>({ serverDistDir }: HandlerContext, name: string): Module {
   if (!loaded.has(name)) {
     const require = createRequire(join(serverDistDir, 'x'));
-    loaded.set(name, require(`next/dist/server/lib/incremental-cache/${name}.js`));
+    loaded.set(name, require(`next/${name}`));
   }
   return loaded.get(name) as Module;
 }
@@ -51,7 +52,7 @@ function fromNext<Module>({ serverDistDir }: HandlerContext, name: string): Modu
 /** Next.js's own handler. It reads the pages that the build made, and writes only to memory, so that no build finds another's data. */
 export function ownHandlerOf(context: HandlerContext): Handler {
   type Module = { default: new (context: object) => Handler };
-  const { default: FileSystemCache } = fromNext<Module>(context, 'file-system-cache');
+  const { default: FileSystemCache } = fromNext<Module>(context, `${CACHE}/file-system-cache.js`);
   const maxMemoryCacheSize = context.maxMemoryCacheSize || DEFAULT_MEMORY_BYTES;
   return new FileSystemCache({ ...context, maxMemoryCacheSize, flushToDisk: false });
 }
@@ -60,9 +61,15 @@ export function ownHandlerOf(context: HandlerContext): Handler {
 export function tellLifetime(context: HandlerContext, key: string, cacheControl: object): void {
   type Module = { SharedCacheControls: new () => { set(key: string, value: object): void } };
   try {
-    const { SharedCacheControls } = fromNext<Module>(context, 'shared-cache-controls.external');
+    const { SharedCacheControls } = fromNext<Module>(
+      context,
+      `${CACHE}/shared-cache-controls.external.js`,
+    );
     new SharedCacheControls().set(key, cacheControl);
   } catch {
     // A version without this module reads the lifetime from the entry, or renders the page once more.
   }
 }
+
+export const majorVersionOf = (context: HandlerContext): number =>
+  parseInt(fromNext<{ version: string }>(context, 'package.json').version);

@@ -144,7 +144,11 @@ export class Replica {
   private async readHistory({ membership }: Member): Promise<void> {
     const { log } = this.revalidations.now;
     const answer = await membership
-      .ask(PURGED_TAGS_PATH, {}, HISTORY_TIMEOUT_MS)
+      .ask(
+        PURGED_TAGS_PATH,
+        { afterMs: this.build.builtAtMs - BUILD_MARGIN_MS },
+        HISTORY_TIMEOUT_MS,
+      )
       .catch(() => undefined);
     const history = purgedTagsSchema.safeParse(answer).data;
     if (history && log === this.revalidations.now.log) this.revalidations.addHistory(history);

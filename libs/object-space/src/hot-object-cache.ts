@@ -206,7 +206,9 @@ export class HotObjectCache {
     // A node's own use of a public copy does not take it from the cluster.
     const terms = replaced?.isPublic && this.publicShare > 0 ? replaced : placement;
     const { role, home, isPublic = false } = terms;
-    const ownCount = (replaced?.ownCount ?? this.history.recall(key)) + 1;
+    // At the home, the history has this request already.
+    const known = replaced?.ownCount ?? this.history.recall(key);
+    const ownCount = Math.min(known + 1, (role === 'master' && placement.globalCount) || Infinity);
     const globalCount = placement.globalCount ?? (replaced ? replaced.count + 1 : ownCount);
     const keyHash = table.hashOf(key);
     const newcomer = {

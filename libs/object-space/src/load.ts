@@ -89,8 +89,10 @@ export async function loadHere(node: SpaceNode, ask: Ask): Promise<Arrival> {
     arrival ??= await readSource(node, ask, stale, flight);
     if (arrival.provenance === 'unshared') return arrival;
 
+    // A caller that makes one variant from another, as by compressing it, has been counted for the first.
+    const requests = ask.ticket !== undefined && node.cache.table.has(key) ? 0 : 1;
     const placement: Placement | undefined = scheme.placeLoaded
-      ? scheme.placeLoaded(key, arrival.content)
+      ? scheme.placeLoaded(key, arrival.content, requests)
       : { role: 'master', home: node.id };
     return keep(node, flight, arrival, placement);
   });

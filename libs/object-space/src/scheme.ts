@@ -23,7 +23,7 @@ export interface Scheme {
   /** How to ask the home or other peers. Undefined if there is nobody to ask. */
   planSearch?(ask: Ask, home: NodeId, failed: readonly NodeId[]): Search | undefined;
   /** The terms on which this node keeps what it has loaded. By default, it keeps a master copy. */
-  placeLoaded?(key: string, content: Content): Placement | undefined;
+  placeLoaded?(key: string, content: Content, requests?: number): Placement | undefined;
   /** For a scheme in which the requester keeps the copy instead: the terms when that is this node. */
   placeOwnRequest?(loaded: Arrival): Placement;
   /** A request has been answered by a load that another had begun. */

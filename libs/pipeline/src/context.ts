@@ -92,6 +92,8 @@ export class Context {
   keyParts = NONE;
   /** The ids of the services that have let it in, here or in a dispatcher. */
   consents = NONE;
+  /** The rate limits that it counted against before a service was asked. */
+  countedLimits = NONE;
   /** The client's own fields, if `onRequest` has changed the request. */
   fieldsBeforeHook: Fields | undefined = undefined;
   /** The body of a POST that is a read, once that has arrived whole. */

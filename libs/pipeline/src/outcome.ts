@@ -1,4 +1,4 @@
-import type { Meta, StoredResponse } from '@covey/copies';
+import { isNeverFresh, type Meta, type StoredResponse } from '@covey/copies';
 import type { NotStored } from '@covey/http-cache';
 import type { Found } from '@covey/object-space';
 import type { CountedOutcome } from '@covey/telemetry';
@@ -17,6 +17,8 @@ export type Outcome =
       readonly stored: boolean;
       readonly collapsed: boolean;
       readonly notStored: NotStored | undefined;
+      /** It is stored without a lifetime, so each request revalidates it. */
+      readonly isNeverFresh?: true | undefined;
     }
   /** The source failed, and a stale copy was served. */
   | {
@@ -53,6 +55,7 @@ export function outcomeOf(found: Found<Meta>, wasHeldHere: boolean): Outcome {
     stored: stored && !collapsed,
     collapsed,
     notStored: meta?.notStored,
+    isNeverFresh: (meta && !meta.notStored && !meta.own && isNeverFresh(meta)) || undefined,
   };
 }
 
@@ -61,6 +64,28 @@ export function nameOf(outcome: Outcome): string {
   if (outcome.kind === 'relayed') return nameOf(outcome.node);
   if (outcome.kind === 'hit') return outcome.from;
   return outcome.kind === 'stale' ? 'stale' : outcome.reason;
+}
+
+/** For the name of a span. */
+export function wordsFor(outcome: Outcome): string {
+  switch (outcome.kind) {
+    case 'hit':
+      return `${outcome.from} hit`;
+    case 'fetched':
+      return outcome.notStored
+        ? 'not cacheable'
+        : outcome.sourceStatus === 304
+          ? 'revalidated'
+          : 'miss';
+    case 'stale':
+      return 'stale copy';
+    case 'passed':
+      return 'pass';
+    case 'own':
+      return 'answered by Covey';
+    case 'relayed':
+      return wordsFor(outcome.node);
+  }
 }
 
 /** The label of `covey_cache_outcomes_total`. What a node answers is counted there. */

@@ -1,11 +1,11 @@
 import type { Explanation, InspectedRequest, NodeInspection } from '@covey/cluster';
-import { ageOf, remainingOf, type StoredResponse } from '@covey/copies';
+import { ageOf, isNeverFresh, remainingOf, type StoredResponse } from '@covey/copies';
 import { homeOfKey } from '@covey/object-space';
 import type { Parts } from '@covey/pipeline';
 import { isFileTag, parseAddress } from '@covey/rules';
 import { describe, ownAnswerOf, rehearse, type Rehearsal } from './explain.ts';
 import { keptCopies, type KeptCopy } from './kept-copies.ts';
-import { NOT_STORED, reasonForPass, VARIES_BY_COOKIE } from './reasons.ts';
+import { reasonForPass, reasonNotStored, reasonToRevalidate, VARIES_BY_COOKIE } from './reasons.ts';
 
 /** Any other request field may hold a credential. */
 const SHOWN_FIELDS =
@@ -74,6 +74,7 @@ function rowOf(copy: KeptCopy, nowMs: number): NodeInspection['copies'][number] 
     ageSeconds: Math.floor(ageOf(dated, nowMs) / 1000),
     freshSeconds: Math.floor(remainingOf(dated, nowMs) / 1000),
     tags: dated.content.tags?.filter((tag) => !isFileTag(tag)) ?? [],
+    headers: stored.head.text.split('\r\n').filter(Boolean),
     ...(tiers && { tiers }),
   };
 }
@@ -97,13 +98,21 @@ function verdictOn(
       verdict: 'hit',
       why: `a copy ${fitting.isInMemory ? 'in memory' : 'on disk'} answers it`,
     };
+  const stale = kept.find(({ dated }) => fitter.isFor(dated.content, query))?.dated.content.meta;
+  if (stale?.own) return { verdict: 'hit', why: 'a copy answers it, unless its file has changed' };
+  if (stale && query.guard === 'origin')
+    return { verdict: 'hit', why: "a copy answers it, if the origin's check names its ETag" };
+  if (stale && isNeverFresh(stale)) {
+    const { why, advice } = reasonToRevalidate(stale);
+    return { verdict: 'miss', why, advice };
+  }
   const responses = query.demands.cookie ? kept.map(({ dated }) => dated.content.meta!) : [];
   const isKeptFromCookies = responses.some(({ audience }) => audience === 'anonymous');
   const notStored =
     fitter.hitForPass.reasonFor(key, query.demands, nowMs) ??
     (isKeptFromCookies ? 'cookie' : undefined);
   if (notStored) {
-    const { why, advice } = NOT_STORED[notStored];
+    const { why, advice } = reasonNotStored(notStored);
     return { verdict: 'not stored', why, advice };
   }
   if (responses.some(({ vary }) => vary?.names.includes('cookie')))
@@ -120,6 +129,7 @@ function verdictOn(
 
 function variantOf({ codings, vary, compressed }: StoredResponse): string {
   const values = vary && (JSON.parse(vary.selector) as unknown[]);
+  if (vary && values!.length < vary.names.length) return `(${vary.names.join(', ')} hidden)`;
   const shown = values?.map((value, i) =>
     value === null || SHOWN_FIELDS.test(vary!.names[i]!) ? value : `(${vary!.names[i]} hidden)`,
   );

@@ -1,15 +1,14 @@
-import { mergePassReasons, type PassReasonRow } from '@covey/cluster';
+import { MAX_EXAMPLES, mergePassReasons, type PassReasonRow } from '@covey/cluster';
 import { ownText } from '@covey/http-cache';
-import { pathOf, type Answered, type Context, type Route } from '@covey/pipeline';
-import { cookieNameOf, cookiesIn, cookiesNamedBy } from '@covey/rules';
-import { NOT_STORED, reasonForPass, VARIES_BY_COOKIE, type Reason } from './reasons.ts';
+import { pathOf, type Answered, type Context } from '@covey/pipeline';
+import { cookieNamesFor, MAX_COOKIE_NAMES, reasonOf } from './reason-of.ts';
 
 const PERIOD_MS = 300_000;
 const MAX_TALLIES = 128;
-const MAX_COOKIE_NAMES = 32;
 const MAX_TEXT_LENGTH = 80;
 
-interface Tally extends Omit<PassReasonRow, 'cookies'> {
+interface Tally extends Omit<PassReasonRow, 'cookies' | 'examples'> {
+  readonly examples: Set<string>;
   readonly cookies: Map<string, number>;
 }
 
@@ -24,12 +23,11 @@ export class PassReasonCounter {
 
   count(context: Context, state: Answered): void {
     const { request, parts } = context;
-    const { route } = state;
-    const reason = route && reasonOf(context, route, state);
+    const reason = reasonOf(context, state);
     if (!reason) return;
-    const { site } = route;
+    const { site } = state.route!;
     this.turnTo(parts.cache.nowMs());
-    const key = `${site.name} ${reason.why}`;
+    const key = `${site.name} ${reason.why} ${reason.advice?.length}`;
     let tally = this.current.get(key);
     if (!tally) {
       if (this.current.size === MAX_TALLIES) return;
@@ -37,22 +35,28 @@ export class PassReasonCounter {
       const { why, advice } = reason;
       tally = {
         site: site.name,
+        reason: reason.code,
         why: ownText(why),
         advice,
         example,
+        examples: new Set(),
         requests: 0,
         cookies: new Map(),
       };
       this.current.set(ownText(key), tally);
     }
     tally.requests++;
-    if (reason.isAboutCookies) countNames(tally.cookies, causingCookies(context, route));
+    // A reason with few URLs would otherwise cost each of its requests a copy of the path.
+    const path = tally.examples.size < MAX_EXAMPLES && pathOf(request.target);
+    if (path && !tally.examples.has(path)) tally.examples.add(shortened(path));
+    countNames(tally.cookies, cookieNamesFor(context, state, reason));
   }
 
   report(nowMs: number): { type: 'pass-reasons'; rows: PassReasonRow[] } {
     this.turnTo(nowMs);
     const rows = [...this.previous.values(), ...this.current.values()].map((tally) => ({
       ...tally,
+      examples: [...tally.examples],
       cookies: [...tally.cookies].map(([name, requests]) => ({ name, requests })),
     }));
     return { type: 'pass-reasons', rows: mergePassReasons(rows) };
@@ -65,31 +69,6 @@ export class PassReasonCounter {
     this.current = new Map();
     this.period = period;
   }
-}
-
-function reasonOf(context: Context, route: Route, { outcome, from }: Answered): Reason | undefined {
-  if (outcome.kind === 'passed') return reasonForPass(context, route, outcome.reason);
-  if (outcome.kind !== 'fetched' || typeof from !== 'object' || from.stage !== 'found')
-    return undefined;
-  const { status, head, vary } = from.copy.content.meta!;
-  const passedBy = outcome.notStored === 'rule' && route.ruling.termsFor(status, head).passedBy;
-  if (passedBy) return { why: `its response is passed by ${passedBy.label}` };
-  if (outcome.notStored) return NOT_STORED[outcome.notStored];
-  return from.lookup.query.demands.cookie && vary?.names.includes('cookie')
-    ? VARIES_BY_COOKIE
-    : undefined;
-}
-
-/** A cookie without `=` has only a value, which may be a secret and must not be shown. */
-function causingCookies({ request }: Context, { ruling, guards }: Route): string[] {
-  const [{ passedBy }, { variation }] = [guards, ruling];
-  const varied = passedBy ? undefined : variation?.apply(request.headers);
-  const keyed = cookiesIn(varied?.keyedCookies);
-  const names = cookiesIn(varied?.shownCookies ?? request.headers.get('cookie'))
-    .slice(0, MAX_COOKIE_NAMES)
-    .filter((cookie) => cookie.includes('=') && !keyed.includes(cookie))
-    .map(cookieNameOf);
-  return passedBy ? names.filter(cookiesNamedBy(passedBy)) : names;
 }
 
 /** When the table is full, the rarest name makes room, so that a common one always gets in. */

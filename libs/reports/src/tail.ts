@@ -2,6 +2,8 @@ import { statusMatcher, type MemberTail, type TailLine, type TailQuery } from '@
 import { ownText } from '@covey/http-cache';
 import { addressOf, cacheStatusIn, nameOf, type Answered, type Context } from '@covey/pipeline';
 import { pathMatcher, plainPathOf } from '@covey/rules';
+import { reasonOf } from './reason-of.ts';
+import type { Reason } from './reasons.ts';
 
 /** A watcher that has not asked for this long has left. */
 const WATCH_MS = 5000;
@@ -10,7 +12,12 @@ const MAX_LINES = 500;
 const MAX_TEXT_LENGTH = 512;
 
 interface Watcher {
-  readonly wants: (site: string | undefined, target: string, status: number) => boolean;
+  readonly wants: (
+    site: string | undefined,
+    target: string,
+    status: number,
+    reason?: string,
+  ) => boolean;
   untilMs: number;
   lines: TailLine[];
   dropped: number;
@@ -75,12 +82,13 @@ export class Tail {
     const { target } = context.hooked?.received ?? context.request;
     const startMs = cache.nowMs();
     this.forgetAbsent(startMs);
+    const reason = reasonOf(context, state);
     const wanting = [...this.watchers.values()].filter(({ wants }) =>
-      wants(state.route?.site.name, target, state.response.status),
+      wants(state.route?.site.name, target, state.response.status, reason?.code),
     );
     const hasRoom = ({ lines }: Watcher): boolean => lines.length < MAX_LINES;
     if (!wanting.some(hasRoom)) return void wanting.forEach((watcher) => watcher.dropped++);
-    const line = lineOf(context, state, waitedMs);
+    const line = lineOf(context, state, waitedMs, reason);
     return (sizeBytes) => {
       const whole = { ...line, sizeBytes, totalMs: rounded(waitedMs + cache.nowMs() - startMs) };
       for (const watcher of wanting) {
@@ -100,7 +108,8 @@ const rounded = (ms: number): number => Math.round(ms * 10) / 10;
 function filterOf(query: TailQuery): Watcher['wants'] {
   const hasPath = query.path === undefined ? undefined : pathMatcher([query.path]);
   const hasStatus = query.status === undefined ? undefined : statusMatcher(query.status);
-  return (site, target, status) =>
+  return (site, target, status, reason) =>
+    (query.reason === undefined || reason === query.reason) &&
     (query.site === undefined || site === query.site) &&
     (hasStatus?.(status) ?? true) &&
     (hasPath?.(plainPathOf(target)) ?? true);
@@ -110,6 +119,7 @@ function lineOf(
   context: Context,
   { route, response, outcome }: Answered,
   waitedMs: number,
+  reason: Reason | undefined,
 ): Omit<TailLine, 'sizeBytes' | 'totalMs'> {
   const { client, span } = context;
   const { method, host, target } = context.hooked?.received ?? context.request;
@@ -127,6 +137,8 @@ function lineOf(
     status: response.status,
     outcome: outcome.kind === 'own' ? 'covey' : nameOf(outcome),
     cacheStatus: printable(cacheStatus),
+    reason: reason?.code,
+    why: reason && printable(reason.why),
     rule: rule && printable(rule.label),
     waitedMs: rounded(waitedMs),
     traceId: span?.traceId,

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { discard } from '@covey/bytes';
 import { toFieldMap } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
@@ -5,6 +6,8 @@ import type { Message } from '@covey/object-space';
 import { cacheStatusIn, Context, run, startServerSpan, type Parts } from '@covey/pipeline';
 
 const PATIENCE_MS = 8000;
+/** Leaves a request that is given up the time to end its spans. */
+const LAST_SPANS_MS = 200;
 
 /** Makes one traced GET for the console, as a client would, and reads none of its body. */
 export async function traceUrl(message: Message, parts: Parts): Promise<Message> {
@@ -27,8 +30,12 @@ export async function traceUrl(message: Message, parts: Parts): Promise<Message>
   };
   const context = new Context(parts, request, parts.clients.of(request), 'covey');
   context.span = startServerSpan(context, trace);
-  const { response } = await run(context);
-  discard(response.body);
-  const answer = { type: 'traced', status: response.status, cacheStatus: cacheStatusIn(response) };
-  return answer;
+  const gaveUp = { type: 'traced', status: 499, cacheStatus: '', gaveUpAfterMs: PATIENCE_MS };
+  const answering = Promise.resolve(run(context)).then(({ response, outcome }) => {
+    discard(response.body);
+    const { status } = response;
+    if (status === 499 && outcome.kind === 'own') return gaveUp;
+    return { type: 'traced', status, cacheStatus: cacheStatusIn(response) };
+  });
+  return Promise.race([answering, sleep(PATIENCE_MS + LAST_SPANS_MS, gaveUp, { ref: false })]);
 }

@@ -1,5 +1,6 @@
 import { hasPathInfo, isAmbiguous, readingsOf, splitAtScript } from './matching/path-readings.ts';
 import { RequestFacts, type RuleClient, type RuleRequest } from './matching/request-facts.ts';
+import { guardedFilesBehind } from './other-names.ts';
 import type { RateLimit } from './ruling/rate-limits.ts';
 import type { Authorizer, Ruling } from './ruling/ruling.ts';
 import type { SiteRule } from './ruling/site-rules.ts';
@@ -64,7 +65,13 @@ export function matchRules(
   const staysInSite =
     !sites.sharesGuardedHost ||
     sites.findByReading(request.host, facts.path, true)?.name === site.name;
-  if (isPlain && staysInSite && !facts.isNearGuard && !hasPathInfo(path)) return sole;
+  const hasOtherNames = !site.isOrigin && site.restrictsClients;
+  const isSole = isPlain && staysInSite && !facts.isNearGuard && !hasPathInfo(path);
+  if (
+    isSole &&
+    !(hasOtherNames && guardedFilesBehind(site, facts.path, request.headers).length > 0)
+  )
+    return sole;
 
   const paths = isPlain ? [facts.path] : readingsOf(path);
   if (!paths) return { ruling, guards: { ...sole.guards, isUnclear: true } };
@@ -85,6 +92,8 @@ export function matchRules(
   // A front controller runs for every page, so a rule that passes it says nothing about this one.
   const { passedBy } = strictest(rulings, ruling);
   for (const { whole, script, page } of split) if (page) add(script!, whole);
+  for (const each of hasOtherNames ? paths : [])
+    for (const file of guardedFilesBehind(site, each, request.headers)) add(file);
   return { ruling, guards: { ...strictest(rulings, ruling), passedBy } };
 }
 

@@ -1,3 +1,4 @@
+export { chooseFallback, isNavigation, NAVIGATION_FIELDS, VARY_BY_NAVIGATION } from './fallback.ts';
 export * from './file-paths.ts';
 export { SettingsFingerprints, type HookUse } from './fingerprint/settings-fingerprints.ts';
 export { RateLimits } from './ruling/rate-limits.ts';
@@ -14,7 +15,7 @@ export type { SiteRule } from './ruling/site-rules.ts';
 export type { Varied } from './ruling/variation.ts';
 export { keyEnding, poolMarkOf, POST_MARK, Site, withOrigins } from './site.ts';
 export { Sites } from './sites.ts';
-export { climbs, leavesItsFolder } from './matching/path-readings.ts';
+export { climbs, isAmbiguous, leavesItsFolder } from './matching/path-readings.ts';
 export { escapeByte, parseAddress, plainPathOf, withoutQuery } from './spelling.ts';
 export { isFileTag, PAGE_MARK, TAG_FIELDS, tagsIn, tagsOf } from './tags.ts';
 export * from './purge-dialects/index.ts';

@@ -45,6 +45,7 @@ export class Site {
   private readonly droppedParameter: Matcher | undefined;
   private readonly rules: RuleSet;
   private guardedPaths: readonly Matcher[] | undefined;
+  private exceptedPaths: readonly Matcher[] | undefined;
 
   constructor(
     readonly settings: SiteSettings,
@@ -109,13 +110,19 @@ export class Site {
 
   /** Whether one of the operator's guards names the first path and not the second, whatever its other conditions. */
   guardsApart(path: string, other: string): boolean {
-    this.guardedPaths ??= rulesOf({ ...this.settings, preset: undefined })
+    return namesApart((this.guardedPaths ??= this.pathsOfGuards('match')), path, other);
+  }
+
+  /** Whether one of them makes an exception for the first path and not for the second. */
+  exceptsApart(path: string, other: string): boolean {
+    return namesApart((this.exceptedPaths ??= this.pathsOfGuards('unless')), path, other);
+  }
+
+  private pathsOfGuards(part: 'match' | 'unless'): Matcher[] {
+    return rulesOf({ ...this.settings, preset: undefined })
       .filter(isGuard)
-      .flatMap(({ match = [] }) =>
-        match.flatMap(({ path }) => (path ? lenientPathMatcher(path) : [])),
-      );
-    const [first, second] = [path, other].map((each) => each.replace(/\/?$/, '/'));
-    return this.guardedPaths.some((matches) => matches(first!) && !matches(second!));
+      .flatMap((rule) => rule[part] ?? [])
+      .flatMap(({ path }) => (path ? lenientPathMatcher(path) : []));
   }
 
   /** What `rewrite` makes of a target; undefined if that would lead out of the place that it names. */
@@ -166,6 +173,12 @@ export class Site {
     const place = this.preservesHost ? `${host} ${protocol}` : protocol;
     return objectKey(target, this.scope + place + ending);
   }
+}
+
+function namesApart(matchers: readonly Matcher[], path: string, other: string): boolean {
+  if (matchers.length === 0) return false;
+  const [first, second] = [path, other].map((each) => each.replace(/\/?$/, '/'));
+  return matchers.some((matches) => matches(first!) && !matches(second!));
 }
 
 /** What rules add to a key: a digest of what it varies by, and the target that the source is asked for. */

@@ -12,12 +12,12 @@ export const digestIn = (target: string): string | undefined =>
  * The same bytes, if they have this digest. A stream gives its last chunk only once that is known, so nobody can take a
  * wrong body for a whole one.
  */
-export function verified(body: Body, digest: string, onMismatch: () => void): Body {
+export function verified(body: Body, digest: string, onMismatch?: () => void): Body {
   const [algorithm, expected] = digest.split(':') as [string, string];
   const hash = createHash(algorithm);
   const check = (): void => {
     if (hash.digest('hex') === expected) return;
-    onMismatch();
+    onMismatch?.();
     throw new SourceFailure(`the body does not have the digest ${digest}`, 'failed');
   };
   if (!isStream(body)) {

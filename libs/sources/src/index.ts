@@ -3,7 +3,6 @@ export type { OriginPool } from './origin/origin-pool.ts';
 export { OriginPools } from './origin-pools.ts';
 export * from './source.ts';
 
-export { isNavigation, NAVIGATION_FIELDS } from './fallback.ts';
 export type { LoanRequest } from './origin/slot-loans.ts';
 export * from './temporary-file.ts';
 export { digestIn, verified } from './digest.ts';

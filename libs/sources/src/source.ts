@@ -19,8 +19,8 @@ export interface SourceRequest extends OutgoingRequest {
   readonly heldVersion?: string | undefined;
   /** Passed to the source's change listener when what this answer was made from changes. */
   readonly changeKey?: string | undefined;
-  /** What the rules would say if this client asked for a script by its own URL. */
-  readonly accessTo?: ((script: string) => 'open' | 'private' | 'refused') | undefined;
+  /** What the rules would say if this client asked for another target, such as a script or where a redirect leads. */
+  readonly accessTo?: ((target: string) => 'open' | 'private' | 'refused') | undefined;
   /** The hosts to which an origin's redirects are followed. */
   readonly follows?: ((url: URL) => boolean) | undefined;
   /** Only asks whether the client is let in, so no redirect is followed. For `anyone`, a token is got if one is needed. */

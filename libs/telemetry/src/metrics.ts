@@ -32,6 +32,8 @@ export interface Readings {
   readonly diskQueuedBytes?: number;
   readonly diskShedWrites?: number;
   readonly diskErrors?: number;
+  readonly diskUp?: number | undefined;
+  readonly ownCertificateExpirySeconds?: number | undefined;
   readonly nodes?: Readonly<Record<string, number>>;
   readonly purges?: Readonly<Record<string, number>>;
   readonly httpPurges?: Readonly<Record<string, number>>;
@@ -163,6 +165,16 @@ export const metrics: Record<keyof Readings, Metric> = {
     name: 'covey_disk_errors_total',
     type: 'counter',
     help: 'Reads and writes that failed or took too long, and damaged copies.',
+  },
+  diskUp: {
+    name: 'covey_disk_up',
+    type: 'gauge',
+    help: '0 if the node could not use its `--disk` folder when it started, and otherwise 1.',
+  },
+  ownCertificateExpirySeconds: {
+    name: 'covey_tls_cert_expiry_timestamp_seconds',
+    type: 'gauge',
+    help: 'When the first of the certificates in `--tls-cert` expires, in seconds since 1970.',
   },
   nodes: {
     name: 'covey_nodes',

@@ -138,6 +138,11 @@ class OpenSpan implements Span {
     Object.assign(this.record.attributes, attributes);
   }
 
+  rename(name: string): void {
+    this.span.updateName(name);
+    Object.assign(this.record, { name });
+  }
+
   link(traceparent: string): void {
     const other = parseTraceparent(traceparent);
     if (!other) return;
@@ -155,7 +160,9 @@ class OpenSpan implements Span {
       record.attributes['error.type'] = failure;
       span.setStatus({ code: api.SpanStatusCode.ERROR });
     }
-    span.setAttributes(record.attributes).end(wholeMicroseconds(endMs));
+    span
+      .setAttributes({ ...record.attributes, 'covey.member': record.member })
+      .end(wholeMicroseconds(endMs));
     this.recent.add(record);
   }
 }

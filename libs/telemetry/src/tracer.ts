@@ -9,6 +9,7 @@ export interface Span {
   readonly traceId: string;
   readonly traceparent: string;
   set(attributes: Attributes): void;
+  rename(name: string): void;
   link(traceparent: string): void;
   /** Only the first call counts. */
   end(failure?: string): void;

@@ -12,11 +12,17 @@ import type { State } from '../store/store.ts';
 import { route, type Call, type Route } from './route.ts';
 import { checkSiteName } from './site-name.ts';
 
-async function statusOf({ store, ledger, certifier }: Parts): Promise<ClusterStatus> {
+async function statusOf({ store, ledger, certifier, keepsState }: Parts): Promise<ClusterStatus> {
   // With the store down, the last known members are still worth showing.
   const pulses = await store.pulses().catch(() => undefined);
-  const status: ClusterStatus = { nodes: [], dispatchers: [], certificates: certifier?.status() };
-  for (const { member, process, state } of ledger.state.members) {
+  const status: ClusterStatus = {
+    nodes: [],
+    dispatchers: [],
+    services: [],
+    keepsState,
+    certificates: certifier?.status(),
+  };
+  for (const { member, process, state, exited } of ledger.state.members) {
     const { id, url, metricsUrl } = member;
     const { usedBytes = 0, diskUsedBytes = 0, applied = 0 } = pulses?.get(id) ?? {};
     const purgeLag = Math.max(0, sequenceOf(ledger.state.position) - Math.max(applied, 0));
@@ -35,6 +41,16 @@ async function statusOf({ store, ledger, certifier }: Parts): Promise<ClusterSta
       });
     else if (member.role === 'dispatcher' && state !== 'down' && state !== 'joining')
       status.dispatchers.push({ id, url, metricsUrl, pid: process.pid });
+    else if (member.role === 'service' && !exited)
+      status.services!.push({
+        id,
+        url,
+        pid: process.pid,
+        state,
+        memoryBytes: member.memoryBytes,
+        usedBytes,
+        purgeLag,
+      });
   }
   return status;
 }
@@ -51,7 +67,7 @@ export const controlRoutes: readonly Route[] = [
   route({
     method: 'get',
     path: '/cluster',
-    summary: 'List the nodes and dispatchers.',
+    summary: 'List the nodes, dispatchers and services.',
     output: clusterStatusSchema,
     run: statusOf,
   }),

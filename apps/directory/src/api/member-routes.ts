@@ -9,6 +9,7 @@ import {
   narrowingSchema,
   PURGE_PATH,
   PURGED_TAGS_PATH,
+  purgedTagsRequestSchema,
   purgeRequestSchema,
   sameSecret,
   sign,
@@ -93,9 +94,10 @@ export function memberRoutes(
       throw new ApiError(409, 'this member has not joined yet');
     return purgeLog.purge(order);
   });
-  signed(PURGED_TAGS_PATH, async () => {
+  signed(PURGED_TAGS_PATH, async (message) => {
+    const { afterMs } = purgedTagsRequestSchema.parse(message);
     await ledger.refresh();
-    return purgedTags(store, ledger.state.position);
+    return purgedTags(store, ledger.state.position, afterMs);
   });
   signed(CERTIFICATES_PATH, (message, _, secret) => {
     if (!certifier) throw new ApiError(409, 'it runs without --acme');

@@ -15,17 +15,24 @@ import { unreachableIn, type MemberCalls } from './member-calls.ts';
 
 const HOTTEST_ROWS = 20;
 
-/** Asks every node what it knows of a URL. */
+const withCopies = (calls: MemberCalls) =>
+  calls.running('dispatchers').filter(({ memoryBytes }) => memoryBytes > 0);
+
+/** Asks every node what it knows of a URL, and every dispatcher whether it has a copy. */
 export async function inspect(calls: MemberCalls, request: InspectedRequest): Promise<Inspection> {
   const { url } = request;
   const question = { type: 'inspect', ...request };
-  const answers = await calls.ask(calls.running('nodes'), question, nodeInspectionSchema);
+  const [answers, fronts] = await Promise.all([
+    calls.ask(calls.running('nodes'), question, nodeInspectionSchema),
+    calls.ask(withCopies(calls), question, nodeInspectionSchema),
+  ]);
   const first = <Name extends 'site' | 'home' | 'notCached'>(name: Name) =>
     answers.find(({ known }) => known?.[name])?.known?.[name];
-  const holders = answers.flatMap(
-    ({ member, known }) =>
+  const holders = [...answers, ...fronts].flatMap(
+    ({ member, known }, index) =>
       known?.copies.map((copy) => ({
         node: member.id,
+        ...(index >= answers.length && { front: true }),
         ...copy,
         variant: known.redacted ? copy.variant : copy.variant.replace(/\[.*\]/s, '[(hidden)]'),
       })) ?? [],
@@ -62,7 +69,8 @@ export async function tablePage<Page>(
 /** Each node's hottest, merged. A home's count is the newest, so the highest is taken. */
 export async function hottest(calls: MemberCalls): Promise<Hottest> {
   const question = { type: 'table', table: 'hottest', limit: 2 * HOTTEST_ROWS };
-  const answers = await calls.ask(calls.running('nodes'), question, lotPageSchema);
+  const nodes = calls.running('nodes');
+  const answers = await calls.ask([...nodes, ...withCopies(calls)], question, lotPageSchema);
   const rows = new Map<string, Hottest['rows'][number]>();
   for (const { member, known } of answers) {
     for (const { role, localCount, ...row } of known?.rows ?? []) {
@@ -77,7 +85,7 @@ export async function hottest(calls: MemberCalls): Promise<Hottest> {
   }
   return {
     rows: [...rows.values()].sort((a, b) => b.globalCount - a.globalCount).slice(0, HOTTEST_ROWS),
-    unreachable: unreachableIn(answers),
+    unreachable: unreachableIn(answers.slice(0, nodes.length)),
   };
 }
 

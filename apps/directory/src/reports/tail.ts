@@ -13,6 +13,8 @@ export async function tail(calls: MemberCalls, query: TailQuery): Promise<TailPa
       .flatMap(
         ({ member, known }) => known?.lines.map((line) => ({ ...line, member: member.id })) ?? [],
       )
+      // A member of an earlier release does not filter by the reason.
+      .filter(({ reason }) => query.reason === undefined || reason === query.reason)
       .sort((a, b) => a.atMs - b.atMs),
     dropped: answers.reduce((sum, { known }) => sum + (known?.dropped ?? 0), 0),
     unreachable: answers

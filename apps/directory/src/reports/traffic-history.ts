@@ -7,11 +7,14 @@ const INTERVAL_MS = 2000;
 /** A member that answers later than this counts in the next sample. */
 const PATIENCE_MS = 500;
 const KEPT_SAMPLES = 450;
+const DISK_ERROR_SHOWN_MS = 60_000;
 const answerSchema = z.object({ readings: z.custom<Readings>((value) => value instanceof Object) });
 
 interface Reading {
   readonly readings: Readings;
   readonly atMs: number;
+  /** When its count of disk errors was last seen to rise. */
+  readonly diskErrorAtMs: number;
 }
 
 /** What one member did between two readings. */
@@ -56,9 +59,13 @@ export class TrafficHistory {
         const asking = this.calls.ask([member], { type: 'readings' }, answerSchema);
         const [answer] = await Promise.race([asking, late]);
         if (!answer?.known) return;
-        const now = { readings: answer.known.readings, atMs: performance.now() };
+        const [{ readings }, atMs] = [answer.known, performance.now()];
+        const last = this.last.get(member.incarnation);
+        const hasNewErrors = (readings.diskErrors ?? 0) > (last?.readings.diskErrors ?? 0);
+        const diskErrorAtMs = hasNewErrors ? atMs : (last?.diskErrorAtMs ?? -Infinity);
+        const now = { readings, atMs, diskErrorAtMs };
         // What a member counted before it was first asked belongs to no one interval.
-        const before = this.last.get(member.incarnation) ?? { ...now, atMs: -Infinity };
+        const before = last ?? { ...now, atMs: -Infinity };
         this.last.set(member.incarnation, now);
         const role = dispatchers.includes(member) ? 'dispatcher' : 'node';
         changes.push(changeOf(member.id, role, before, now));
@@ -78,7 +85,9 @@ function changeOf(id: string, role: MemberTraffic['role'], before: Reading, now:
   const rate = (of: (readings: Readings) => number | undefined): number =>
     ((of(readings) ?? 0) - (of(before.readings) ?? 0)) / seconds;
   const clientRequests = rate(({ latency }) => sum(latency?.counts ?? []));
-  const traffic = {
+  const hasDiskErrors = now.atMs - now.diskErrorAtMs < DISK_ERROR_SHOWN_MS;
+  const expirySeconds = readings.ownCertificateExpirySeconds;
+  const traffic: MemberTraffic = {
     id,
     role,
     requests:
@@ -88,6 +97,7 @@ function changeOf(id: string, role: MemberTraffic['role'], before: Reading, now:
     peer: rate(({ outcomes }) => outcomes?.peer),
     disk: rate(({ outcomes }) => outcomes?.disk),
     miss: rate(({ outcomes }) => sum([outcomes?.miss, outcomes?.stale])),
+    stale: rate(({ outcomes }) => outcomes?.stale),
     bypass: rate(({ outcomes }) => outcomes?.bypass),
     errors: rate(({ responses }) => responses?.['5xx']),
     sourceRequests: rate(({ sourceRequests }) => sourceRequests),
@@ -98,6 +108,8 @@ function changeOf(id: string, role: MemberTraffic['role'], before: Reading, now:
     ),
     residentBytes: readings.residentBytes ?? 0,
     copies: readings.copies ?? 0,
+    diskTrouble: readings.diskUp === 0 ? 'unusable' : hasDiskErrors ? 'errors' : undefined,
+    certificateExpiresAtMs: expirySeconds && expirySeconds * 1000,
   };
   const latencies = readings.latency?.counts.map((_, i) =>
     rate(({ latency }) => latency?.counts[i]),
@@ -119,6 +131,7 @@ function sampleOf(changes: readonly Change[]): TrafficSample {
     peer: total('peer'),
     disk: total('disk'),
     miss: total('miss'),
+    stale: total('stale'),
     bypass: total('bypass'),
     errors: total('errors'),
     sourceRequests: total('sourceRequests'),

@@ -4,6 +4,7 @@ import {
   clusterSettingsSchema,
   differencesOf,
   objectionTo,
+  repeatedPartitions,
   type ClusterSettings,
 } from '@covey/config';
 import { effectsOf } from '@covey/rules';
@@ -139,5 +140,5 @@ const reportOf = async (
 ): Promise<ChangeReport> => ({
   differences: differencesOf(before, after),
   effects: effectsOf(before, after),
-  warnings: await silentOrigins(before, after),
+  warnings: [...repeatedPartitions(after.partitions), ...(await silentOrigins(before, after))],
 });

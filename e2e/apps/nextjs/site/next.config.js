@@ -1,4 +1,5 @@
-const cacheHandlers = { default: require.resolve('covey/next/use-cache') };
+const useCache = require.resolve('covey/next/use-cache');
+const cacheHandlers = { default: useCache, remote: useCache };
 
 module.exports = {
   cacheHandler: require.resolve('covey/next'),

@@ -2,6 +2,8 @@ import * as z from 'zod';
 
 export const PURGED_TAGS_PATH = '/member/purged-tags';
 
+export const purgedTagsRequestSchema = z.object({ afterMs: z.number().optional() });
+
 /** What the purge log still knows of tags, for a member that has content from before it joined. */
 export const purgedTagsSchema = z.object({
   /** It knows every purge after this one; 0 if it knows them all. */

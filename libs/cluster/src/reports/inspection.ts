@@ -10,6 +10,10 @@ export const copySchema = z.object({
   ageSeconds: z.number(),
   freshSeconds: z.number().describe('How much longer it is fresh; negative once it is stale.'),
   tags: z.array(z.string()),
+  headers: z
+    .array(z.string())
+    .optional()
+    .describe('The stored header lines, before any rule edits them.'),
   tiers: z
     .array(z.enum(['memory', 'disk']))
     .optional()
@@ -67,7 +71,12 @@ export const nodeInspectionSchema = z.object({
 
 export const inspectionSchema = nodeInspectionSchema.omit({ copies: true, redacted: true }).extend({
   url: z.string(),
-  holders: z.array(copySchema.extend({ node: z.string() })),
+  holders: z.array(
+    copySchema.extend({
+      node: z.string(),
+      front: z.boolean().optional().describe("It is in a dispatcher's front cache."),
+    }),
+  ),
   unreachable: z.array(z.string()),
 });
 

@@ -12,7 +12,7 @@ const differences = z.array(
 export const changeReportSchema = z.object({
   differences,
   effects: z.array(z.string()).describe('The most that the change does to the cache.'),
-  warnings: z.array(z.string()).describe('One for each new origin that does not answer.'),
+  warnings: z.array(z.string()).describe('Such as of a new origin that does not answer.'),
 });
 
 export const settingsHistorySchema = z.object({

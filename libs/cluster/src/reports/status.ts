@@ -21,6 +21,21 @@ export const clusterStatusSchema = z.object({
     }),
   ),
   dispatchers: z.array(z.object(member)),
+  services: z
+    .array(
+      z.object({
+        ...member,
+        state: memberStateSchema,
+        memoryBytes: z.number(),
+        usedBytes: z.number(),
+        purgeLag: z.int(),
+      }),
+    )
+    .optional()
+    .describe(
+      'The members that use covey/cache or covey/next, unless they are known to have ended.',
+    ),
+  keepsState: z.boolean().optional().describe('Whether changed settings outlive a restart.'),
   certificates: z
     .array(
       z.object({

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { REASON_CODES } from './pass-reasons.ts';
 
 export const tailQuerySchema = z.object({
   watch: z
@@ -8,10 +9,24 @@ export const tailQuerySchema = z.object({
       'A random name for this watch. Lines are kept for it from its first call, for as long as it calls every 5 s.',
     ),
   site: z.string().max(256).optional(),
-  path: z.string().max(512).regex(/^[/*]/, 'must be a glob like /api/**').optional(),
+  path: z
+    .string()
+    .max(512)
+    .regex(/^[/*]/, 'must be a path like /api/, or a glob like *.css')
+    .overwrite((path) => path.replace(/(?<=[^/]\/)$/, '**'))
+    .optional()
+    .describe('A glob. One that ends in a slash stands for all that is below it.'),
+  reason: z.enum(REASON_CODES, `must be one of ${REASON_CODES.join(', ')}`).optional(),
   status: z
     .string()
     .max(128)
+    .overwrite((text) =>
+      text
+        .toLowerCase()
+        .split(/[\s,]+/)
+        .filter(Boolean)
+        .join(),
+    )
     .regex(/^[1-5](?:xx|\d\d)(?:,[1-5](?:xx|\d\d))*$/, 'must be like 404, 5xx or 429,5xx')
     .optional(),
 });
@@ -28,6 +43,8 @@ const tailLineSchema = z.object({
     .string()
     .describe('The detail or fwd of its Cache-Status, or covey for an answer of its own.'),
   cacheStatus: z.string(),
+  reason: z.string().optional().describe('Set if the next such request will not be a hit either.'),
+  why: z.string().optional().describe('The same in words.'),
   rule: z
     .string()
     .optional()

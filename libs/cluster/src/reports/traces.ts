@@ -25,6 +25,10 @@ export const tracedRequestSchema = z.object({
   traceId: z.string(),
   status: z.int(),
   cacheStatus: z.string(),
+  gaveUpAfterMs: z
+    .number()
+    .optional()
+    .describe('Set, with the status 499, if no response had begun by then.'),
 });
 
 export type Trace = z.infer<typeof traceSchema>;

@@ -6,7 +6,11 @@ const rates = z.object({
   local: z.number().describe('Hits in the memory of the node that was asked, a second.'),
   peer: z.number().describe("Hits in another node's memory, a second."),
   disk: z.number().optional().describe("Hits on a node's disk, a second."),
-  miss: z.number().describe('Cacheable requests that waited for the source, a second.'),
+  miss: z.number().describe('Cacheable requests that found no fresh copy, a second.'),
+  stale: z
+    .number()
+    .optional()
+    .describe('Those misses that got a stale copy since the source failed, a second.'),
   bypass: z.number().describe('Requests that the cache had no part in, a second.'),
   errors: z.number().describe('Responses with a 5xx status, a second.'),
   sourceRequests: z.number().describe('Requests made to the source, a second.'),
@@ -29,6 +33,11 @@ const memberTrafficSchema = rates.extend({
   load: z.number().describe('The share of its time that the process is busy, from 0 to 1.'),
   residentBytes: z.number(),
   copies: z.number().describe('How many copies it holds.'),
+  diskTrouble: z
+    .enum(['unusable', 'errors'])
+    .optional()
+    .describe('Set if it could not open its disk, or that has failed within the last minute.'),
+  certificateExpiresAtMs: z.number().optional().describe('For the first of those in --tls-cert.'),
 });
 
 export const trafficSchema = z.object({

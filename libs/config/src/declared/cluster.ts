@@ -13,6 +13,15 @@ import {
 } from '../value-types.ts';
 
 /** Each of these becomes a property of `ClusterSettings`, and so reaches every member. */
+/** A warning for each partition that an earlier one with the same prefix leaves without effect. */
+export const repeatedPartitions = (partitions: readonly { prefix: string }[]): string[] =>
+  partitions
+    .filter(({ prefix }, index) => partitions.findIndex((each) => each.prefix === prefix) < index)
+    .map(
+      ({ prefix }) =>
+        `the partition ${prefix} is listed twice, and only the first counts; remove the other`,
+    );
+
 export const clusterGroup = {
   title: 'Cache',
   commands: ['serve', 'directory'],
@@ -88,7 +97,13 @@ export const clusterGroup = {
     partitions: {
       name: 'partition',
       fileKey: 'partitions',
-      type: rules(['prefix', readAs(urlPrefix, readPrefix)], ['node', identifier], '/videos/=n2'),
+      type: readAs(
+        rules(['prefix', readAs(urlPrefix, readPrefix)], ['node', identifier], '/videos/=n2'),
+        (partitions, warn) => {
+          for (const warning of repeatedPartitions(partitions)) warn(warning);
+          return partitions;
+        },
+      ),
       meaning: 'Makes one node home to every URL under a prefix. The longest prefix wins.',
     },
   },

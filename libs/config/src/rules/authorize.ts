@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { duration, matching, onOff, scalar, wordsOf } from '../value-types.ts';
+import { duration, onOff, scalar, wordsOf } from '../value-types.ts';
 import { converted, either, keys, many, NestedError, one } from './shapes.ts';
 import { anyHeader } from './values.ts';
 
@@ -58,8 +58,15 @@ export const authorization = converted(either(authorizer, inFull), (value, place
 });
 
 /** `*` stands for one label, or at the start for several. A name needs two plain labels after its last `*`. */
-export const redirectHost = matching(
+const HOST = /^(?:(?:(?:\*|[\w-]+)\.)*[\w-]+\.[\w-]+|[\w-]+|\[[\da-f:.]+\])(?::(\d{1,5}))?$/i;
+
+function isHost(text: string): boolean {
+  const found = HOST.exec(text);
+  return found !== null && Number(found[1] ?? 0) < 65_536 && !/^(?:true|on|yes|all)$/i.test(text);
+}
+
+export const redirectHost = scalar(
   'HOST',
-  /^(?:(?:(?:\*|[\w-]+)\.)*[\w-]+\.[\w-]+|[\w-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i,
   'a host without a scheme or a path, like *.s3.amazonaws.com or 10.0.0.5:9000',
+  z.string().refine(isHost),
 );

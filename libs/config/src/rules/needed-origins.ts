@@ -9,6 +9,12 @@ const isOrigin = (authorize: unknown): boolean =>
 export function objectionToOrigins(site: SiteSettings): string | undefined {
   if (!originIn(site.source) && site.rules?.some(({ authorize }) => isOrigin(authorize)))
     return 'a rule has "authorize: origin", but this site has no origin; give it the URL of a service';
+  const isSet = (value: unknown) => ![undefined, false, 'off', 'false'].includes(value as never);
+  for (const key of originIn(site.source)
+    ? []
+    : (['follow-redirects', 'verify-digest', 'rewrite-links'] as const))
+    if (site.rules?.some((rule) => isSet(rule[key])))
+      return `a rule has "${key}", but this site has no origin; remove it`;
   const known = Object.keys(originIn(site.source)?.origins ?? {});
   const unknown = site.rules
     ?.map(({ origin }) => origin)

@@ -2,7 +2,7 @@ import type { HttpRequest } from '@covey/http-server';
 import type { Span } from '@covey/telemetry';
 import { Context, type Parts } from '../context.ts';
 import { readHookLine } from '../hooks/relayed.ts';
-import { methodAttributes, pathOf, spanNameOf } from '../log/http-spans.ts';
+import { methodAttributes, pathOf, serverSpanNameOf } from '../log/http-spans.ts';
 import { findRoute } from '../route/apply-rules.ts';
 import { refused, type Answered } from '../state.ts';
 import { addressOf, HITS_ONLY_FIELD, TRACE_FIELD } from './clients.ts';
@@ -48,15 +48,18 @@ function sampledSpan(context: Context): Span | undefined {
   return span;
 }
 
-export function startServerSpan(
-  { parts, request, client }: Context,
-  parent: string | undefined,
-): Span | undefined {
-  return parts.tracer.start(spanNameOf(request.method), 'server', parent, {
-    'url.path': pathOf(request.target),
-    ...methodAttributes(request.method),
-    'url.scheme': client.protocol,
-    'server.address': request.host.replace(/:\d*$/, ''),
-    'client.address': addressOf(client),
-  });
+export function startServerSpan(context: Context, parent: string | undefined): Span | undefined {
+  const { parts, request, client } = context;
+  return parts.tracer.start(
+    serverSpanNameOf(context.request.method, context.sender),
+    'server',
+    parent,
+    {
+      'url.path': pathOf(request.target),
+      ...methodAttributes(request.method),
+      'url.scheme': client.protocol,
+      'server.address': request.host.replace(/:\d*$/, ''),
+      'client.address': addressOf(client),
+    },
+  );
 }

@@ -81,6 +81,20 @@ describe('a service', () => {
     expect(rig.asked[0]).not.toHaveProperty('x-user');
   });
 
+  it('has guards judge the headers that it gives, and not those of the client', async () => {
+    const forAdmin = { match: { path: '/docs/admin' }, unless: { header: { 'X-User': 'admin' } } };
+    const rig = await serviceRig(
+      { 'copy-headers': ['X-User'] },
+      { ...forAdmin, respond: { status: 403 } },
+      { match: { header: { 'X-User': 'free' } }, 'rate-limit': '1/h' },
+    );
+    const statusOf = async (...asked) => (await rig.ask(...asked)).status;
+    expect(await statusOf('/docs/admin', user('admin'))).toBe(200);
+    expect(await statusOf('/docs/admin', user('ann', { 'X-User': 'admin' }))).toBe(403);
+    expect(await statusOf('/docs/a', user('free'))).toBe(200);
+    expect(await statusOf('/docs/a', user('free'))).toBe(429);
+  });
+
   it('is remembered only for the same credentials, address and URL, and only that long', async () => {
     const rig = await serviceRig({ remember: '1m' });
     for (let i = 0; i < 3; i++) await rig.ask('/docs/a', user('ann'));
@@ -212,6 +226,19 @@ describe('the origin', () => {
     expect((await rig.ask('/a', as('bob'))).text).toBe('moved');
     rig.answer = ({ method }) => reply(method === 'GET' ? 'unknown' : '', {}, 404);
     expect(await rig.ask('/a', as('bob'))).toMatchObject({ status: 404, text: 'unknown' });
+  });
+
+  it('retires what was stored with credentials before it was asked to check them', async () => {
+    const unchecked = [{ lifetime: '1h' }];
+    const checked = [...unchecked, { match: { header: { 'X-Token': '*' } }, authorize: 'origin' }];
+    const [before, after] = [unchecked, checked].map(
+      (rules) => new Rig({ site: { rules } }).members.get('n1').cache,
+    );
+    const [first, second] = [before, after].map(({ sites, fingerprints }) => {
+      const site = sites.find('site.test', '/a');
+      return fingerprints.of(site, site.keyOf('/a', 'site.test', 'http'));
+    });
+    expect(first).not.toBe(second);
   });
 
   it('is refused as a guard for a folder', () => {

@@ -188,7 +188,12 @@ test('fragments are in the trace and in their own counters, but are no client re
   rig.tracer.start = (name, kind, parent, attributes) => {
     const span = { name, parent, path: attributes?.['url.path'], traceparent: `t${spans.length}` };
     spans.push(span);
-    return Object.assign(span, { set() {}, link() {}, end: () => (span.hasEnded = true) });
+    return Object.assign(span, {
+      set() {},
+      link() {},
+      rename() {},
+      end: () => (span.hasEnded = true),
+    });
   };
   await rig.ask('/');
   expect(spans.filter(({ name }) => name === 'esi include')).toMatchObject([

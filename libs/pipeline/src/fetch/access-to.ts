@@ -1,6 +1,6 @@
 import type { Occasion } from '@covey/copies';
 import { toFieldMap } from '@covey/http-cache';
-import { plainPathOf, type Site } from '@covey/rules';
+import { isAmbiguous, plainPathOf, withoutQuery, type Site } from '@covey/rules';
 import type { SourceRequest } from '@covey/sources';
 import { addressOf } from '../accept/clients.ts';
 
@@ -8,17 +8,18 @@ export const isPhp = ({ settings: { source } }: Site): boolean =>
   source.kind === 'origin' && source.php !== undefined;
 
 /**
- * `/uploads/x/` runs `/uploads/x/index.php`, which only the source can tell, so it asks whether that is guarded. A hit never
- * gets that far, so the response must not be shared if a guard is on the script and not on its folder.
+ * Only the source can tell that `/uploads/x/` runs `/uploads/x/index.php`, or where a redirect leads, so it asks whether that is
+ * guarded. A hit never gets that far, so the response must not be shared if a guard is on that target and not on the request's.
  */
-export const scriptGuardOf =
+export const accessFor =
   (site: Site, request: SourceRequest, { client }: Occasion): SourceRequest['accessTo'] =>
-  (script) => {
+  (other) => {
     if (!client) return 'open';
-    const query = /\?.*/s.exec(request.target)?.[0] ?? '';
+    const isScript = isPhp(site);
+    if (!isScript && site.hasGuards && isAmbiguous(withoutQuery(other))) return 'refused';
     const asked = {
       method: request.method,
-      target: script + query,
+      target: isScript ? other + (/\?.*/s.exec(request.target)?.[0] ?? '') : other,
       host: client.host,
       headers: toFieldMap(client.fields),
     };
@@ -27,5 +28,7 @@ export const scriptGuardOf =
     // Only the service of the URL that was asked for has let the client in.
     const usual = service && site.rulingFor({ ...asked, target: request.target }, client).service;
     if (service?.id !== usual?.id) return 'refused';
-    return site.guardsApart(plainPathOf(script), plainPathOf(request.target)) ? 'private' : 'open';
+    const [path, askedPath] = [plainPathOf(other), plainPathOf(request.target)];
+    const isApart = site.guardsApart(path, askedPath) || site.exceptsApart(askedPath, path);
+    return isApart ? 'private' : 'open';
   };

@@ -152,7 +152,7 @@ export async function loadResponse(
 
   const version = response.version ?? uniqueVersion();
   const body =
-    query.digest && status === 200
+    query.digest && status < 300
       ? verified(response.body, query.digest, () =>
           onMismatch(reader, { site, key, query }, contentOf(stored, version)),
         )

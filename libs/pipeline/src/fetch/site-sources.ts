@@ -20,7 +20,7 @@ import {
   type Span,
   type Tracer,
 } from '@covey/telemetry';
-import { isPhp, scriptGuardOf } from './script-guard.ts';
+import { accessFor, isPhp } from './access-to.ts';
 import type { Hooks } from '../hooks/hooks.ts';
 import { onOriginResponse } from '../hooks/origin-hook.ts';
 import {
@@ -134,16 +134,19 @@ export class SiteSources implements Sources {
       request.trace === undefined ? undefined : this.spanFor(site.settings.source, request);
     const tally = this.tallies.of(site.name);
     const startMs = performance.now();
-    if (isPhp(site)) request = { ...request, accessTo: scriptGuardOf(site, request, occasion) };
+    if (request.follows ?? isPhp(site))
+      request = { ...request, accessTo: accessFor(site, request, occasion) };
     let response: SourceResponse;
     try {
       response = await source.fetch(span ? withTraceparent(request, span) : request);
     } catch (error) {
       const code = failureOf(error);
       span?.end(code);
-      const wasDropped = code === 'unwanted' && !(error instanceof UpstreamFailure);
+      // Its client left while it was queued, or every origin fails its health check.
+      const isUnsent =
+        ['unwanted', 'unavailable'].includes(code) && !(error instanceof UpstreamFailure);
       if (code === 'shed') this.countShed(tally);
-      else if (!wasDropped) this.count(tally, 502, startMs);
+      else if (!isUnsent) this.count(tally, 502, startMs);
       throw error;
     }
     this.count(tally, response.status, startMs);
@@ -169,7 +172,8 @@ export class SiteSources implements Sources {
   }
 
   private spanFor(settings: SourceSettings, { method, target, trace }: SourceRequest) {
-    const name = settings.kind === 'origin' ? spanNameOf(method) : `read ${settings.kind}`;
+    const name =
+      settings.kind === 'origin' ? `${spanNameOf(method)} to origin` : `read ${settings.kind}`;
     return this.access.tracer.start(name, 'client', trace, {
       ...methodAttributes(method),
       'covey.source': settings.kind,

@@ -7,8 +7,8 @@ import {
   type FieldMap,
 } from '@covey/http-cache';
 import type { HttpRequest } from '@covey/http-server';
-import { keyEnding, poolMarkOf } from '@covey/rules';
-import { digestIn, isNavigation } from '@covey/sources';
+import { isNavigation, keyEnding, poolMarkOf } from '@covey/rules';
+import { digestIn } from '@covey/sources';
 import type { Context } from '../context.ts';
 import type { PassReason } from '../outcome.ts';
 import { passing, type Cacheable, type Passing, type Route } from '../state.ts';

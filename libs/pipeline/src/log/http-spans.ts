@@ -8,6 +8,11 @@ const MAX_PATH_LENGTH = 512;
 export const spanNameOf = (method: string): string =>
   KNOWN_METHODS.test(method) ? method : 'HTTP';
 
+const SENDERS = { client: 'client', dispatcher: 'dispatcher', covey: 'console' };
+
+export const serverSpanNameOf = (method: string, sender: keyof typeof SENDERS): string =>
+  `${spanNameOf(method)} from ${SENDERS[sender]}`;
+
 export const methodAttributes = (method: string): Attributes =>
   KNOWN_METHODS.test(method)
     ? { 'http.request.method': method }

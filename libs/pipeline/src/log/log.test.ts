@@ -25,12 +25,13 @@ test('a node leaves to the dispatcher the counting and logging of what that rela
 test("a sampled request's span ends with its outcome, and no other request makes one", async () => {
   const rig = new Rig();
   const attributes = {};
-  const span = { set: (more) => Object.assign(attributes, more), end: vi.fn() };
+  const span = { set: (more) => Object.assign(attributes, more), rename: vi.fn(), end: vi.fn() };
   rig.tracer.start = vi.fn(() => span);
   await rig.ask('/');
   expect(rig.tracer.start).not.toHaveBeenCalled();
   rig.tracer.sample = () => ({});
   await rig.ask('/');
+  expect(span.rename).toHaveBeenCalledWith(expect.stringMatching(/^GET from client: .*hit/));
   expect(attributes).toMatchObject({
     'covey.cache.outcome': 'local',
     'http.response.status_code': 200,

@@ -1,11 +1,11 @@
 import { counted, isStream, type Body } from '@covey/bytes';
 import { addressOf } from '../accept/clients.ts';
 import type { Context } from '../context.ts';
-import { countedAs, nameOf } from '../outcome.ts';
+import { countedAs, nameOf, wordsFor } from '../outcome.ts';
 import { reasonPhraseOf } from '../relayed-outcome.ts';
 import type { Answered } from '../state.ts';
 import { cacheStatusIn } from './cache-status.ts';
-import { endWithResponse } from './http-spans.ts';
+import { endWithResponse, serverSpanNameOf } from './http-spans.ts';
 import type { SiteTally } from './site-tallies.ts';
 
 /** Tells the counters, the logs, the span and a relaying dispatcher what became of the request. */
@@ -19,8 +19,18 @@ export function log(context: Context, state: Answered): void {
   if (body !== unseen || reason !== undefined)
     state.response = { status, head, extra, dated, length, body, tunnel, reason };
   if (!span) return;
-  const [cacheStatus, outcome] = [cacheStatusIn(state.response), nameOf(state.outcome)];
-  span.set({ 'covey.cache.status': cacheStatus, 'covey.cache.outcome': outcome });
+  const outcome = state.outcome.kind === 'relayed' ? state.outcome.node : state.outcome;
+  if (!context.inclusion)
+    span.rename(
+      `${serverSpanNameOf(context.request.method, context.sender)}: ${wordsFor(outcome)}`,
+    );
+  span.set({
+    'covey.site': state.route?.site.name,
+    'covey.cache.status': cacheStatusIn(state.response),
+    'covey.cache.outcome': nameOf(outcome),
+    'covey.cache.not_stored': outcome.kind === 'fetched' ? outcome.notStored : undefined,
+    'covey.rule': state.route?.guards.passedBy?.label,
+  });
   state.response = endWithResponse(span, state.response, 500);
 }
 

@@ -1,12 +1,11 @@
-import { presetNames } from '@covey/config';
 import { describe, expect, test } from 'vitest';
-import { PresetRig } from '../testing/preset-rig.ts';
+import { PresetRig, sitePresets } from '../testing/preset-rig.ts';
 import { cacheFor, reply } from '../testing/rig.ts';
 
 const application = ({ headers, target }) =>
   reply(`${headers.host}${target}`, cacheFor(60, 'public'));
 
-describe.each(presetNames)('%s', (preset) => {
+describe.each(sitePresets)('%s', (preset) => {
   test('visitors with their own analytics cookies and campaigns share one copy', async () => {
     const rig = new PresetRig(preset, application);
     for (const query of ['?utm_source=a&utm_medium=b', '', '?gclid=1', '?fbclid=2']) {

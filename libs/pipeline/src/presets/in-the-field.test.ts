@@ -1,10 +1,9 @@
-import { presetNames } from '@covey/config';
 import { describe, expect, test } from 'vitest';
 import { html, include } from '../testing/esi-site.ts';
-import { PresetRig } from '../testing/preset-rig.ts';
+import { PresetRig, sitePresets } from '../testing/preset-rig.ts';
 import { cacheFor, reply, Rig } from '../testing/rig.ts';
 
-describe.each(presetNames)('tracking parameters under %s', (preset) => {
+describe.each(sitePresets)('tracking parameters under %s', (preset) => {
   const site = () => new PresetRig(preset, ({ target }) => reply(target, cacheFor(60, 'public')));
 
   test('every click shares one copy, and the origin sees none of them', async () => {

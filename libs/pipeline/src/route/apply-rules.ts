@@ -1,7 +1,7 @@
 import { NO_BYTES } from '@covey/bytes';
 import { Head } from '@covey/http-cache';
 import { errorResponse } from '@covey/http-server';
-import { climbs, matchRules, type Guards, type Site } from '@covey/rules';
+import { climbs, matchRules, type Authorizer, type Guards, type Site } from '@covey/rules';
 import { addressOf } from '../accept/clients.ts';
 import type { Context } from '../context.ts';
 import { answered, refused, type Answered, type Guarded, type Route } from '../state.ts';
@@ -36,16 +36,19 @@ export function applyRules(context: Context, route: Route): Answered | Guarded |
   const { target, headers, body } = request;
   if (guards.isUnclear || (site.restrictsClients && MALFORMED_PATH.test(target)))
     return refused(route, 400, 'The path is malformed.');
+  const service = guards.services.length > 0 ? nextServiceOf(context, route) : undefined;
+  // The client's own headers cannot decide a rule that is about those which the service gives.
+  const mayRefuse = !service || !speaksToRules(service, site);
   for (const allows of guards.allows)
-    if (!allows(addressOf(client))) return refused(route, 403, 'This client is not allowed here.');
-  const isLimited = guards.rateLimits.length > 0 && context.consents.length === 0;
-  const limited = isLimited && limitRate(context, route, guards.rateLimits);
+    if (mayRefuse && !allows(addressOf(client)))
+      return refused(route, 403, 'This client is not allowed here.');
+  const limited = guards.rateLimits.length > 0 && limitRate(context, route, guards.rateLimits);
   if (limited) return limited;
 
-  for (const service of guards.services) {
-    if (guards.refusal || context.consents.includes(service.id)) continue;
+  if (service && !(mayRefuse && guards.refusal)) {
     // The service could take /open/../secret for a path below /open/.
     if (climbs(target)) return refused(route, 400, 'The path is malformed.');
+    context.countedLimits = [...context.countedLimits, ...guards.rateLimits.map(nameOfLimit)];
     return { stage: 'guarded', route, service };
   }
 
@@ -76,13 +79,26 @@ export function applyRules(context: Context, route: Route): Answered | Guarded |
   return undefined;
 }
 
+const speaksToRules = ({ copyHeaders }: Authorizer, { matchedHeaders }: Site): boolean =>
+  copyHeaders.some((name) => matchedHeaders.includes(name));
+
+function nextServiceOf({ consents }: Context, { guards, site }: Route): Authorizer | undefined {
+  const unasked = guards.services.filter(({ id }) => !consents.includes(id));
+  return unasked.find((service) => speaksToRules(service, site)) ?? unasked[0];
+}
+
+const nameOfLimit = ({ site, limit }: Guards['rateLimits'][number]): string =>
+  `${site}\n${limit.rule}`;
+
 /** Only in the process that the client has reached, so that a request counts once. */
 export function limitRate(
-  { parts, client, sender }: Context,
+  { parts, client, sender, countedLimits }: Context,
   route: Route | undefined,
   limits: Guards['rateLimits'],
 ): Answered | undefined {
   if (sender !== 'client') return undefined;
+  if (countedLimits.length > 0)
+    limits = limits.filter((each) => !countedLimits.includes(nameOfLimit(each)));
   const [address, nowMs] = [addressOf(client), parts.cache.nowMs()];
   // A request that one limit refuses must not count against another, so several are all looked at first.
   for (const isLook of limits.length > 1 ? [true, false] : [false]) {

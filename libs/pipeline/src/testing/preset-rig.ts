@@ -1,5 +1,10 @@
+import { presetNames } from '@covey/config';
 import { expect } from 'vitest';
+import { Head } from '@covey/http-cache';
 import { Rig } from './rig.ts';
+
+/** The presets for sites that browsers visit. */
+export const sitePresets = presetNames.filter((name) => !['npm', 'registry'].includes(name));
 
 /** A site with a preset, in front of `application`, which stands in for the real one. */
 export class PresetRig extends Rig {
@@ -7,7 +12,12 @@ export class PresetRig extends Rig {
 
   constructor(preset, application, rules?) {
     super({ site: { preset, rules } });
-    this.answer = application;
+    // What covey/next adds to each response.
+    const checked = (answer) => ({
+      ...answer,
+      head: Head.of([...answer.head.fields, 'Covey-Middleware', '0']),
+    });
+    this.answer = preset === 'nextjs' ? (request) => checked(application(request)) : application;
   }
 
   /** The last request that the application saw. */

@@ -31,13 +31,14 @@ export const ALTERS: Record<Action, readonly Kind[]> = {
   mustEcho: FROM_ORIGINS,
   followRedirects: FROM_ORIGINS,
   verifyDigest: FROM_ORIGINS,
+  // What was stored unchecked may have been fetched with the credentials that the origin is now to check.
+  authorize: FROM_ORIGINS,
   // These go into the key. A request that they concern gets another key, and what a key stands for stays.
   key: NEVER,
   rewrite: NEVER,
   origin: NEVER,
   requestHeaders: NEVER,
   rewriteLinks: NEVER,
-  authorize: NEVER,
   preserveHost: NEVER,
   dropQuery: NEVER,
   sortQuery: NEVER,
@@ -143,6 +144,8 @@ export class StoredTerms {
 function valueOf(rule: SiteRule, action: Action): string {
   const value = rule[action];
   if (!value || (action === 'mustEcho' && rule.mustEcho!.length === 0)) return '';
+  if (action === 'authorize')
+    return rule.authorize && rule.authorize.url === 'origin' ? 'origin' : '';
   // The stale window of a setting yields to `s-maxage`, and that of a rule does not.
   const yields = rule.isSetting && action.startsWith('stale');
   return spell(value) + (yields ? ' as a setting' : '');

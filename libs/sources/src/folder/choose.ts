@@ -1,6 +1,6 @@
 import type { FolderSettings } from '@covey/config';
 import type { FieldMap } from '@covey/http-cache';
-import { chooseFallback } from '../fallback.ts';
+import { chooseFallback } from '@covey/rules';
 import type { Located, Lookup } from './lookup.ts';
 
 const SECOND_NS = 1_000_000_000n;

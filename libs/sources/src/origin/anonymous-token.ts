@@ -20,9 +20,16 @@ export function tokenUrlIn(challenge = ''): URL | undefined {
   return url;
 }
 
+/** Docker Hub has its tokens at `auth.docker.io` for `registry-1.docker.io`, and GitLab at `gitlab.com` for `registry.gitlab.com`. */
+export function isRelative({ hostname, protocol }: URL, origin: URL): boolean {
+  if (hostname === origin.hostname) return true;
+  const parent = /^[^.]+\.(.+\.[a-z][^.]*)$/.exec(origin.hostname)?.[1];
+  return protocol === 'https:' && [hostname, hostname.replace(/^[^.]+\./, '')].includes(parent!);
+}
+
 /**
  * Many registries want a token even for what is public, and give one to anybody. This gets it, if the service is on the
- * origin's own host name or on a host that a rule lists.
+ * origin's own host name, next to it in its domain, or on a host that a rule lists.
  */
 export async function anonymousToken(
   challenge: string | undefined,
@@ -32,7 +39,7 @@ export async function anonymousToken(
 ): Promise<string | undefined> {
   const url = tokenUrlIn(challenge);
   if (!url || !isSafeHop(origin, url)) return undefined;
-  if (url.hostname !== origin.hostname && !follows?.(url)) return undefined;
+  if (!isRelative(url, origin) && !follows?.(url)) return undefined;
   const { status, body } = await others.send(url, { method: 'GET', fields: [] });
   const stream = toStream(body);
   const { bytes } = await readStart(stream, MAX_ANSWER_BYTES).finally(() => discard(stream));

@@ -128,7 +128,8 @@ export class OriginSource implements Source {
       const fields = [...request.fields, 'Authorization', `Bearer ${token}`];
       if (token) response = await upstream.send({ ...request, fields }, target);
     }
-    const last = await followRedirects(request, { response, upstream, target }, others);
+    const first = { response, upstream, target };
+    const last = await followRedirects(request, first, others, (url) => this.siteTargetOf(url));
     const links = request.linksTo === undefined ? undefined : relocation?.links(request.linksTo);
     const { isFromOrigin, wouldFollow } = last;
     const placed = isFromOrigin
@@ -142,6 +143,17 @@ export class OriginSource implements Source {
     const head =
       this.relocation?.apply(response.head, upstream.url, request.fields) ?? response.head;
     return { status, head, extra, dated, length, body, tunnel, server: upstream.address };
+  }
+
+  /** The reverse of `targetAt`. */
+  private siteTargetOf({ hostname, port, pathname, search }: URL): string | false | undefined {
+    const { prefix } = this.context;
+    const own = this.origins
+      .map(({ servers }) => servers[0]!.upstream.url)
+      .find((url) => url.hostname === hostname && url.port === port);
+    if (!own) return undefined;
+    const base = this.targetAt(own, prefix);
+    return pathname.startsWith(base) && prefix + pathname.slice(base.length) + search;
   }
 
   /** A path in the origin's URL replaces the site's prefix. Without one, the target is unchanged unless the prefix is stripped. */

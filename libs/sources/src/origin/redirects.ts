@@ -21,11 +21,15 @@ function nextAfter({ status, head }: SourceResponse, from: URL, { follows }: Sou
   return to && isSafeHop(from, to) && follows?.(to) ? to : undefined;
 }
 
-/** Follows an origin's redirects to the hosts that a rule lists, and gives the last response. */
+/**
+ * Follows an origin's redirects to the hosts that a rule lists, and gives the last response. `siteTargetOf` gives
+ * undefined for a URL on another host, and false for one that is on an origin but outside the site.
+ */
 export async function followRedirects(
   request: SourceRequest,
   first: { response: SourceResponse; upstream: Upstream; target: string },
   others: OtherHosts,
+  siteTargetOf: (url: URL) => string | false | undefined,
 ): Promise<SourceResponse & { isFromOrigin: boolean }> {
   const { upstream } = first;
   let { response } = first;
@@ -34,6 +38,10 @@ export async function followRedirects(
   for (let count = 0, next; count < MAX_REDIRECTS; count++, url = next) {
     next = nextAfter(response, url, request);
     if (!next) break;
+    // Where it leads back to an origin, it may be a page for signing in, or one that the site guards.
+    const own = siteTargetOf(next);
+    const isOpen = own && !request.onlyChecks && request.accessTo?.(own) === 'open';
+    if (own !== undefined && !isOpen) break;
     if (request.onlyChecks) return { ...response, wouldFollow: true, isFromOrigin };
     discard(response.body);
     // A request that has been to another host has no credentials any more, even if it is sent back.

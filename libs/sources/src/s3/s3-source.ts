@@ -1,8 +1,7 @@
 import { discard } from '@covey/bytes';
 import type { S3Settings } from '@covey/config';
 import { filterFields, toFieldMap } from '@covey/http-cache';
-import { isHidden, namesBelow, pathOf } from '@covey/rules';
-import { chooseFallback, VARY_BY_NAVIGATION } from '../fallback.ts';
+import { chooseFallback, VARY_BY_NAVIGATION, isHidden, namesBelow, pathOf } from '@covey/rules';
 import { readOnlyResponse, responseOf, textResponse, withFields } from '../plain-responses.ts';
 import type { Source, SourceContext, SourceRequest, SourceResponse } from '../source.ts';
 import { AccessDenied, Bucket, Rejected } from './bucket.ts';

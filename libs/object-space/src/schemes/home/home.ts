@@ -47,11 +47,11 @@ export class HomeScheme implements Scheme {
     };
   }
 
-  placeLoaded(key: string, { variant }: Content): Placement {
+  placeLoaded(key: string, { variant }: Content, requests = 1): Placement {
     return {
       role: 'master',
       home: this.node.id,
-      globalCount: this.register.count(key, variant, 1),
+      globalCount: this.register.count(key, variant, requests),
     };
   }
 
