@@ -78,6 +78,7 @@ export default defineConfig({
           hookTimeout: 180_000,
         },
       },
+      { test: { name: 'jaeger', include: ['e2e/jaeger/*.test.ts'], ...scenarios } },
       {
         test: {
           name: 'e2e',

@@ -5,7 +5,7 @@ import { stringify } from 'yaml';
 import { ask, makeCertificate, suiteScope, until } from '../src/kit.ts';
 import { containerLogs, inspect, podman } from './commands.ts';
 import { Deployment } from './deployment.ts';
-import { filledIn, podsOfManifests, type Secrets } from './pods.ts';
+import { filledIn, podsOfManifests, SCRATCH_FOLDERS, type Secrets } from './pods.ts';
 
 const NETWORK = 'covey-pods';
 const SUBNET = '10.98.0';
@@ -57,6 +57,15 @@ beforeEach(() => onTestFailed(async () => console.error(await containerLogs())))
 test('the pods serve and cache, with TLS between them', async () => {
   await cluster.untilServing(4);
   await cluster.expectCaching();
+});
+
+test('an app can write only to the volumes that its manifest mounts', async () => {
+  for (const { name, pod } of pods.filter((each) => !each.name.includes('redis'))) {
+    const [container] = pod.spec.containers;
+    const script = `for each in /app ${SCRATCH_FOLDERS.join(' ')}; do touch $each/probe 2>/dev/null && echo $each; done; true`;
+    const writable = await podman('exec', `${name}-${container.name}`, 'sh', '-c', script);
+    expect(writable.trim(), name).toBe(container.name === 'handler' ? '/tmp' : '');
+  }
 });
 
 test('every HTTP probe is answered', async () => {

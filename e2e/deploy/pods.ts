@@ -74,10 +74,23 @@ export function filledIn(pod, address: string, source: string, secrets: Secrets)
     // In Kubernetes `env` overrides `envFrom`. Podman has it the other way round.
     for (const { name } of container.env) delete settings.data[name];
     container.args &&= container.args.map(expand);
+    if (container.securityContext?.readOnlyRootFilesystem) withoutScratch(filled, container);
     // Podman would run it by curl inside the container. The tests ask from outside, as a kubelet does.
     delete container.livenessProbe;
     // Podman would publish each on the host, where replicas would collide.
     delete container.ports;
   }
   return [...configMaps, filled];
+}
+
+export const SCRATCH_FOLDERS = ['/tmp', '/var/tmp', '/run'];
+
+/** Podman makes these folders writable on a read-only root. Kubernetes does not. */
+function withoutScratch({ spec }, { volumeMounts }): void {
+  for (const [index, mountPath] of SCRATCH_FOLDERS.entries()) {
+    if (volumeMounts.some((mount) => mount.mountPath === mountPath)) continue;
+    const name = `read-only-${index}`;
+    spec.volumes.push({ name, emptyDir: {} });
+    volumeMounts.push({ name, mountPath, readOnly: true });
+  }
 }

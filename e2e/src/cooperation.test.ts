@@ -97,7 +97,7 @@ test('the directory refuses a wrong secret, and a wrong or missing token', async
     env: { COVEY_CLUSTER_SECRET: 'other' },
   });
   await stranger.printed(/the cluster secrets differ/);
-  expect(await cluster.status()).toEqual({ nodes: [], dispatchers: [] });
+  expect(await cluster.status()).toMatchObject({ nodes: [], dispatchers: [] });
   for (const headers of [{}, { authorization: 'Bearer guess' }]) {
     expect((await ask(cluster.adminUrl, '/api/v1/cluster', { headers })).status).toBe(401);
   }

@@ -1,8 +1,10 @@
 // `npm run test:console`: checks the console in Chromium. Arguments go to Playwright.
 import { build, install, step } from './steps.mjs';
-import { ensureSystemPackages } from './system-packages.mjs';
+import { ensureDebianPackages, ensureSystemPackages } from './system-packages.mjs';
 
 await ensureSystemPackages({ chromium: 'chromium', openssl: 'openssl' });
+// For the bucket.
+await ensureDebianPackages(['python3-botocore']);
 
 await install();
 await build();

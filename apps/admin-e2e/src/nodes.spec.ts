@@ -25,7 +25,10 @@ test('a node is drained and resumed by keyboard alone', async ({ page, cluster, 
     expect.objectContaining({ id: 'n2', state: 'draining' }),
   );
 
-  await expect(button(page, 'Resume n2')).toBeFocused();
+  // A second press must not undo the first.
+  await page.keyboard.press('Enter');
+  await tabTo('Resume n2', 'button');
+  await expect(row).toContainText('draining');
   await expect(button(page, 'Resume n2')).toBeEnabled();
   await page.keyboard.press('Enter');
   await expect(row.locator('[data-title=State]')).toHaveText('up');

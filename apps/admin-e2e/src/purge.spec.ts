@@ -58,7 +58,54 @@ test('a stalled node is pending until it returns', async ({ page, cluster, visit
     process.kill(pid, 'SIGCONT');
   }
   await expect(newest).toContainText(`${id} applied`);
+  await expect(page.getByText(`Not confirmed by ${id}`)).toBeHidden();
   await expect
     .poll(async () => (await cluster.status()).nodes.map(({ state }) => state))
     .toEqual(['up', 'up', 'up']);
+});
+
+test('every spelling of everything asks first', async ({ page, cluster, visit }) => {
+  await cluster.ask('/kept');
+  await visit('/purge');
+  for (const [kind, field, text] of [
+    ['By prefix', 'Prefixes', '/*'],
+    ['By prefix', 'Prefixes', cluster.url],
+    ['By prefix', 'Prefixes', `${cluster.url}/`],
+    ['By URL', 'URLs', '/*'],
+  ] as const) {
+    await page.getByRole('radio', { name: kind }).check();
+    await page.getByRole('textbox', { name: field }).fill(text);
+    await button(page, 'Purge').click();
+    await button(page.getByRole('dialog', { name: 'Purge everything?' }), 'Cancel').click();
+  }
+  expect((await cluster.ask('/kept')).cache?.kind).toBe('hit');
+});
+
+test('a second click purges nothing, and the history has what was removed', async ({
+  page,
+  cluster,
+  visit,
+}) => {
+  await cluster.ask('/twice');
+  await visit('/purge?url=/twice');
+  await button(page, 'Purge').dblclick();
+  await expect(page.getByText('Purged on every member')).toBeVisible();
+  await button(page, 'Purge').click();
+  const rows = rowsOf(page, 'Purges').filter({ hasText: '/twice' });
+  await expect(rows.locator('[data-title=Removed]')).toHaveText(['1']);
+  await expect(page.getByText('nothing matched')).toBeHidden();
+});
+
+test('a purge whose answer is lost is reported as the history has it', async ({
+  page,
+  cluster,
+  visit,
+}) => {
+  await cluster.ask('/lost');
+  await page.route('**/api/v1/purge', (route) => route.fetch().then(() => route.abort()));
+  await visit('/purge?url=/lost');
+  await button(page, 'Purge').click();
+  await expect(page.getByText('Purged on every member')).toBeVisible();
+  await expect(page.getByRole('alert')).toBeHidden();
+  await page.unrouteAll({ behavior: 'ignoreErrors' });
 });

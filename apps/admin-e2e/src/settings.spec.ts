@@ -33,13 +33,38 @@ test('a bad change is refused whole, and can be discarded', async ({ page, clust
   await page.getByRole('radio', { name: /^lru/ }).check();
   await button(page, 'Add a partition').click();
   await page.getByRole('textbox', { name: 'Prefix' }).fill('videos');
-  await button(page, 'Apply changes').click();
-  await expect(page.getByRole('alert')).toContainText('The changes were not applied');
+  await expect(page.getByRole('alert')).toHaveText('Start it with a slash, as in /videos');
+  await expect(page.getByRole('alert')).toBeInViewport();
+  await button(page, 'Apply changes').click({ force: true });
   expect(await cluster.api('/settings')).toMatchObject({ policy: 'value' });
 
   await button(page, 'Discard').click();
   await expect(page.getByRole('radio', { name: /^value/ })).toBeChecked();
   await expect(page.getByRole('alert')).toBeHidden();
+});
+
+test('a prefix in any script takes effect, and a repeated one is refused', async ({
+  page,
+  cluster,
+  visit,
+}) => {
+  await visit('/settings');
+  await expect(page.getByText('Changes made here are lost when Covey restarts')).toBeVisible();
+  for (const index of [0, 1]) {
+    await button(page, 'Add a partition').click();
+    await page.getByRole('textbox', { name: 'Prefix' }).nth(index).fill('/vidéos/');
+  }
+  await expect(page.getByRole('alert')).toHaveText('Partition 1 has this prefix already');
+  await button(page, 'Remove').last().click();
+  await page.getByRole('combobox', { name: 'Home node' }).selectOption('n2');
+  await button(page, 'Apply changes').click();
+  await expect(page.getByText('The changes are in force')).toBeVisible();
+  for (const name of 'abcdef') {
+    await visit(`/objects?url=/vidéos/${name}`);
+    await expect(page.getByRole('region', { name: 'Look up a URL' })).toContainText(
+      new RegExp(`os/${name}.*Home noden2`),
+    );
+  }
 });
 
 test('a change is previewed, kept in the history, and rolled back', async ({

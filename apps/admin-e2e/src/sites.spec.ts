@@ -37,9 +37,10 @@ test('a failed certificate order is announced on the overview, and explained', a
   });
   await visit('/');
   await page
-    .getByRole('status')
-    .filter({ hasText: 'Cannot get a certificate for b.test and 1 other host' })
-    .getByRole('link')
+    .getByRole('region', { name: 'Health' })
+    .filter({ hasText: 'Cannot get a certificate for b.test, c.test' })
+    .getByRole('link', { name: 'See the sites page' })
+    .first()
     .click();
   await expect(rowsOf(page, 'Certificates')).toContainText([
     /a\.test.*valid.*in 60 days.*in 30 days/,

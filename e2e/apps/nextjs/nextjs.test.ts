@@ -265,7 +265,12 @@ describe.each(Object.keys(VARIANTS))('Next.js %s on two replicas', (variant) => 
     await restart(0);
     expect(headingOf(await ask(replicas[0].url, '/posts/deployed'))).toBe('deployed@1');
     await restart(1);
-    expect(headingOf(await cluster.ask('/posts/deployed'))).toBe('deployed@1');
+    // Next.js may end its process before that has taken its leave, and then Covey notices a moment later.
+    await until(
+      'Covey has the new page',
+      async () => headingOf(await cluster.ask('/posts/deployed')) === 'deployed@1',
+      5000,
+    );
   });
 
   test('Covey serves its pages while every replica is down', async () => {

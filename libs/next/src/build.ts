@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { pageOf } from './tags.ts';
+import { pageOf, pathInKey } from './tags.ts';
 
 interface Route {
   readonly regex: string;
@@ -69,7 +69,7 @@ export class Build {
   /** Whether a page is of a route that has no other pages than those of the build, as with `dynamicParams = false`. */
   isOfFixedRoute(key: string): boolean {
     const { routes, dynamicRoutes } = this.prerendered;
-    return dynamicRoutes?.[routes?.[key]?.srcRoute ?? '']?.fallback === false;
+    return dynamicRoutes?.[routes?.[pathInKey(key)]?.srcRoute ?? '']?.fallback === false;
   }
 
   /** Whether middleware, or a rule in next.config.js, may answer this URL differently for each client. */

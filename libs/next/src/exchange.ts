@@ -10,6 +10,7 @@ const SENDING = ['flushHeaders', 'write', 'end'] as const;
 
 /** A request that Next.js is answering. Its cache handlers are not given the response, but must tell Covey about it. */
 export class Exchange {
+  readonly startedAtMs = Date.now();
   /** Where the purge log stood at its first read, and so before anything that it writes was made. */
   stamp: Stamp | undefined;
   /** The fetches that it has read or written. A prerender fails if it has to wait for one a second time. */

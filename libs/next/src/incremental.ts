@@ -129,7 +129,10 @@ class PooledHandler implements Handler {
       await revalidate(replica, [pathTagOf(key)]);
       if (wasValid) stamp = replica.revalidations.now;
     }
-    if (standing === 'alone') return ownHandlerOf(this.context).set(key, value, context);
+    if (standing === 'alone') {
+      if (replica.announcer.hasUnsent(tags, currentExchange()?.startedAtMs)) return;
+      return ownHandlerOf(this.context).set(key, value, context);
+    }
     const isValid = () => standing === 'use' && replica.isValid(stamp, tags);
     if (isValid()) await replica.write(key, { stamp: stamp!, tags, value: stored });
     if (isValid()) this.offerToCovey(stored, tags);

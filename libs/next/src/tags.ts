@@ -14,11 +14,14 @@ export function tagOf(tag: string): string {
   return plain === '' || plain.length > MAX_TAG_LENGTH ? `#${hash('sha256', plain)}` : plain;
 }
 
-/** What `revalidatePath` names the page of an entry. Later versions put the route before the path in the key. */
-export function pathTagOf(key: string): string {
+/** The path of an entry's page. Later versions put the route before the path in the key. */
+export function pathInKey(key: string): string {
   const path = key.replace(/^\/route-cache\/\w+\/\w+\/\$/, '');
-  return tagOf(`_N_T_${path === '/index' ? '/' : path}`);
+  return path === '/index' ? '/' : path;
 }
+
+/** What `revalidatePath` names that page. */
+export const pathTagOf = (key: string): string => tagOf(`_N_T_${pathInKey(key)}`);
 
 /** The page that a request is for, though it may ask for its React Server Components or its data. */
 export function pageOf(target: string): string {
