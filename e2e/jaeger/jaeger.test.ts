@@ -35,7 +35,9 @@ async function startJaeger() {
   };
   const args = Object.entries(ports).map(([flag, port]) => `--${flag}=127.0.0.1:${port}`);
   // It would trace its own queries too.
-  new Program(scope, [process.env.JAEGER, ...args], { env: { JAEGER_DISABLED: 'true' } });
+  new Program(scope, [process.env.JAEGER, '--log-level=error', ...args], {
+    env: { JAEGER_DISABLED: 'true' },
+  });
   const url = `http://127.0.0.1:${query}`;
   await until('Jaeger answers', async () => (await ask(url, '/api/services')).status === 200);
   return { url, endpoint: `http://127.0.0.1:${zipkin}/api/v2/spans` };
@@ -96,8 +98,11 @@ test('a hit says that it is one, and has no secret from its query', async () => 
 
 test('a miss through a peer leads from the client over two nodes to the origin', async () => {
   for (let i = 0; i < 12; i++) await cluster.ask(`/miss/${i}`);
-  const tags = { 'covey.cache.outcome': 'miss' };
-  const trace = await findTrace('covey-dispatcher', tags, [/^GET to origin$/, /peer/]);
+  const tags = { 'covey.cache.outcome': 'uri-miss' };
+  const trace = await findTrace('covey-dispatcher', tags, [
+    /^GET to origin$/,
+    /^home-get from peer$/,
+  ]);
   const fetch = spanOf(trace, /to origin/);
   const path = pathTo(trace, fetch);
   expect(path.slice(0, 3)).toEqual([

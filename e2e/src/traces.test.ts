@@ -50,8 +50,8 @@ describe.each(['--fast-lane', '--no-fast-lane'])('with %s', (lane) => {
         'd1 server GET from client: miss',
         '  d1 client GET to node',
         '    n1 server GET from dispatcher: miss',
-        '      n1 client peer home-get',
-        '        n2 server peer home-get',
+        '      n1 client home-get to peer',
+        '        n2 server home-get from peer',
         '          n2 client GET to origin',
       ]);
     expect(entry).toMatchObject({ service: 'covey-dispatcher', failed: false });
@@ -82,10 +82,10 @@ test('a copy that the home does not hold is traced to its holder', async () => {
     .poll(() => collector.treeOf(entry.traceId), PATIENTLY)
     .toEqual([
       'n2 server GET from client: peer hit',
-      '  n2 client peer home-get',
-      '    n3 server peer home-get',
-      '  n2 client peer peek',
-      '    n1 server peer peek',
+      '  n2 client home-get to peer',
+      '    n3 server home-get from peer',
+      '  n2 client peek to peer',
+      '    n1 server peek from peer',
     ]);
 });
 

@@ -75,3 +75,14 @@ test('the diagram stands still for those who ask for less motion', async ({
   await expect(dots.first()).toHaveCSS('animation-name', 'none');
   expect(await moving()).toBe(0);
 });
+
+test('no table is cut off on a laptop', async ({ page, cluster, visit }) => {
+  for (const [route, loaded] of await filledPages(cluster)) {
+    await visit(route);
+    await expect(page.locator(loaded)).toBeVisible();
+    const hidden = await page
+      .locator('.table')
+      .evaluateAll((all) => all.map((each) => each.scrollWidth - each.clientWidth));
+    expect(Math.max(0, ...hidden), route).toBe(0);
+  }
+});

@@ -37,7 +37,7 @@ test("a bucket's object is traced, looked up and purged, and its keys are not sh
   await openConsole(page, cluster.adminUrl, '/objects?url=/a.txt');
   await expect(rowsOf(page, 'Holders').first()).toContainText('fresh for');
   await openConsole(page, cluster.adminUrl, '/settings');
-  await expect(page.getByRole('main')).toContainText('assets');
+  await expect(page.getByRole('main')).toContainText('default (s3)');
   await expect(page.getByRole('main')).not.toContainText(/\bsession\b/);
   await openConsole(page, cluster.adminUrl, '/purge?url=/a.txt');
   await button(page, 'Purge').click();

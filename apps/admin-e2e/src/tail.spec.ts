@@ -11,7 +11,7 @@ test('requests that match the filter appear as text, and a bad filter is explain
   await page.setViewportSize({ width: 360, height: 740 });
   await visit('/tail?status=teapot');
   await expect(page.getByRole('alert')).toContainText('must be like 404, 5xx or 429,5xx');
-  await page.getByLabel('Status').fill('2XX');
+  await page.getByRole('textbox', { name: 'Status' }).fill('2XX');
   await page.getByLabel('Path').fill('/tailed/');
   await button(page, 'Apply').click();
   await watching(page);

@@ -17,7 +17,9 @@ export function withPeerSpan(
   const { ask, type } = message;
   const span =
     ask?.query.trace !== undefined &&
-    tracer.start(`peer ${type}`, kind, ask.query.trace, { 'covey.peer': peer });
+    tracer.start(`${type} ${kind === 'client' ? 'to' : 'from'} peer`, kind, ask.query.trace, {
+      'covey.peer': peer,
+    });
   if (!span) return call(peer, message);
   const onward: Asking = {
     ...message,

@@ -6,7 +6,7 @@ export interface Options {
   readonly against?: string | undefined;
   /** Limits `cost`, `presets`, `scale`, `versus` and `guard` to the rows whose names have this in them. */
   readonly rows?: string | undefined;
-  /** The folder that `scale` writes its charts to. */
+  /** The folder that `cost` and `scale` write their charts to. */
   readonly charts?: string | undefined;
   readonly rounds: number;
   readonly seconds: number;

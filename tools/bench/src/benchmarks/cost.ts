@@ -1,12 +1,15 @@
-import { diskFolder, TIMES_MEMORY } from './disk.ts';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { Cluster, freePort, makeCertificate, residentBytes, type Scope } from '@covey/harness';
 import { SERVER_CORE, type Benchmark, type Options, type Table } from '../benchmark.ts';
 import { percent, whole } from '../figures.ts';
 import { startNginx, type Server } from '../peers.ts';
+import { ratioChart } from '../ratio-chart.ts';
 import { send } from '../traffic/generators.ts';
 import { measure, type Cost } from '../traffic/measure.ts';
 import { BODY_BYTES, HUGE_BYTES, LARGE_BYTES, startBenchmarkSite } from '../traffic/site.ts';
 import { WORKS, type Work } from '../traffic/works.ts';
+import { diskFolder, TIMES_MEMORY } from './disk.ts';
 
 type Standing = Cost & { p99Ms: number | undefined };
 type Row = {
@@ -81,4 +84,13 @@ export const cost: Benchmark = async function* (scope, options) {
     }),
   };
   yield table;
+  if (options.charts === undefined) return;
+  const ratios = rows.map(({ work, covey, nginx }) => [work, covey.cpuUs / nginx.cpuUs] as const);
+  const chart = ratioChart(
+    "CPU for a request, as a multiple of nginx's (lower is better)",
+    'nginx',
+    ratios,
+  );
+  mkdirSync(options.charts, { recursive: true });
+  writeFileSync(join(options.charts, 'cost.svg'), chart);
 };

@@ -6,12 +6,6 @@ import { Panel } from '../parts/panel.tsx';
 import { Table, type Column } from '../parts/table.tsx';
 import { totalOf, type Site } from './figures.ts';
 
-const STALE = {
-  name: 'stale',
-  title: 'Stale',
-  meaning: 'The source failed, so an old copy was served',
-};
-
 const columnOf = ({ name, title }: { name: string; title: string }): Column<Site> => ({
   title,
   kind: 'number',
@@ -28,7 +22,7 @@ const columnOf = ({ name, title }: { name: string; title: string }): Column<Site
 
 export function OutcomesPanel({ sites }: { sites: readonly Site[] }) {
   const showsDisk = hasDisks(useCluster()) || sites.some(({ outcomes }) => outcomes.disk);
-  const shown = [...OUTCOMES, STALE].filter(({ name }) => name !== 'disk' || showsDisk);
+  const shown = [...OUTCOMES].filter(({ name }) => name !== 'disk' || showsDisk);
   return (
     <Panel title="Outcomes" note="Where each site’s answers came from.">
       <Table

@@ -31,7 +31,7 @@ export function subjectOf(span: TraceSpan): string {
 /** The colours are those of the overview's stages. */
 export function colourOf({ service, name, attributes }: TraceSpan): string {
   if ('covey.source' in attributes) return 'miss';
-  if (name.startsWith('peer ')) return 'peer';
+  if ('covey.peer' in attributes) return 'peer';
   if (name === 'disk read') return 'disk';
   if (service === 'covey-dispatcher') return 'front';
   return service === 'covey-handler' ? 'local' : 'bypass';
