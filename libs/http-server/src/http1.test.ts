@@ -84,7 +84,8 @@ describe.each([true, false])('with --fast-lane=%s', (fastLane) => {
   test('a body of unknown length is chunked', async () => {
     const listener = await listen(fastLane, () => reply(streamOf('ab', 'c')));
     expect(await exchange(listener, get('/', CLOSE))).toMatch(
-      /chunked\r\n\r\n2\r\nab\r\n1\r\nc\r\n0\r\n\r\n$/,
+      // From Node 24 on, node:http joins the chunks that are written together.
+      /chunked\r\n\r\n(?:2\r\nab\r\n1\r\nc|3\r\nabc)\r\n0\r\n\r\n$/,
     );
   });
 
