@@ -35,6 +35,7 @@ beforeAll(async () => {
       'follow-redirects': [storage, origin].map(({ url }) => new URL(url).host),
     },
     { match: { path: '/open/**' }, 'follow-redirects': new URL(origin.url).host },
+    { match: { query: 'admin' }, unless: { client: '127.0.0.1' }, respond: { status: 403 } },
     { match: { path: '/blobs/**' }, lifetime: '1d', 'verify-digest': true },
   ];
   const files = ['index.html', 'team/index.html', 'report.txt', 'report.txt.gz', 'app.js'];
@@ -42,6 +43,7 @@ beforeAll(async () => {
   const folder = { source: 'www', spa: true, rules: [{ match: guarded, authorize: service.url }] };
   const sites = [
     { ...folder, name: 'files', hosts: 'files.test' },
+    { name: 'staff', prefix: '/staff/', source: origin.url, rules: [{ allow: '10.0.0.0/8' }] },
     { source: origin.url, rules },
   ];
   cwd = scope.folder({
@@ -106,9 +108,22 @@ describe('follow-redirects', () => {
   });
 
   test('goes on within the origin, but not past a guard', async () => {
-    expect((await cluster.ask('/open/a?to=/open/b')).status).toBe(200);
-    for (const to of ['/docs/a', '/DOCS/a', '/open/..%252fdocs/a', '/files/a'])
-      expect((await cluster.ask(`/open/a?to=${to}`)).status, to).toBe(307);
+    origin.on('/open/moved', (_, response) =>
+      response.writeHead(302, { Location: '/open/b' }).end(),
+    );
+    expect((await cluster.ask('/open/moved')).status).toBe(200);
+    const guarded = [
+      '/docs/a',
+      '/DOCS/a',
+      '/open/..%2fdocs/a',
+      '/files/a',
+      '/staff/a',
+      '/open/b?admin',
+    ];
+    for (const [index, Location] of guarded.entries()) {
+      origin.on(`/open/${index}`, (_, response) => response.writeHead(307, { Location }).end());
+      expect((await cluster.ask(`/open/${index}`)).status, Location).toBe(307);
+    }
   });
 
   test("does not take a redirect to the origin's page for signing in as consent", async () => {

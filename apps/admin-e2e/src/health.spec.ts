@@ -38,7 +38,7 @@ test('a sick origin is named, and its stale copies are neither misses nor load',
       expect((await cluster.ask('/page')).text).toBe('hello');
       return [
         ...(await share('Stale copy')),
-        ...(await share('Had to ask')),
+        ...(await share('No fresh copy')),
         await load.textContent(),
       ];
     })
@@ -93,4 +93,17 @@ test('a disk with errors is named', async ({ page, visit }) => {
   await visit('/');
   await expect(healthOf(page)).toContainText('Degraded: the disk of n2 has errors');
   await page.unrouteAll({ behavior: 'ignoreErrors' });
+});
+
+test('a cache that answers nothing is not called healthy', async ({ page, scope }) => {
+  const origin = await Origin.start(scope);
+  origin.on('*', (_, response) =>
+    response.writeHead(200, { 'Cache-Control': 'no-cache', ETag: '"1"' }).end(),
+  );
+  const cluster = await Cluster.serve(scope, [origin.url, '--nodes', '1']);
+  await openConsole(page, cluster.adminUrl);
+  const verdict = healthOf(page).getByRole('heading');
+  await expect
+    .poll(async () => (await cluster.ask('/page'), verdict.textContent()), { intervals: [200] })
+    .toBe('Up, but no request is a hit');
 });

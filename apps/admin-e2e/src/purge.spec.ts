@@ -69,6 +69,7 @@ test('every spelling of everything asks first', async ({ page, cluster, visit })
   await visit('/purge');
   for (const [kind, field, text] of [
     ['By prefix', 'Prefixes', '/*'],
+    ['By prefix', 'Prefixes', '/a/../'],
     ['By prefix', 'Prefixes', cluster.url],
     ['By prefix', 'Prefixes', `${cluster.url}/`],
     ['By URL', 'URLs', '/*'],

@@ -34,7 +34,7 @@ function banner(
   const nodes = `${sizes.length} ${sizes.length === 1 ? 'node' : 'nodes'}`;
   const memory = new Set(sizes).size === 1 ? sizes[0] : sizes.join(', ');
   const { diskBytes } = settings.handlers[0]!;
-  const disk = diskBytes === undefined ? '' : ` and ${formatSize(diskBytes)} of disk`;
+  const disk = diskBytes === undefined ? '' : ` and ${formatSize(diskBytes)} of disk each`;
   const reach = host === settings.dispatcher.advertiseHost ? '' : ' (and on every other address)';
   return [
     `Covey is serving ${cluster.sites.map(({ source }) => describeSource(source)).join(', ')}`,

@@ -34,6 +34,10 @@ test.for([
   { name: 'a redirect', headers: { Location: '/b' }, status: 302 },
   { name: 'Set-Cookie', headers: { ...cacheFor(60), 'Set-Cookie': 'a=1' } },
   { name: 'Set-Cookie and no lifetime', headers: { 'Set-Cookie': 'a=1' } },
+  {
+    name: 'Set-Cookie and s-maxage=0',
+    headers: { ...says('max-age=60, s-maxage=0'), 'Set-Cookie': 'a=1' },
+  },
   { name: 'a cookie', headers: {}, sent: COOKIE },
   { name: 'Vary: Cookie', headers: { ...cacheFor(60), Vary: 'Cookie' }, sent: COOKIE },
   { name: 'Authorization', headers: cacheFor(60), sent: MEMBER },

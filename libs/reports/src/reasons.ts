@@ -40,9 +40,11 @@ function staleBy({ head }: NonNullable<Known>): string | undefined {
   return head.has('expires') ? 'that it has expired' : undefined;
 }
 
-const hasLifetime = (known: Known): boolean =>
-  /(?:^|[ ,])(?:s-maxage|max-age)=0*[1-9]/i.test(known?.head.get('cache-control') ?? '') &&
-  staleBy(known!) !== 'no-cache';
+function hasLifetime({ head }: NonNullable<Known>): boolean {
+  const directives = parseCacheControl(head.get('cache-control'));
+  const seconds = directives.get('s-maxage') ?? directives.get('max-age');
+  return Number(seconds) > 0 && !directives.has('no-cache');
+}
 
 function noLifetimeIn(known: Known): string {
   const words = known && staleBy(known);
@@ -69,8 +71,8 @@ const NOT_STORED: Record<NotStored, (known: Known) => Omit<Reason, 'code'>> = {
   'set-cookie': (known) => ({
     why: 'the response sets a cookie',
     advice: `if no visitor needs that cookie, ${
-      hasLifetime(known)
-        ? 'add { match: { path: PATH }, drop-set-cookie: true }'
+      !known || hasLifetime(known)
+        ? `add { match: { path: PATH }, drop-set-cookie: true }${known ? '' : ', with a lifetime if the source gives none'}`
         : addLifetime(known, 'drop-set-cookie: true, ')
     }`,
   }),

@@ -15,7 +15,7 @@ export type { SiteRule } from './ruling/site-rules.ts';
 export type { Varied } from './ruling/variation.ts';
 export { keyEnding, poolMarkOf, POST_MARK, Site, withOrigins } from './site.ts';
 export { Sites } from './sites.ts';
-export { climbs, isAmbiguous, leavesItsFolder } from './matching/path-readings.ts';
+export { climbs, hasPathInfo, isAmbiguous, leavesItsFolder } from './matching/path-readings.ts';
 export { escapeByte, parseAddress, plainPathOf, withoutQuery } from './spelling.ts';
 export { isFileTag, PAGE_MARK, TAG_FIELDS, tagsIn, tagsOf } from './tags.ts';
 export * from './purge-dialects/index.ts';

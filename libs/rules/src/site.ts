@@ -1,4 +1,4 @@
-import { isRefusal, type SiteSettings } from '@covey/config';
+import { isRefusal, type Condition, type SiteSettings } from '@covey/config';
 import { objectKey } from '@covey/object-space';
 import { canonicalPath } from './file-paths.ts';
 import { lenientPathMatcher, textMatcher, type Matcher } from './matching/globs.ts';
@@ -45,6 +45,7 @@ export class Site {
   private readonly droppedParameter: Matcher | undefined;
   private readonly rules: RuleSet;
   private guardedPaths: readonly Matcher[] | undefined;
+  private hasGuardedQuery: boolean | undefined;
   private exceptedPaths: readonly Matcher[] | undefined;
 
   constructor(
@@ -118,11 +119,21 @@ export class Site {
     return namesApart((this.exceptedPaths ??= this.pathsOfGuards('unless')), path, other);
   }
 
+  /** Whether one of them looks at the query. */
+  get guardsQueries(): boolean {
+    return (this.hasGuardedQuery ??= [...this.guarding('match'), ...this.guarding('unless')].some(
+      ({ query }) => query,
+    ));
+  }
+
   private pathsOfGuards(part: 'match' | 'unless'): Matcher[] {
+    return this.guarding(part).flatMap(({ path }) => (path ? lenientPathMatcher(path) : []));
+  }
+
+  private guarding(part: 'match' | 'unless'): Condition[] {
     return rulesOf({ ...this.settings, preset: undefined })
       .filter(isGuard)
-      .flatMap((rule) => rule[part] ?? [])
-      .flatMap(({ path }) => (path ? lenientPathMatcher(path) : []));
+      .flatMap((rule) => rule[part] ?? []);
   }
 
   /** What `rewrite` makes of a target; undefined if that would lead out of the place that it names. */

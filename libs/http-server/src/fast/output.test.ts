@@ -11,5 +11,7 @@ test('with many slow readers, unsent bytes keep no large buffer alive', () => {
     flush(socket);
   }
   expect(unsent.map(String)).toEqual(['first', 'second']);
-  for (const { buffer } of unsent) expect(buffer.byteLength).toBeLessThanOrEqual(Buffer.poolSize);
+  // Node 26 pads its pool, to align it.
+  const poolBytes = Buffer.from('x').buffer.byteLength;
+  for (const { buffer } of unsent) expect(buffer.byteLength).toBeLessThanOrEqual(poolBytes);
 });

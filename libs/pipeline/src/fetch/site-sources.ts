@@ -135,7 +135,7 @@ export class SiteSources implements Sources {
     const tally = this.tallies.of(site.name);
     const startMs = performance.now();
     if (request.follows ?? isPhp(site))
-      request = { ...request, accessTo: accessFor(site, request, occasion) };
+      request = { ...request, accessTo: accessFor(site, this.current, request, occasion) };
     let response: SourceResponse;
     try {
       response = await source.fetch(span ? withTraceparent(request, span) : request);

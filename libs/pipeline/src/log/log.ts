@@ -22,7 +22,7 @@ export function log(context: Context, state: Answered): void {
   const outcome = state.outcome.kind === 'relayed' ? state.outcome.node : state.outcome;
   if (!context.inclusion)
     span.rename(
-      `${serverSpanNameOf(context.request.method, context.sender)}: ${wordsFor(outcome)}`,
+      `${serverSpanNameOf(context.request.method, context.sender)}: ${state.response.status === 499 ? 'client left' : wordsFor(outcome)}`,
     );
   span.set({
     'covey.site': state.route?.site.name,

@@ -1,7 +1,7 @@
 import type { MemberTraffic, PurgeHistory, SitesReport } from '@covey/cluster';
 import type { KnownCluster } from '../api/cluster.ts';
 import { countOf, formatSeconds, formatShare } from '../format.ts';
-import { cacheableOf, type Rates } from './rates.ts';
+import { cacheableOf, hitShareOf, type Rates } from './rates.ts';
 
 const TOLERATED_ERROR_SHARE = 0.01;
 const NOTABLE_PASSES_A_SECOND = 0.5;
@@ -170,6 +170,13 @@ function* ofTraffic({ cluster, recent }: Evidence): Generator<Finding> {
       tone: 'warn',
       title: 'Up, but most requests are not cached',
       advice: 'The reasons are listed below.',
+    };
+  else if (recent.miss - recent.stale >= NOTABLE_PASSES_A_SECOND && hitShareOf(recent) === 0)
+    yield {
+      tone: 'warn',
+      title: 'Up, but no request is a hit',
+      advice: 'Unless the cache is just filling, see the reasons below, or look up a URL.',
+      page: '/objects',
     };
 }
 

@@ -13,7 +13,7 @@ export const OUTCOMES = [
   { name: 'peer', title: 'Peer hit', meaning: 'From another node’s memory' },
   { name: 'disk', title: 'Disk hit', meaning: 'From a node’s disk' },
   { name: 'stale', title: 'Stale copy', meaning: 'Served since the source failed' },
-  { name: 'miss', title: 'Miss', meaning: 'Had to ask the source' },
+  { name: 'miss', title: 'Miss', meaning: 'No fresh copy was there' },
   { name: 'bypass', title: 'Bypass', meaning: 'The cache had no part in it' },
 ] as const;
 

@@ -31,8 +31,12 @@ const KINDS = [
   },
 ] as const;
 
-/** The prefixes that are everything, or all of a host, by another name. */
-const EVERYTHING = /^(?:https?:\/\/[^/?#]*)?(?:\/+(?:\.?\*)?)?(?:#.*)?$/i;
+/** Whether a prefix is everything, or all of a host, by another name. */
+function isEverything(prefix: string): boolean {
+  const whole = /^https?:/i.test(prefix) ? prefix : `http://host${prefix}`;
+  const url = URL.parse(whole.replace(/(?<=\/)\.?\*$/, ''));
+  return url?.search === '' && /^\/+$/.test(url.pathname);
+}
 
 interface Props {
   readonly busy: boolean;
@@ -62,7 +66,7 @@ export function PurgeForm({ busy, onPurge }: Props) {
       soft,
     };
     if (starred.length > 0) request.prefixes = starred;
-    if (request.prefixes?.some((prefix) => EVERYTHING.test(prefix))) setConfirming(request);
+    if (request.prefixes?.some(isEverything)) setConfirming(request);
     else send(request);
   }
 
