@@ -45,7 +45,6 @@ test('a bad change is refused whole, and can be discarded', async ({ page, clust
 
 test('a prefix in any script takes effect, and a repeated one is refused', async ({
   page,
-  cluster,
   visit,
 }) => {
   await visit('/settings');

@@ -54,7 +54,7 @@ export class Build {
       ...middleware
         .flatMap((each) => (each ? (each.matchers ?? [{ regexp: '' }]) : []))
         .map(({ regexp }) => regexp),
-      ...[headers, redirects, Object.values(rewrites).flat()]
+      ...[headers, redirects, Object.values<Route | Route[]>(rewrites).flat()]
         .flat()
         .filter(looksAtClient)
         .map(({ regex }) => regex),

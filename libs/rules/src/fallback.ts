@@ -1,4 +1,3 @@
-import { extname } from 'node:path/posix';
 import type { FieldMap } from '@covey/http-cache';
 import { lookup as typeOf } from 'mime-types';
 
@@ -36,7 +35,7 @@ export function chooseFallback(
 ): FallbackChoice {
   if (fallback === undefined || names.some((name) => name.startsWith('.')))
     return { file: undefined, varies: false };
-  const type = typeOf(extname(names.at(-1) ?? ''));
+  const type = typeOf(/\.[^.]*$/.exec(names.at(-1) ?? '')?.[0] ?? '');
   const varies = type !== false && type !== 'text/html';
   return { file: !varies || isNavigation(headers) ? fallback : undefined, varies };
 }

@@ -4,7 +4,7 @@ const cacheHandlers = { default: useCache, remote: useCache };
 module.exports = {
   cacheHandler: require.resolve('covey/next'),
   output: 'standalone',
-  outputFileTracingRoot: require('node:path').dirname(__dirname),
+  outputFileTracingRoot: __dirname.replace(/\/[^/]+$/, ''),
   ...{
     15: { experimental: { useCache: true, cacheHandlers }, eslint: { ignoreDuringBuilds: true } },
     16: {},
