@@ -18,7 +18,9 @@ let secrets: Secrets;
 
 async function start({ name, service, pod }): Promise<void> {
   const address = addresses.get(name)!;
-  const documents = filledIn(pod, address, cluster.source, secrets);
+  // Podman mounts a file of its own in /run, and needs a place for it there.
+  const scratch = scope.folder({ '.containerenv': '' });
+  const documents = filledIn(pod, address, cluster.source, secrets, scratch);
   const file = join(scope.folder(), 'manifest.yaml');
   writeFileSync(file, documents.map((each) => stringify(each, { version: '1.1' })).join('---\n'));
   await podman('kube', 'play', `--network=${NETWORK}:ip=${address},alias=${service}`, file);

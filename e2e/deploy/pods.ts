@@ -45,7 +45,13 @@ export type Secrets = Record<string, Record<string, string>>;
  * The documents that start a pod. This does what a kubelet does and Podman 4.3 does not: it fills in
  * secrets, `status.podIP` and `$(NAME)`.
  */
-export function filledIn(pod, address: string, source: string, secrets: Secrets): object[] {
+export function filledIn(
+  pod,
+  address: string,
+  source: string,
+  secrets: Secrets,
+  scratch: string,
+): object[] {
   const filled = structuredClone(pod);
   const settings = { ...configMap, data: { ...configMap.data, COVEY_SOURCE: source } };
   const configMaps = [settings];
@@ -74,7 +80,8 @@ export function filledIn(pod, address: string, source: string, secrets: Secrets)
     // In Kubernetes `env` overrides `envFrom`. Podman has it the other way round.
     for (const { name } of container.env) delete settings.data[name];
     container.args &&= container.args.map(expand);
-    if (container.securityContext?.readOnlyRootFilesystem) withoutScratch(filled, container);
+    if (container.securityContext?.readOnlyRootFilesystem)
+      withoutScratch(filled, container, scratch);
     // Podman would run it by curl inside the container. The tests ask from outside, as a kubelet does.
     delete container.livenessProbe;
     // Podman would publish each on the host, where replicas would collide.
@@ -85,12 +92,12 @@ export function filledIn(pod, address: string, source: string, secrets: Secrets)
 
 export const SCRATCH_FOLDERS = ['/tmp', '/var/tmp', '/run'];
 
-/** Podman makes these folders writable on a read-only root. Kubernetes does not. */
-function withoutScratch({ spec }, { volumeMounts }): void {
+/** Podman makes these folders writable on a read-only root. Kubernetes does not, so `folder` is mounted over them. */
+function withoutScratch({ spec }, { volumeMounts }, folder: string): void {
   for (const [index, mountPath] of SCRATCH_FOLDERS.entries()) {
     if (volumeMounts.some((mount) => mount.mountPath === mountPath)) continue;
     const name = `read-only-${index}`;
-    spec.volumes.push({ name, emptyDir: {} });
+    spec.volumes.push({ name, hostPath: { path: folder, type: 'Directory' } });
     volumeMounts.push({ name, mountPath, readOnly: true });
   }
 }
