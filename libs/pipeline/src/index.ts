@@ -19,7 +19,7 @@ export {
   pathOf,
   spanNameOf,
 } from './log/http-spans.ts';
-export { nameOf, type PassReason } from './outcome.ts';
+export { nameOf, unrelayed, type PassReason } from './outcome.ts';
 export { respond, run } from './pipeline.ts';
 export { relayed } from './relayed-outcome.ts';
 export { DispatcherRole } from './roles/dispatcher.ts';

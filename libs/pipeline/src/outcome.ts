@@ -66,6 +66,10 @@ export function nameOf(outcome: Outcome): string {
   return outcome.kind === 'stale' ? 'stale' : outcome.reason;
 }
 
+/** What came of a request in the process that answered it. */
+export const unrelayed = (outcome: Outcome): Outcome =>
+  outcome.kind === 'relayed' ? outcome.node : outcome;
+
 /** For the name of a span. */
 export function wordsFor(outcome: Outcome): string {
   switch (outcome.kind) {

@@ -1,5 +1,5 @@
 import { varyNames } from '@covey/http-cache';
-import type { Answered, Context, Route } from '@covey/pipeline';
+import { unrelayed, type Answered, type Context, type Route } from '@covey/pipeline';
 import { cookieNameOf, cookiesIn, cookiesNamedBy } from '@covey/rules';
 import {
   reasonForPass,
@@ -14,7 +14,7 @@ export const MAX_COOKIE_NAMES = 32;
 /** Why the cache did not answer, and will not answer the next such request either. A dispatcher has only the node's word and response. */
 export function reasonOf(context: Context, state: Answered): Reason | undefined {
   const { route, from } = state;
-  const outcome = state.outcome.kind === 'relayed' ? state.outcome.node : state.outcome;
+  const outcome = unrelayed(state.outcome);
   if (!route) return undefined;
   if (outcome.kind === 'passed') return reasonForPass(context, route, outcome.reason);
   if (outcome.kind !== 'fetched') return undefined;

@@ -25,11 +25,12 @@ const FOR_MEMBERS =
 const AT_THE_SOURCE =
   'no rule overrules that, so have the source say Cache-Control: max-age=600 where everyone gets the same response';
 
+const lifetimeFor = (known: Known): string =>
+  known && known.status >= 300 ? `{ ${known.status}: 10m }` : '10m';
+
 /** A lifetime overrules all that the source says of freshness, and keeps the visitor's cookies from it. */
-function addLifetime(known: Known, more = ''): string {
-  const lifetime = known && known.status >= 300 ? `{ ${known.status}: 10m }` : '10m';
-  return `add { match: { path: PATH }, ${more}lifetime: ${lifetime} } where everyone gets the same response`;
-}
+const addLifetime = (known: Known, more = '', who = 'everyone gets'): string =>
+  `add { match: { path: PATH }, ${more}lifetime: ${lifetimeFor(known)} } where ${who} the same response`;
 
 /** The words by which a response makes itself stale at once. */
 function staleBy({ head }: NonNullable<Known>): string | undefined {
@@ -83,14 +84,11 @@ const NOT_STORED: Record<NotStored, (known: Known) => Omit<Reason, 'code'>> = {
   'event-stream': () => ({ why: 'it is an event stream' }),
   authorization: () => ({
     why: 'the request had Authorization, and the response is not marked public',
-    advice: addLifetime(undefined, 'authorize: origin, ').replace(
-      'everyone gets',
-      'all who are let in get',
-    ),
+    advice: addLifetime(undefined, 'authorize: origin, ', 'all who are let in get'),
   }),
   cookie: (known) => ({
     why: 'the request had a cookie, and the source names no lifetime',
-    advice: `use a preset, or add { keep-cookies: [], default-lifetime: ${known && known.status >= 300 ? `{ ${known.status}: 10m }` : '10m'} } ${FOR_MEMBERS}`,
+    advice: `use a preset, or add { keep-cookies: [], default-lifetime: ${lifetimeFor(known)} } ${FOR_MEMBERS}`,
     isAboutCookies: true,
   }),
   'no-lifetime': (known) => ({

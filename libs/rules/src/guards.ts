@@ -26,6 +26,10 @@ export interface Guards {
   readonly passedBy: SiteRule | undefined;
 }
 
+/** Names a rate limit, which several readings of one request may come to. */
+export const nameOfLimit = ({ site, limit }: Guards['rateLimits'][number]): string =>
+  `${site}\n${limit.rule}`;
+
 export const NO_GUARDS: Guards = {
   isUnclear: false,
   allows: [],
@@ -65,13 +69,13 @@ export function matchRules(
   const staysInSite =
     !sites.sharesGuardedHost ||
     sites.findByReading(request.host, facts.path, true)?.name === site.name;
-  const hasOtherNames = !site.isOrigin && site.restrictsClients;
-  const isSole = isPlain && staysInSite && !facts.isNearGuard && !hasPathInfo(path);
-  if (
-    isSole &&
-    !(hasOtherNames && guardedFilesBehind(site, facts.path, request.headers).length > 0)
-  )
-    return sole;
+  const isSole =
+    isPlain &&
+    staysInSite &&
+    !facts.isNearGuard &&
+    !hasPathInfo(path) &&
+    guardedFilesBehind(site, facts.path, request.headers).length === 0;
+  if (isSole) return sole;
 
   const paths = isPlain ? [facts.path] : readingsOf(path);
   if (!paths) return { ruling, guards: { ...sole.guards, isUnclear: true } };
@@ -92,7 +96,7 @@ export function matchRules(
   // A front controller runs for every page, so a rule that passes it says nothing about this one.
   const { passedBy } = strictest(rulings, ruling);
   for (const { whole, script, page } of split) if (page) add(script!, whole);
-  for (const each of hasOtherNames ? paths : [])
+  for (const each of paths)
     for (const file of guardedFilesBehind(site, each, request.headers)) add(file);
   return { ruling, guards: { ...strictest(rulings, ruling), passedBy } };
 }
@@ -110,7 +114,7 @@ function strictest(rulings: ReadonlyMap<Ruling, Site>, usual: Ruling): Guards {
   const all = [...rulings.keys()];
   const limits = new Map<string, Guards['rateLimits'][number]>();
   for (const [{ rateLimits }, { name: site }] of rulings)
-    for (const limit of rateLimits) limits.set(`${site}\n${limit.rule}`, { site, limit });
+    for (const limit of rateLimits) limits.set(nameOfLimit({ site, limit }), { site, limit });
   const maxBodyBytes = Math.min(...all.map((each) => each.maxBodyBytes ?? Infinity));
   // The key and the response's rules follow the usual reading, so a request is not cached where another would add to them.
   const leftOut = all

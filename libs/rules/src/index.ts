@@ -2,7 +2,7 @@ export { chooseFallback, isNavigation, NAVIGATION_FIELDS, VARY_BY_NAVIGATION } f
 export * from './file-paths.ts';
 export { SettingsFingerprints, type HookUse } from './fingerprint/settings-fingerprints.ts';
 export { RateLimits } from './ruling/rate-limits.ts';
-export { matchRules, NO_GUARDS, type Guards } from './guards.ts';
+export { matchRules, nameOfLimit, NO_GUARDS, type Guards } from './guards.ts';
 export { HttpNaming, siteNameIn, siteOfKey } from './http-naming.ts';
 export { purgeOf } from './purge-targets.ts';
 export { cookieNameOf, cookiesIn, cookiesNamedBy } from './matching/cookies.ts';

@@ -12,7 +12,7 @@ const SCRIPT = /\.php$/;
  */
 export function guardedFilesBehind(site: Site, path: string, headers: FieldMap): string[] {
   const { source, prefix } = site.settings;
-  if (source.kind === 'origin') return [];
+  if (source.kind === 'origin' || !site.restrictsClients) return [];
   const indexes = path.endsWith('/') ? source.index.filter((name) => !SCRIPT.test(name)) : [];
   const files = indexes.map((name) => path + name);
   if (TWIN.test(path)) files.push(path.replace(TWIN, ''));

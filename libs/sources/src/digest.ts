@@ -1,12 +1,13 @@
 import { createHash } from 'node:crypto';
 import { isStream, type Body } from '@covey/bytes';
+import { withoutQuery } from '@covey/rules';
 import { SourceFailure } from './source.ts';
 
 const DIGEST_AT_END = /\/(sha256(?::|%3[Aa])[\da-f]{64}|sha512(?::|%3[Aa])[\da-f]{128})$/;
 
 /** The digest that a target's path ends in, as the OCI specifications write it: `sha256:` and hex. */
 export const digestIn = (target: string): string | undefined =>
-  DIGEST_AT_END.exec(target.split('?', 1)[0]!)?.[1]!.replace(/%3a/i, ':');
+  DIGEST_AT_END.exec(withoutQuery(target))?.[1]!.replace(/%3a/i, ':');
 
 /**
  * The same bytes, if they have this digest. A stream gives its last chunk only once that is known, so nobody can take a

@@ -2,26 +2,22 @@ import * as z from 'zod';
 
 /** The short name of each reason why a request is not cached. */
 export const REASON_CODES = [
-  ...[
-    'method',
-    'rule',
-    'hook',
-    'request',
-    'authorization',
-    'cookie',
-    'status',
-    'no-store',
-    'private',
-  ],
-  ...[
-    'set-cookie',
-    'vary-star',
-    'vary-cookie',
-    'event-stream',
-    'no-lifetime',
-    'revalidated',
-    'other',
-  ],
+  'method',
+  'rule',
+  'hook',
+  'request',
+  'authorization',
+  'cookie',
+  'status',
+  'no-store',
+  'private',
+  'set-cookie',
+  'vary-star',
+  'vary-cookie',
+  'event-stream',
+  'no-lifetime',
+  'revalidated',
+  'other',
 ] as const;
 export type ReasonCode = (typeof REASON_CODES)[number];
 export const MAX_EXAMPLES = 20;

@@ -12,7 +12,6 @@ import {
   urlPrefix,
 } from '../value-types.ts';
 
-/** Each of these becomes a property of `ClusterSettings`, and so reaches every member. */
 /** A warning for each partition that an earlier one with the same prefix leaves without effect. */
 export const repeatedPartitions = (partitions: readonly { prefix: string }[]): string[] =>
   partitions
@@ -22,6 +21,7 @@ export const repeatedPartitions = (partitions: readonly { prefix: string }[]): s
         `the partition ${prefix} is listed twice, and only the first counts; remove the other`,
     );
 
+/** Each of these becomes a property of `ClusterSettings`, and so reaches every member. */
 export const clusterGroup = {
   title: 'Cache',
   commands: ['serve', 'directory'],

@@ -1,6 +1,7 @@
 import { discard } from '@covey/bytes';
 import { toFieldMap } from '@covey/http-cache';
 import { errorResponse, type HttpResponse } from '@covey/http-server';
+import { nameOfLimit } from '@covey/rules';
 import type { Context, MaybeNext } from '../context.ts';
 import { useErrorPage } from '../deliver/error-pages.ts';
 import { present } from '../deliver/present.ts';
@@ -55,7 +56,7 @@ function answerWithinLimit(
     request: { ...context.request, ...RequestView.addressOf(view) },
   });
   const limits = [route, asLeft].flatMap((each) => each?.guards.rateLimits ?? []);
-  const distinct = new Map(limits.map((each) => [`${each.site} ${each.limit.rule}`, each]));
+  const distinct = new Map(limits.map((each) => [nameOfLimit(each), each]));
   return (
     limitRate(context, route, [...distinct.values()]) ?? answered(route, response, undefined, from)
   );

@@ -1,7 +1,7 @@
 import { counted, isStream, type Body } from '@covey/bytes';
 import { addressOf } from '../accept/clients.ts';
 import type { Context } from '../context.ts';
-import { countedAs, nameOf, wordsFor } from '../outcome.ts';
+import { countedAs, nameOf, unrelayed, wordsFor } from '../outcome.ts';
 import { reasonPhraseOf } from '../relayed-outcome.ts';
 import type { Answered } from '../state.ts';
 import { cacheStatusIn } from './cache-status.ts';
@@ -19,11 +19,11 @@ export function log(context: Context, state: Answered): void {
   if (body !== unseen || reason !== undefined)
     state.response = { status, head, extra, dated, length, body, tunnel, reason };
   if (!span) return;
-  const outcome = state.outcome.kind === 'relayed' ? state.outcome.node : state.outcome;
-  if (!context.inclusion)
-    span.rename(
-      `${serverSpanNameOf(context.request.method, context.sender)}: ${state.response.status === 499 ? 'client left' : wordsFor(outcome)}`,
-    );
+  const outcome = unrelayed(state.outcome);
+  if (!context.inclusion) {
+    const words = state.response.status === 499 ? 'client left' : wordsFor(state.outcome);
+    span.rename(`${serverSpanNameOf(context.request.method, context.sender)}: ${words}`);
+  }
   span.set({
     'covey.site': state.route?.site.name,
     'covey.cache.status': cacheStatusIn(state.response),

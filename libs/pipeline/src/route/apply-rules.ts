@@ -1,7 +1,14 @@
 import { NO_BYTES } from '@covey/bytes';
 import { Head } from '@covey/http-cache';
 import { errorResponse } from '@covey/http-server';
-import { climbs, matchRules, type Authorizer, type Guards, type Site } from '@covey/rules';
+import {
+  climbs,
+  matchRules,
+  nameOfLimit,
+  type Authorizer,
+  type Guards,
+  type Site,
+} from '@covey/rules';
 import { addressOf } from '../accept/clients.ts';
 import type { Context } from '../context.ts';
 import { answered, refused, type Answered, type Guarded, type Route } from '../state.ts';
@@ -86,9 +93,6 @@ function nextServiceOf({ consents }: Context, { guards, site }: Route): Authoriz
   const unasked = guards.services.filter(({ id }) => !consents.includes(id));
   return unasked.find((service) => speaksToRules(service, site)) ?? unasked[0];
 }
-
-const nameOfLimit = ({ site, limit }: Guards['rateLimits'][number]): string =>
-  `${site}\n${limit.rule}`;
 
 /** Only in the process that the client has reached, so that a request counts once. */
 export function limitRate(

@@ -1,6 +1,5 @@
 import { presetNames } from '@covey/config';
 import { expect } from 'vitest';
-import { Head } from '@covey/http-cache';
 import { Rig } from './rig.ts';
 
 /** The presets for sites that browsers visit. */
@@ -15,7 +14,7 @@ export class PresetRig extends Rig {
     // What covey/next adds to each response.
     const checked = (answer) => ({
       ...answer,
-      head: Head.of([...answer.head.fields, 'Covey-Middleware', '0']),
+      head: answer.head.with('Covey-Middleware', '0'),
     });
     this.answer = preset === 'nextjs' ? (request) => checked(application(request)) : application;
   }
