@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { copyFileSync, readdirSync, readFileSync } from 'node:fs';
+import { copyFileSync, readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { connect as connectHttp2 } from 'node:http2';
 import { connect, createServer } from 'node:net';
@@ -15,6 +15,7 @@ import {
   cacheFor,
   Cluster,
   commandPath,
+  descriptorsOf,
   flags,
   freePort,
   lacks,
@@ -399,12 +400,20 @@ test.skipIf(process.platform !== 'linux')(
   async () => {
     origin.on('/never', () => undefined);
     const { nodes, dispatchers } = await cluster.status();
-    const descriptors = () =>
-      [...nodes, ...dispatchers].reduce(
-        (sum, { pid }) => sum + readdirSync(`/proc/${pid}/fd`).length,
-        0,
-      );
-    const baseline = descriptors();
+    const members = [...nodes, ...dispatchers];
+    const descriptors = () => members.flatMap(({ pid }) => descriptorsOf(pid));
+    const before = await until('the descriptors are read', descriptors);
+    const httpPorts = [secureUrl, ...members.map(({ url }) => url)].map(
+      (url) => +new URL(url).port,
+    );
+    const innerPorts = before
+      .filter(({ isListening, ports }) => isListening && !httpPorts.includes(ports[0]))
+      .map(({ ports }) => ports[0]);
+    // A member opens one lasting link to another when it first has something to say, such as a POST's invalidation.
+    const isLink = ({ isListening, ports }) =>
+      !isListening && ports.some((port) => innerPorts.includes(port));
+    const added = () =>
+      descriptors().filter(({ target }) => !before.some((old) => old.target === target));
     const heads = [
       'GET /never HTTP/1.1\r\nCache-Control: no-store\r\n',
       'POST /never HTTP/1.1\r\nContent-Length: 99\r\n',
@@ -424,7 +433,11 @@ test.skipIf(process.platform !== 'linux')(
     await until('the origin is let go', () =>
       origin.seen('/never').every(({ socket }) => socket.destroyed),
     );
-    await until('the descriptors are back', () => descriptors() <= baseline);
+    await until('the descriptors are back', () => {
+      const left = added();
+      expect(left.filter((each) => !isLink(each))).toEqual([]);
+      return left.length <= 2 * members.length * (members.length - 1);
+    });
     expect((await ask(cluster.url, '/page')).status).toBe(200);
   },
 );

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 
 const MICROSECONDS_PER_TICK = 10_000;
 
@@ -24,6 +24,31 @@ export function cpuMicroseconds(pids: readonly number[]): number {
 export function residentBytes(pid: number, field: 'VmRSS' | 'VmHWM' = 'VmRSS'): number {
   const status = readFileSync(`/proc/${pid}/status`, 'utf8');
   return 1024 * Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)![1]);
+}
+
+const TCP_LISTEN = '0A';
+
+export interface Descriptor {
+  /** A file's path, or a name such as `socket:[123]`. */
+  readonly target: string;
+  /** Of an IPv4 TCP socket: its own port, and the other end's. */
+  readonly ports: readonly number[];
+  readonly isListening: boolean;
+}
+
+/** What a process has open. Throws if it closes something meanwhile. */
+export function descriptorsOf(pid: number): Descriptor[] {
+  const portOf = (address = '') => parseInt(address.split(':')[1]!, 16);
+  const rows = readFileSync(`/proc/${pid}/net/tcp`, 'utf8').split('\n');
+  const sockets = new Map(
+    rows.map((row) => row.trim().split(/ +/)).map((fields) => [`socket:[${fields[9]}]`, fields]),
+  );
+  return readdirSync(`/proc/${pid}/fd`).map((fd) => {
+    const target = readlinkSync(`/proc/${pid}/fd/${fd}`);
+    const fields = sockets.get(target);
+    const ports = fields ? [portOf(fields[1]), portOf(fields[2])] : [];
+    return { target, ports, isListening: fields?.[3] === TCP_LISTEN };
+  });
 }
 
 /** For a benchmark in which this very process makes the load. */
