@@ -1,7 +1,8 @@
-import { isRefusal, type Condition, type SiteSettings } from '@covey/config';
+import { isRefusal, type SiteSettings } from '@covey/config';
 import { objectKey } from '@covey/object-space';
 import { canonicalPath } from './file-paths.ts';
-import { lenientPathMatcher, textMatcher, type Matcher } from './matching/globs.ts';
+import { GuardedPaths } from './guarded-paths.ts';
+import { textMatcher, type Matcher } from './matching/globs.ts';
 import { climbs } from './matching/path-readings.ts';
 import { RequestFacts, type RuleClient, type RuleRequest } from './matching/request-facts.ts';
 import { RuleSet } from './ruling/rule-set.ts';
@@ -44,9 +45,7 @@ export class Site {
   private readonly isConfined: boolean;
   private readonly droppedParameter: Matcher | undefined;
   private readonly rules: RuleSet;
-  private guardedPaths: readonly Matcher[] | undefined;
-  private hasGuardedQuery: boolean | undefined;
-  private exceptedPaths: readonly Matcher[] | undefined;
+  private guarded: GuardedPaths | undefined;
 
   constructor(
     readonly settings: SiteSettings,
@@ -109,31 +108,9 @@ export class Site {
     return this.rules.named(id);
   }
 
-  /** Whether one of the operator's guards names the first path and not the second, whatever its other conditions. */
-  guardsApart(path: string, other: string): boolean {
-    return namesApart((this.guardedPaths ??= this.pathsOfGuards('match')), path, other);
-  }
-
-  /** Whether one of them makes an exception for the first path and not for the second. */
-  exceptsApart(path: string, other: string): boolean {
-    return namesApart((this.exceptedPaths ??= this.pathsOfGuards('unless')), path, other);
-  }
-
-  /** Whether one of them looks at the query. */
-  get guardsQueries(): boolean {
-    return (this.hasGuardedQuery ??= [...this.guarding('match'), ...this.guarding('unless')].some(
-      ({ query }) => query,
-    ));
-  }
-
-  private pathsOfGuards(part: 'match' | 'unless'): Matcher[] {
-    return this.guarding(part).flatMap(({ path }) => (path ? lenientPathMatcher(path) : []));
-  }
-
-  private guarding(part: 'match' | 'unless'): Condition[] {
-    return rulesOf({ ...this.settings, preset: undefined })
-      .filter(isGuard)
-      .flatMap((rule) => rule[part] ?? []);
+  /** The paths that the operator's own guards name. */
+  get guardedPaths(): GuardedPaths {
+    return (this.guarded ??= new GuardedPaths(rulesOf({ ...this.settings, preset: undefined })));
   }
 
   /** What `rewrite` makes of a target; undefined if that would lead out of the place that it names. */
@@ -184,12 +161,6 @@ export class Site {
     const place = this.preservesHost ? `${host} ${protocol}` : protocol;
     return objectKey(target, this.scope + place + ending);
   }
-}
-
-function namesApart(matchers: readonly Matcher[], path: string, other: string): boolean {
-  if (matchers.length === 0) return false;
-  const [first, second] = [path, other].map((each) => each.replace(/\/?$/, '/'));
-  return matchers.some((matches) => matches(first!) && !matches(second!));
 }
 
 /** What rules add to a key: a digest of what it varies by, and the target that the source is asked for. */

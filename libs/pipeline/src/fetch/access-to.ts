@@ -14,7 +14,9 @@ function mayHaveOtherGuards(site: Site, sites: readonly Site[], to: string, from
   const path = withoutQuery(to);
   if (!sites.some(({ hasGuards }) => hasGuards)) return false;
   if (isAmbiguous(path) || hasPathInfo(path)) return true;
-  if (site.guardsQueries && queryOf(to) !== queryOf(from)) return true;
+  // `from` may be what a rewrite has made, and then its guards are not those that the client has passed.
+  if (site.rewritesPaths && site.hasGuards) return true;
+  if (site.guardedPaths.looksAtQuery && queryOf(to) !== queryOf(from)) return true;
   const folder = `${plainPathOf(path)}/`.toLowerCase();
   return sites.some(
     ({ settings: { prefix } }) =>
@@ -50,6 +52,8 @@ export const accessFor =
     const usual = service && site.rulingFor({ ...asked, target: request.target }, client).service;
     if (service?.id !== usual?.id) return 'refused';
     const [path, askedPath] = [plainPathOf(other), plainPathOf(request.target)];
-    const isApart = site.guardsApart(path, askedPath) || site.exceptsApart(askedPath, path);
+    const { guardedPaths } = site;
+    const isApart =
+      guardedPaths.guardsApart(path, askedPath) || guardedPaths.exceptsApart(askedPath, path);
     return isApart ? 'private' : 'open';
   };

@@ -1,51 +1,13 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { toStream } from '@covey/bytes';
-import express from 'express';
 import fc from 'fast-check';
 import { afterAll, describe, expect, it } from 'vitest';
+import { ORIGINS, PLACES, spellings } from '../testing/guarded-paths.ts';
 import { reply, Rig } from '../testing/rig.ts';
 
 const STAFF = { remoteAddress: '10.1.2.3' };
 const rigWith = (...rules) => new Rig({ site: { rules } });
-
-function resolved(path) {
-  const kept = [];
-  for (const segment of path.split('/').slice(1)) {
-    if (segment === '..' && kept.pop() === undefined) return undefined;
-    if (segment !== '..' && segment !== '.') kept.push(segment);
-  }
-  return `/${kept.join('/')}`;
-}
-const merged = (path) => path.replace(/\/+/g, '/');
-const isAdmin = (path) => path !== undefined && /^\/admin(\/|$)/.test(path);
-const router = express.Router().use('/admin', (_, response) => response.done(true));
-
-/** Whether each server routes a path to /admin. Express is the real one. */
-const ORIGINS = {
-  express: (url) =>
-    new Promise((done) => router({ url, method: 'GET' }, { done }, () => done(false))),
-  nginx: (path) => isAdmin(resolved(merged(unescape(path.split('#')[0])))),
-  'nginx without merge_slashes': (path) => isAdmin(resolved(unescape(path))),
-  apache: (path) => isAdmin(resolved(merged(unescape(path.replace(/%2f/gi, '%252F'))))),
-  tomcat: (path) =>
-    isAdmin(resolved(merged(unescape(path.replace(/;[^/]*/g, '')).replaceAll('\\', '/')))),
-  'a URL parser': (path) => isAdmin(URL.parse(path, 'http://origin.test')?.pathname),
-};
-
-const spellings = fc
-  .array(
-    fc.tuple(
-      fc.constantFrom('/', '/', '/', '/', '//', '%2f', '%2F', '\\', '%5C'),
-      fc.constantFrom(
-        ...['admin', 'admin', 'ADMIN', '%61dmin', 'x', 'open', '', '.', '%2e'],
-        ...['..', '..', '%2e%2e', '.%2E'],
-      ),
-      fc.constantFrom('', '', '', '', '', ';', ';a=1', '%3B', '#'),
-    ),
-    { minLength: 1, maxLength: 5 },
-  )
-  .map((segments) => `/${segments.flat().slice(1).join('')}`);
 
 const service = createServer(({ headers }, response) =>
   response.writeHead(headers.authorization === 'staff' ? 204 : 401).end(),
@@ -98,17 +60,6 @@ const GUARDS = {
     },
   ],
   pass: [{ pass: true }, async (rig, target) => (await rig.ask(target)).cache === 'fwd=bypass'],
-};
-
-const PLACES = {
-  'a rule': (guard) => ({ site: { rules: [{ match: { path: '/admin/**' }, ...guard }] } }),
-  'a site beside a catch-all': (guard) => ({
-    sites: [{ name: 'all' }, { name: 'admin', prefix: '/admin/', rules: [guard] }],
-  }),
-  'a rule with exceptions': (guard) => {
-    const off = Object.fromEntries(Object.keys(guard).map((key) => [key, false]));
-    return { site: { rules: [guard, { match: { path: ['/open/**', '/x/**'] }, ...off }] } };
-  },
 };
 
 describe.each(Object.keys(PLACES))('in %s', (place) => {
