@@ -12,6 +12,7 @@ const BUFFER_BYTES = 360;
 /**
  * Closing the gaps among inline bodies makes about eight times their size in garbage. So smaller bodies get buffers too, from
  * the size where a buffer takes about as much as its gap would, as long as the collector has no more than so many to visit.
+ * A hit on a body that is seldom read pays for that with two misses in the processor's cache.
  */
 const [MIN_BUFFERED_BYTES, MAX_BUFFERS] = [4096, 65_536];
 const BODIES_PER_PAGE = 1024;
