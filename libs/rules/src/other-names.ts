@@ -19,5 +19,5 @@ export function guardedFilesBehind(site: Site, path: string, headers: FieldMap):
   const fallback =
     source.fallback && chooseFallback(source.fallback, path.split('/'), headers).file;
   if (fallback) files.push(prefix + fallback);
-  return files.filter((file) => site.guardedPaths.guardsApart(file, path));
+  return files.filter((file) => site.guardedFiles.namesApart(file, path));
 }

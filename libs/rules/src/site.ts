@@ -45,7 +45,8 @@ export class Site {
   private readonly isConfined: boolean;
   private readonly droppedParameter: Matcher | undefined;
   private readonly rules: RuleSet;
-  private guarded: GuardedPaths | undefined;
+  private ofAllGuards: GuardedPaths | undefined;
+  private ofFileGuards: GuardedPaths | undefined;
 
   constructor(
     readonly settings: SiteSettings,
@@ -84,7 +85,7 @@ export class Site {
     this.rewritesQuery = dropped.length > 0 || this.sortsQuery;
     this.rewritesPaths = rules.some((rule) => rule.rewrite);
     this.followsRedirects = rules.some((rule) => rule.followRedirects);
-    this.restrictsClients = rules.some((rule) => rule.allow || rule.authorize || isRefusal(rule));
+    this.restrictsClients = rules.some(keepsOut);
     this.hasGuards = rules.some(isGuard);
     this.guardsPaths = rules
       .filter(isGuard)
@@ -108,9 +109,19 @@ export class Site {
     return this.rules.named(id);
   }
 
-  /** The paths that the operator's own guards name. */
   get guardedPaths(): GuardedPaths {
-    return (this.guarded ??= new GuardedPaths(rulesOf({ ...this.settings, preset: undefined })));
+    return (this.ofAllGuards ??= new GuardedPaths(rulesOf(this.settings)));
+  }
+
+  /**
+   * The same for the files that answer for a path, such as a folder's index. A preset passes a script when it is asked for by
+   * name, so of a preset's guards only those that keep clients out count here.
+   */
+  get guardedFiles(): GuardedPaths {
+    if (this.ofFileGuards) return this.ofFileGuards;
+    const own = new Set(rulesOf({ ...this.settings, preset: undefined }).map(({ label }) => label));
+    const rules = rulesOf(this.settings).filter((rule) => own.has(rule.label) || keepsOut(rule));
+    return (this.ofFileGuards = new GuardedPaths(rules));
   }
 
   /** What `rewrite` makes of a target; undefined if that would lead out of the place that it names. */
@@ -162,6 +173,8 @@ export class Site {
     return objectKey(target, this.scope + place + ending);
   }
 }
+
+const keepsOut = (rule: SiteRule): boolean => !!(rule.allow || rule.authorize || isRefusal(rule));
 
 /** What rules add to a key: a digest of what it varies by, and the target that the source is asked for. */
 export const keyEnding = (digest: string, rewritten: string | undefined): string =>

@@ -11,6 +11,8 @@ const STAFF = { remoteAddress: '10.1.2.3', headers: { Cookie: 'staff=1' } };
 /** It is the origin and the service. Its pages are secret if any server would route their path to /admin. */
 const server = createServer(async ({ url, headers }, response) => {
   if (url === '/check') return response.writeHead(headers.cookie === 'staff=1' ? 204 : 401).end();
+  if (url === '/by-url')
+    return response.writeHead(/admin/.test(headers['x-forwarded-uri']) ? 401 : 204).end();
   const to = /\/go\/(\w+)$/.exec(url)?.[1];
   if (to) return response.writeHead(302, { Location: Buffer.from(to, 'hex').toString() }).end();
   const routed = await Promise.all(Object.values(ORIGINS).map((routes) => routes(url)));
@@ -40,7 +42,7 @@ describe.each(Object.keys(GUARDS))('%s', (name) => {
     'in %s holds for every redirect that leads under it, though staff went first',
     async (place) => {
       const rig = rigWith(PLACES[place](GUARDS[name]));
-      expect((await rig.ask(via('/open/page'))).text).toBe('page');
+      expect((await rig.ask('/open/page')).text).toBe('page');
       expect((await rig.ask('/admin/x', STAFF)).text).toBe('secret');
       const keepsSecret = fc.asyncProperty(spellings, async (location) => {
         await rig.ask(via(location), STAFF);
@@ -65,6 +67,7 @@ const rules = fc
     fc.record({ match: conditions, unless: conditions }, { requiredKeys: [] }),
     fc.constantFrom(
       ...[GUARDS.allow, GUARDS.allow, { allow: '0.0.0.0/0' }, { allow: false }],
+      { authorize: `http://${host}/by-url` },
       ...[GUARDS.authorize, { authorize: false }, { respond: { status: 403 } }, { respond: false }],
     ),
   )
@@ -99,10 +102,64 @@ it('whatever the rules, a redirect shows a stranger only what a request of their
   expect(Math.min(seen.followed, seen.guarded)).toBeGreaterThan(40);
 });
 
-it('follows no redirect to the origin where a rewrite hides which guards the client has passed', async () => {
-  const rewrite = { match: { path: '/open/**' }, rewrite: '/admin/$1' };
-  const rig = rigWith({
-    site: { rules: [{ match: { path: '/admin/**' }, ...GUARDS.authorize }, rewrite] },
-  });
-  expect((await rig.ask(via('/admin/x'))).status).toBe(302);
+const at = (path, rule) => ({ match: { path }, ...rule });
+const REWRITE = at('/open/**', { rewrite: '/admin/$1' });
+
+it.each([
+  [
+    'a service that decides by the URL',
+    { rules: [{ authorize: `http://${host}/by-url` }] },
+    '/admin/x',
+  ],
+  [
+    'a rewrite that hides the guards',
+    { rules: [at('/admin/**', GUARDS.allow), REWRITE] },
+    '/admin/x',
+  ],
+  ["a preset's pass", { preset: 'wordpress' }, '/wp-json/me'],
+  ['a pass that is lifted', { rules: [{ pass: true }, at('/open/**', { pass: false })] }, '/me'],
+  [
+    'a key that is lifted',
+    { rules: [{ key: { cookies: ['staff'] } }, at('/open/**', { key: { cookies: [] } })] },
+    '/me',
+  ],
+])('with %s, the client gets the redirect', async (_, site, location) => {
+  expect(
+    (await rigWith({ site }).ask(via(location), { remoteAddress: STAFF.remoteAddress })).status,
+  ).toBe(302);
 });
+
+it.each([
+  ['guards on other paths', [at('/admin/**', GUARDS.allow), at('/open/**', GUARDS.allow)]],
+  [
+    'an exception to a guard on other paths',
+    [{ ...at('/admin/**', GUARDS.allow), unless: { path: '/open/**' } }],
+  ],
+  ['an exception to nothing', [at('/open/**', { pass: false })]],
+  ['a service for the first URL alone', [at('/open/**', GUARDS.authorize)]],
+  ['a rewrite, and guards that are the same everywhere', [{ 'max-body': '1MiB' }, REWRITE]],
+])('with %s, a redirect is followed', async (_, rules) => {
+  expect((await rigWith({ site: { rules } }).ask(via('/x'), STAFF)).text).toBe('page');
+});
+
+it.each([
+  [
+    'wordpress',
+    [{ match: { client: '10.0.0.0/8' }, respond: false }],
+    '/wp-content/uploads/x/',
+    'private',
+  ],
+  ['wordpress', [], '/blog/', 'open'],
+  ['wordpress', [at('/blog', { pass: false })], '/blog/', 'open'],
+  [undefined, [GUARDS.allow, at('/blog/', { allow: false })], '/blog/', 'private'],
+  [undefined, [GUARDS.allow, at('/blog/**', { allow: false })], '/blog/', 'open'],
+  [undefined, [at('/admin/**', GUARDS.allow), at('/blog', GUARDS.allow)], '/blog/', 'open'],
+])(
+  'with the preset %s and %j, the index.php of %s is %s',
+  async (preset, rules, folder, access) => {
+    const source = { urls: ['unix:/php.sock'], php: { root: '/www' } };
+    const rig = new Rig({ site: { source, preset, rules } });
+    await rig.ask(folder, { remoteAddress: STAFF.remoteAddress });
+    expect(rig.seen[0].accessTo(`${folder}index.php`)).toBe(access);
+  },
+);

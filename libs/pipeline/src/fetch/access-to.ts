@@ -14,8 +14,9 @@ function mayHaveOtherGuards(site: Site, sites: readonly Site[], to: string, from
   const path = withoutQuery(to);
   if (!sites.some(({ hasGuards }) => hasGuards)) return false;
   if (isAmbiguous(path) || hasPathInfo(path)) return true;
+  if (site.guardedPaths.mayAskService(plainPathOf(path))) return true;
   // `from` may be what a rewrite has made, and then its guards are not those that the client has passed.
-  if (site.rewritesPaths && site.hasGuards) return true;
+  if (site.rewritesPaths && site.guardsPaths) return true;
   if (site.guardedPaths.looksAtQuery && queryOf(to) !== queryOf(from)) return true;
   const folder = `${plainPathOf(path)}/`.toLowerCase();
   return sites.some(
@@ -51,9 +52,8 @@ export const accessFor =
     // Only the service of the URL that was asked for has let the client in.
     const usual = service && site.rulingFor({ ...asked, target: request.target }, client).service;
     if (service?.id !== usual?.id) return 'refused';
-    const [path, askedPath] = [plainPathOf(other), plainPathOf(request.target)];
-    const { guardedPaths } = site;
-    const isApart =
-      guardedPaths.guardsApart(path, askedPath) || guardedPaths.exceptsApart(askedPath, path);
-    return isApart ? 'private' : 'open';
+    const guarded = isScript ? site.guardedFiles : site.guardedPaths;
+    return guarded.guardsApart(plainPathOf(other), plainPathOf(request.target))
+      ? 'private'
+      : 'open';
   };
