@@ -403,15 +403,11 @@ test.skipIf(process.platform !== 'linux')(
     const members = [...nodes, ...dispatchers];
     const descriptors = () => members.flatMap(({ pid }) => descriptorsOf(pid));
     const before = await until('the descriptors are read', descriptors);
-    const httpPorts = [secureUrl, ...members.map(({ url }) => url)].map(
-      (url) => +new URL(url).port,
-    );
-    const innerPorts = before
-      .filter(({ isListening, ports }) => isListening && !httpPorts.includes(ports[0]))
-      .map(({ ports }) => ports[0]);
-    // A member opens one lasting link to another when it first has something to say, such as a POST's invalidation.
-    const isLink = ({ isListening, ports }) =>
-      !isListening && ports.some((port) => innerPorts.includes(port));
+    const urls = [origin.url, secureUrl, ...members.map(({ url }) => url)];
+    const httpPorts = urls.map((url) => Number(new URL(url).port));
+    // A member opens a lasting link to another when it first has something to say, such as a POST's invalidation.
+    const isLink = ({ ports }) =>
+      ports.length > 0 && !ports.some((port) => httpPorts.includes(port));
     const added = () =>
       descriptors().filter(({ target }) => !before.some((old) => old.target === target));
     const heads = [
@@ -436,7 +432,8 @@ test.skipIf(process.platform !== 'linux')(
     await until('the descriptors are back', () => {
       const left = added();
       expect(left.filter((each) => !isLink(each))).toEqual([]);
-      return left.length <= 2 * members.length * (members.length - 1);
+      // Each may have both ends of a link with each other one, and a link with the directory in each direction.
+      return left.length <= 2 * members.length ** 2;
     });
     expect((await ask(cluster.url, '/page')).status).toBe(200);
   },

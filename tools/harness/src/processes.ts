@@ -26,14 +26,11 @@ export function residentBytes(pid: number, field: 'VmRSS' | 'VmHWM' = 'VmRSS'): 
   return 1024 * Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)![1]);
 }
 
-const TCP_LISTEN = '0A';
-
 export interface Descriptor {
   /** A file's path, or a name such as `socket:[123]`. */
   readonly target: string;
   /** Of an IPv4 TCP socket: its own port, and the other end's. */
   readonly ports: readonly number[];
-  readonly isListening: boolean;
 }
 
 /** What a process has open. Throws if it closes something meanwhile. */
@@ -47,7 +44,7 @@ export function descriptorsOf(pid: number): Descriptor[] {
     const target = readlinkSync(`/proc/${pid}/fd/${fd}`);
     const fields = sockets.get(target);
     const ports = fields ? [portOf(fields[1]), portOf(fields[2])] : [];
-    return { target, ports, isListening: fields?.[3] === TCP_LISTEN };
+    return { target, ports };
   });
 }
 
