@@ -19,7 +19,7 @@ const headingOf = ({ text }) => /<h1>(.*?)<\/h1>/.exec(text)?.[1];
 const as = (Cookie) => ({ headers: { Cookie } });
 
 describe.each(Object.keys(VARIANTS))('Next.js %s on two replicas', (variant) => {
-  const has = (path) => !VARIANTS[variant].includes(`app${path}`);
+  const has = (path) => !VARIANTS[variant].some((left) => `app${path}`.startsWith(left));
   const scope = suiteScope();
   let cms, folder, cluster, env, browser;
   const replicas = [];
@@ -86,6 +86,7 @@ describe.each(Object.keys(VARIANTS))('Next.js %s on two replicas', (variant) => 
       ['a page of the Pages Router', '/old/pooled', 'pooled', 'pooled@0'],
       ['a fetch', '/me/a', 'shared', 'undefined shared@0'],
       ['a function with use cache', '/cached', 'computed', 'computed@0'],
+      ['a function with use cache: remote', '/cached/remote', 'remote', 'remote@0'],
     ].filter(([, path]) => has(path)),
   )('%s that one replica has made is used by the other', async ([, path, name, heading]) => {
     const reads = cms.reads(name);
@@ -107,6 +108,7 @@ describe.each(Object.keys(VARIANTS))('Next.js %s on two replicas', (variant) => 
       ['/me/c', 'shared', { path: '/me/c' }],
       ['/cached', 'computed', { tag: 'text computed' }],
       ['/cached', 'computed', { path: '/cached' }],
+      ['/cached/remote', 'remote', { tag: 'text remote' }],
     ].filter(([path]) => has(path)),
   )('%s is new everywhere once %s is revalidated by %j', async ([path, name, what]) => {
     for (const replica of replicas) {
