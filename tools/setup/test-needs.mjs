@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { findCommand } from './system-packages.mjs';
+import { findCommand, tryToInstall } from './system-packages.mjs';
 
 const command = (name, debianPackage, tests) => ({
   present: () => !!findCommand(name),
@@ -21,3 +21,10 @@ export const testNeeds = {
   systemd: command('systemd-analyze', 'systemd', 'systemd'),
   chromium: command('chromium', 'chromium', 'browser'),
 };
+
+/** Installs what it can of those, and gives the names of what is still lacking. */
+export async function installTestNeeds() {
+  const unmet = () => Object.keys(testNeeds).filter((name) => !testNeeds[name].present());
+  await tryToInstall(unmet().map((name) => testNeeds[name].debianPackage));
+  return unmet();
+}

@@ -2,8 +2,8 @@
 import { delimiter, join } from 'node:path';
 import { ensureNpmPackages } from './npm-programs.mjs';
 import { build, fail, install, root, step, toolEnv } from './steps.mjs';
-import { ensureSystemPackages, tryToInstall } from './system-packages.mjs';
-import { testNeeds } from './test-needs.mjs';
+import { ensureSystemPackages } from './system-packages.mjs';
+import { installTestNeeds } from './test-needs.mjs';
 
 const VERSIONS = { 24: '24.24.0', 26: '26.15.1' };
 /** Between them, these use every part of Node that Covey leans on: sockets, TLS, streams, files, workers and signals. */
@@ -18,8 +18,7 @@ if (majors.some((major) => !Object.hasOwn(VERSIONS, major)))
   fail(`Choose among Node ${Object.keys(VERSIONS).join(' and ')}.`);
 
 await ensureSystemPackages({ openssl: 'openssl' });
-const unmet = Object.values(testNeeds).filter(({ present }) => !present());
-await tryToInstall(unmet.map(({ debianPackage }) => debianPackage));
+await installTestNeeds();
 await install();
 await build();
 

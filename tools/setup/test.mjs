@@ -1,12 +1,10 @@
 // `npm test`: format, types, unit tests and scenarios. Arguments go to Vitest.
 import { build, fail, install, sideBySide, step, toolEnv } from './steps.mjs';
-import { ensureSystemPackages, tryToInstall } from './system-packages.mjs';
-import { testNeeds } from './test-needs.mjs';
+import { ensureSystemPackages } from './system-packages.mjs';
+import { installTestNeeds, testNeeds } from './test-needs.mjs';
 
-const unmet = () => Object.keys(testNeeds).filter((name) => !testNeeds[name].present());
 await ensureSystemPackages({ openssl: 'openssl' });
-await tryToInstall(unmet().map((name) => testNeeds[name].debianPackage));
-const lacking = unmet();
+const lacking = await installTestNeeds();
 const skipped = lacking
   .map((name) => testNeeds[name])
   .map(

@@ -22,7 +22,7 @@ const columnOf = ({ name, title }: { name: string; title: string }): Column<Site
 
 export function OutcomesPanel({ sites }: { sites: readonly Site[] }) {
   const showsDisk = hasDisks(useCluster()) || sites.some(({ outcomes }) => outcomes.disk);
-  const shown = [...OUTCOMES].filter(({ name }) => name !== 'disk' || showsDisk);
+  const shown = OUTCOMES.filter(({ name }) => name !== 'disk' || showsDisk);
   return (
     <Panel title="Outcomes" note="Where each site’s answers came from.">
       <Table
