@@ -43,6 +43,9 @@ describe.each(Object.keys(GUARDS))('%s', (name) => {
     async (place) => {
       const rig = rigWith(PLACES[place](GUARDS[name]));
       expect((await rig.ask('/open/page')).text).toBe('page');
+      // No redirect is followed where a service's rule covers every path.
+      const isFollowed = name === 'allow' || place !== 'a rule with exceptions';
+      expect((await rig.ask(via('/open/page'))).text).toBe(isFollowed ? 'page' : '');
       expect((await rig.ask('/admin/x', STAFF)).text).toBe('secret');
       const keepsSecret = fc.asyncProperty(spellings, async (location) => {
         await rig.ask(via(location), STAFF);
